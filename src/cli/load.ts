@@ -1,0 +1,84 @@
+import { statSync } from 'node:fs';
+import { extname, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { isService } from '../core/blueprint.ts';
+import { describe, invalid, isInvalid, show } from '../core/errors.ts';
+import { isRecord } from '../core/fields.ts';
+import type { AnyService } from '../core/types.ts';
+
+const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
+
+/** The service that a file exports by default, or that its default function returns. */
+export async function loadProgram(file: string): Promise<AnyService> {
+  const path = resolve(file);
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) throw invalid(`${file} does not exist.`);
+  if (!stats.isFile() || !EXTENSIONS.includes(extname(path))) {
+    throw invalid(`${file} is not a file that ends in ${EXTENSIONS.join(', ')}.`);
+  }
+
+  const exported = defaultExport(await explain(file, 'could not be loaded', () => importFile(path)));
+  if (exported === undefined) {
+    throw invalid(
+      `${file} has no default export. End it with: export default orchestrator({ name, services })`,
+    );
+  }
+  const isFactory = typeof exported === 'function';
+  const root: unknown = isFactory
+    ? await explain(file, 'has a default function that threw', () => exported())
+    : exported;
+  if (isService(root)) return root;
+  const what = isFactory ? 'default function returned' : 'default export is';
+  throw invalid(`${file}: its ${what} ${show(root)}, not a service or an orchestrator.`);
+}
+
+async function importFile(path: string): Promise<Record<string, unknown>> {
+  const url = pathToFileURL(path).href;
+  if (path.endsWith('ts')) {
+    await registerTsx();
+    return import(url);
+  }
+  try {
+    return await import(url);
+  } catch (error) {
+    // A failed import names no line, but `node --check` does.
+    if (error instanceof SyntaxError) await findSyntaxError(path);
+    throw error;
+  }
+}
+
+/** Both loaders: outside a "type": "module" package, a .ts file is CommonJS. */
+async function registerTsx(): Promise<void> {
+  (await import('tsx/cjs/api')).register();
+  (await import('tsx/esm/api')).register();
+}
+
+async function findSyntaxError(path: string): Promise<void> {
+  const { spawnSync } = await import('node:child_process');
+  const { stderr } = spawnSync(process.execPath, ['--check', path], { encoding: 'utf8' });
+  const [, place, message] = /^(.+:\d+)\n[\s\S]*?^(SyntaxError: .*)/m.exec(stderr) ?? [];
+  if (place) throw `${place}: ${message}`;
+}
+
+/** A module compiled to CommonJS has its default export one level down. */
+function defaultExport({ default: exported }: Record<string, unknown>): unknown {
+  return isRecord(exported) && !isService(exported) && (exported.__esModule || 'default' in exported)
+    ? exported.default
+    : exported;
+}
+
+async function explain<T>(file: string, what: string, task: () => T | Promise<T>): Promise<T> {
+  try {
+    return await task();
+  } catch (error) {
+    throw invalid(`${file}${isInvalid(error) ? '' : ` ${what}`}: ${describe(error)}${userFrame(error)}`);
+  }
+}
+
+/** The first line of the stack that lies in the user's own code. */
+function userFrame(error: unknown): string {
+  const library = new URL('../..', import.meta.url).pathname;
+  const frames = error instanceof Error ? (error.stack?.match(/^\s+at .*:\d+.*$/gm) ?? []) : [];
+  const frame = frames.find((line) => !/node:|node_modules/.test(line) && !line.includes(library));
+  return frame ? `\n${frame}` : '';
+}

@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, Option } from 'commander';
+import { isInvalid } from '../core/errors.ts';
+import { refuse } from '../core/exit.ts';
+import { createLogger, defaultFormat, type LogFormat } from '../core/logger.ts';
+import { run } from '../core/run.ts';
+import { loadProgram } from './load.ts';
+
+const { version }: { version: string } = createRequire(import.meta.url)('statehost/package.json');
+
+/** `--log-level` can also come from `STATEHOST_LOG_LEVEL`. */
+function option(flags: string, description: string): Option {
+  const created = new Option(flags, description);
+  return created.env(`STATEHOST_${created.name().toUpperCase().replaceAll('-', '_')}`);
+}
+
+// Deployment templates leave a variable empty to mean "not set".
+for (const [name, value] of Object.entries(process.env)) {
+  if (name.startsWith('STATEHOST_') && value === '') delete process.env[name];
+}
+
+interface RunFlags {
+  logLevel: string;
+  logFormat?: LogFormat;
+}
+
+const program = new Command('statehost')
+  .description('Run a Node.js program as a tree of services.')
+  .version(version)
+  .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2));
+
+program
+  .command('run')
+  .description('run a program until it ends or is stopped')
+  .argument('<file>', 'a .ts, .mts, .js or .mjs file whose default export is a service or an orchestrator')
+  .addOption(
+    option('--log-level <level>', 'the least level to log')
+      .choices(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
+      .default('info'),
+  )
+  .addOption(
+    option('--log-format <format>', 'default: pretty on a terminal, else json').choices(['json', 'pretty']),
+  )
+  .action(async (file: string, { logLevel, logFormat = defaultFormat() }: RunFlags) => {
+    await run(await loadProgram(file), { logger: createLogger(logFormat, logLevel) });
+  });
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!isInvalid(error)) throw error;
+  await refuse(error.message);
+}

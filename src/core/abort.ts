@@ -1,0 +1,24 @@
+/** An `AbortController` that costs nothing until someone asks for its signal. */
+export class LazyAbort {
+  private controller?: AbortController;
+  private why?: string;
+
+  get signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      if (this.why) this.abort(this.why);
+    }
+    return this.controller.signal;
+  }
+
+  abort(why: string): void {
+    this.why ??= why;
+    this.controller?.abort(new DOMException(this.why, 'AbortError'));
+  }
+
+  /** Whether `error` is only the echo of this abort. */
+  caused(error: unknown): boolean {
+    if (!this.why || !(error instanceof Error)) return false;
+    return error.name === 'AbortError' || (error.cause !== undefined && error.cause === this.signal.reason);
+  }
+}

@@ -1,0 +1,24 @@
+import type { AnyStateMachine } from 'xstate';
+import type { Deadlines } from '../../machines/lifecycle.ts';
+import type { Instance } from './instance.ts';
+import type { Member } from './member.ts';
+import type { AnyService, Needs } from './types.ts';
+
+// A registered symbol, because a loader can hand a program a second copy of this library.
+export const BLUEPRINT: unique symbol = Symbol.for('statehost.blueprint');
+
+/** A checked spec: all that is needed to place a service in a tree and run it. */
+export interface Blueprint extends Deadlines {
+  readonly name: string;
+  readonly needs: Needs;
+  /** Shared by every service of its kind. */
+  readonly machine: AnyStateMachine;
+  /** The children, when this is an orchestrator. */
+  readonly services?: readonly AnyService[];
+  readonly sequential?: boolean;
+  instantiate(member: Member): Instance;
+}
+
+export function isService(value: unknown): value is AnyService {
+  return typeof value === 'object' && value !== null && BLUEPRINT in value;
+}

@@ -1,0 +1,61 @@
+import { inspect } from 'node:util';
+
+export type Phase = 'start' | 'serve' | 'tick' | 'reload' | 'stop';
+export type ErrorCode = 'ERR_FAILED' | 'ERR_TIMEOUT' | 'ERR_EXITED' | 'ERR_RESTART_LIMIT';
+
+/**
+ * What went wrong, in which service and in which phase. `cause` is what the hook threw.
+ *
+ * @example
+ * for (const error of (await host.stop()).errors) console.error(error.service, error.phase, error.cause);
+ */
+export class ServiceError extends Error {
+  /** The service's path, such as `app/db`. */
+  readonly service: string;
+  readonly phase: Phase;
+  readonly code: ErrorCode;
+
+  constructor(details: { service: string; phase: Phase; cause: unknown; code?: ErrorCode; reason?: string }) {
+    const { service, phase, cause, code = 'ERR_FAILED', reason = describe(cause) } = details;
+    super(`${service} failed to ${phase}: ${reason}`, { cause });
+    this.service = service;
+    this.phase = phase;
+    this.code = code;
+  }
+
+  override get name(): string {
+    return 'ServiceError';
+  }
+}
+
+/** A definition or an option that cannot run. The command line turns it into exit code 2. */
+export function invalid(message: string): TypeError {
+  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_DEFINITION' });
+}
+
+export function isInvalid(error: unknown): error is TypeError {
+  return error instanceof TypeError && 'code' in error && error.code === 'ERR_INVALID_DEFINITION';
+}
+
+export function aggregate(errors: readonly Error[]): AggregateError {
+  return new AggregateError(errors, errors.map((error) => error.message).join('; '));
+}
+
+/** Text for any thrown value. */
+export function describe(thrown: unknown): string {
+  try {
+    if (typeof thrown === 'string') return thrown;
+    const message = (thrown as { message?: unknown } | undefined)?.message;
+    if (typeof message === 'string' && message) return message;
+    // A refused connection to `localhost` is one of these, with no message of its own.
+    if (thrown instanceof AggregateError) return thrown.errors.map(describe).join('; ');
+    return thrown instanceof Error ? thrown.name : show(thrown);
+  } catch {
+    return 'a value that cannot be read';
+  }
+}
+
+/** A value on one short line. */
+export function show(value: unknown): string {
+  return inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 80, maxArrayLength: 5 });
+}

@@ -1,0 +1,47 @@
+import type { State } from '../../machines/lifecycle.ts';
+import type { Member } from './member.ts';
+import type { ServiceInstance } from './service-instance.ts';
+
+export interface ServiceHealth {
+  path: string;
+  /** `stopped` also for a service that has yet to start. */
+  state: State;
+  /** False when its `isAlive` says so or a tick is overdue. Starting and stopping count as alive. */
+  alive: boolean;
+  ready: boolean;
+  restarts: number;
+}
+
+export interface Health {
+  alive: boolean;
+  ready: boolean;
+  /** Every service below the root, nested orchestrators too, parents first. */
+  services: ServiceHealth[];
+}
+
+/** The health of `top` and of all below it, parents first. */
+export async function checkHealth(top: Member): Promise<Map<Member, ServiceHealth>> {
+  const members = [...top.walk()];
+  const answers = await Promise.all(members.map(ask));
+  // States are read after the checks, so that a stop which began meanwhile shows.
+  const report = new Map(
+    members.map((member, index): [Member, ServiceHealth] => {
+      const [alive = true, ready = true] = answers[index] ?? [];
+      const state = member.instance?.state ?? 'stopped';
+      return [member, { path: member.path, state, alive, ready: ready && state === 'ready', restarts: 0 }];
+    }),
+  );
+  for (const [member, health] of [...report].reverse()) {
+    const above = member.parent && report.get(member.parent);
+    if (!above) continue;
+    above.alive &&= health.alive;
+    above.ready &&= health.ready;
+  }
+  return report;
+}
+
+function ask({ instance, children }: Member): Promise<boolean[]> | undefined {
+  if (children || instance?.state !== 'ready') return undefined;
+  const service = instance as ServiceInstance;
+  return Promise.all([service.check('isAlive'), service.check('isReady')]);
+}

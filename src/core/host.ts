@@ -1,0 +1,172 @@
+import type { Logger } from 'pino';
+import type { ActorRef, InspectionEvent, Observer } from 'xstate';
+import type { ServiceEvent } from '../../machines/lifecycle.ts';
+import { isService } from './blueprint.ts';
+import { type Clock, systemClock } from './clock.ts';
+import { aggregate, invalid, type ServiceError, show } from './errors.ts';
+import { callback, checkFields, either, type Fields, field, isRecord } from './fields.ts';
+import { checkHealth, type Health } from './health.ts';
+import { createLogger } from './logger.ts';
+import { createMemberActor } from './logic.ts';
+import { notify, Tree } from './tree.ts';
+import type { AnyService, ServiceSnapshot } from './types.ts';
+
+export interface HostOptions {
+  /** A pino logger, or `false` for silence. Default: JSON lines on stdout. */
+  logger?: Logger | false;
+  /** Stops the host when it aborts. */
+  signal?: AbortSignal;
+  /** Every delay and deadline goes through it. */
+  clock?: Clock;
+  /** XState's inspection callback or observer. */
+  inspect?: Observer<InspectionEvent> | ((event: InspectionEvent) => void);
+}
+
+export interface Outcome {
+  /** What ended the host and what it met while stopping, root cause first. */
+  errors: ServiceError[];
+  /** What `shutdown` was given, if not 0. Otherwise 1 with errors and 0 without. */
+  exitCode: number;
+}
+
+export interface Host extends AsyncDisposable {
+  /**
+   * Resolves when ready. After a failure it rolls back, then rejects with an `AggregateError` of
+   * `ServiceError`s. Overtaken by a clean stop, it rejects with `code: 'ERR_STOPPED'`.
+   */
+  start(): Promise<void>;
+  /** Resolves once all has stopped. Never rejects. Safe in any state, any number of times. */
+  stop(options?: { force?: boolean }): Promise<Outcome>;
+  /** The same outcome, however the host ends. */
+  readonly done: Promise<Outcome>;
+  /** Reloads the services that are ready, in dependency order. */
+  reload(): Promise<{ errors: ServiceError[] }>;
+  health(): Promise<Health>;
+  /** The last 100 errors, recovered ones too, oldest first. */
+  errors(): ServiceError[];
+  /** A service's current resource. Throws unless the service is ready. */
+  get<Resource>(service: AnyService<Resource>): Resource;
+  /** Asks a tick service for a tick now. */
+  wake(service: AnyService): void;
+  /** The root actor. */
+  readonly actor: ActorRef<ServiceSnapshot, ServiceEvent>;
+}
+
+const ERROR_HISTORY = 100;
+
+const having = (expected: string, method: string) =>
+  field(expected, (value) => isRecord(value) && typeof value[method] === 'function');
+
+export const hostFields: Fields = {
+  logger: either(
+    having('a pino logger', 'child'),
+    field('false', (value) => value === false),
+  ),
+  signal: having('an AbortSignal', 'addEventListener'),
+  clock: having('a clock with setTimeout and clearTimeout', 'setTimeout'),
+  inspect: either(callback, having('an observer', 'next')),
+};
+
+/**
+ * Prepares a tree of services to run inside a larger program. It installs nothing on `process`.
+ *
+ * @example
+ * await using host = createHost(app);
+ * await host.start();
+ * host.get(db).query('select 1');
+ */
+export function createHost(root: AnyService, options: HostOptions = {}): Host {
+  checkFields('createHost()', options, hostFields);
+  return hostTree(plantTree(root, options), options);
+}
+
+export function plantTree(root: AnyService, { logger, clock = systemClock }: HostOptions): Tree {
+  if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
+  return new Tree(root, { clock, logger: (logger ?? createLogger('json')) || undefined });
+}
+
+export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
+  const { root, clock } = tree;
+  const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
+  const actor = createMemberActor(root, { clock, inspect: observe && ((event) => notify(observe, event)) });
+  const history: ServiceError[] = [];
+  const ready = deferred<void>();
+  const done = deferred<Outcome>();
+
+  function end(errors: ServiceError[]): void {
+    signal?.removeEventListener('abort', onAbort);
+    done.resolve({ errors, exitCode: tree.exitCode || (errors.length > 0 ? 1 : 0) });
+  }
+
+  tree.subscribe((event) => {
+    if (event.type === 'error' && history.push(event.error) > ERROR_HISTORY) history.shift();
+    if (event.member !== root) return;
+    if (event.type === 'ready') ready.resolve();
+    if (event.type === 'stopped') end([...(root.instance?.errors ?? [])]);
+  });
+
+  function stop({ force = false } = {}): Promise<Outcome> {
+    if (root.instance) root.instance.send({ type: 'stop', force });
+    else end([]);
+    return done.promise;
+  }
+
+  const onAbort = (): void => void stop();
+  if (signal?.aborted) end([]);
+  else signal?.addEventListener('abort', onAbort);
+
+  return {
+    actor,
+    done: done.promise,
+    stop,
+
+    async start() {
+      if (!done.settled && actor.getSnapshot().status === 'active') actor.start();
+      await Promise.race([ready.promise, done.promise]);
+      if (root.instance?.state === 'ready') return;
+      const { errors } = await done.promise;
+      if (errors.length > 0) throw aggregate(errors);
+      throw Object.assign(new Error(`${root.path} was stopped, and a host starts only once.`), {
+        code: 'ERR_STOPPED',
+      });
+    },
+
+    reload: async () => ({ errors: (await root.instance?.requestReload()) ?? [] }),
+
+    async health() {
+      const services = [...(await checkHealth(root)).values()];
+      const { alive = false, ready = false } = services[0] ?? {};
+      return { alive: alive && !done.settled, ready, services: root.children ? services.slice(1) : services };
+    },
+
+    errors: () => [...history],
+
+    get<Resource>(service: AnyService<Resource>) {
+      const { instance, path } = tree.find(service);
+      if (instance?.state === 'ready') return instance.resource as Resource;
+      throw new Error(`${path} has no resource to give: it is ${instance?.state ?? 'not running'}.`);
+    },
+
+    wake: (service) => tree.wake(service),
+
+    async [Symbol.asyncDispose]() {
+      const { errors } = await stop();
+      if (errors.length > 0) throw aggregate(errors);
+    },
+  };
+}
+
+function deferred<T>(): { promise: Promise<T>; settled: boolean; resolve(value: T): void } {
+  let resolve!: (value: T) => void;
+  const promise = new Promise<T>((settle) => {
+    resolve = settle;
+  });
+  return {
+    promise,
+    settled: false,
+    resolve(value) {
+      this.settled = true;
+      resolve(value);
+    },
+  };
+}

@@ -1,0 +1,96 @@
+/** Turns a tree's events into lines that an operator can act on. */
+import type { Logger } from 'pino';
+import { type Cancel, startTimer } from './clock.ts';
+import { formatDuration } from './duration.ts';
+import type { ServiceError } from './errors.ts';
+import { listSome } from './instance.ts';
+import type { Member } from './member.ts';
+import type { Tree, TreeEvent } from './tree.ts';
+import { heldUpBy } from './waiting.ts';
+
+const REMINDER_INTERVAL = 5000;
+
+export function logEvents(tree: Tree, logger: Logger): void {
+  tree.subscribe((event) => logEvent(logger, event));
+  remindOfWaits(tree, logger);
+}
+
+function logEvent(logger: Logger, event: TreeEvent): void {
+  const { member } = event;
+  const service = member.path;
+  const timed = (level: 'info' | 'debug', what: string, took: number): void =>
+    logger[level]({ service, durationMs: Math.round(took) }, `${what} in ${formatDuration(took)}`);
+
+  switch (event.type) {
+    case 'starting':
+    case 'stopping':
+      logger[member.parent ? 'debug' : 'info']({ service }, event.type);
+      break;
+    case 'ready':
+      timed('info', 'ready', event.took);
+      break;
+    case 'stopped':
+      timed('info', 'stopped', event.took);
+      if (!member.parent) logSummary(logger, service, [...(member.instance?.errors ?? [])]);
+      break;
+    case 'tick':
+      if (event.ok && logger.isLevelEnabled('debug')) timed('debug', 'ticked', event.took);
+      break;
+    case 'error': {
+      const { phase, code, message } = event.error;
+      logger.error({ service, phase, code, stack: stackOf(event.error) }, message.slice(service.length + 1));
+      break;
+    }
+  }
+}
+
+function logSummary(logger: Logger, service: string, errors: readonly ServiceError[]): void {
+  if (!errors[0]) return;
+  const heading =
+    errors.length === 1 ? 'ended with an error:' : `ended with ${errors.length} errors, root cause first:`;
+  logger.fatal(
+    {
+      service,
+      errors: errors.map(({ service, phase, code, message }) => ({ service, phase, code, message })),
+      stack: stackOf(errors[0]),
+    },
+    [heading, ...errors.map((error) => `  ${error.message}`)].join('\n'),
+  );
+}
+
+/** The stack of what the user's code threw, and of its causes. A deadline has none worth reading. */
+function stackOf(error: ServiceError): string | undefined {
+  const stacks: string[] = [];
+  let link: unknown = error;
+  for (let depth = 0; link instanceof Error && depth < 10; depth++, link = link.cause) {
+    if (link.name !== 'ServiceError') stacks.push(link.stack ?? link.message);
+    else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes((link as ServiceError).code)) break;
+  }
+  return stacks.join('\nCaused by: ') || undefined;
+}
+
+/** One timer for the whole tree, running while anything is starting or stopping. */
+function remindOfWaits(tree: Tree, logger: Logger): void {
+  const changing = new Set<Member>();
+  let cancel: Cancel | undefined;
+
+  function remind(): void {
+    cancel = startTimer(tree.clock, REMINDER_INTERVAL, remind);
+    const waitingFor = [...changing].flatMap(heldUpBy);
+    if (waitingFor.length === 0) return;
+    logger.warn(
+      { service: tree.root.path, waitingFor: waitingFor.slice(0, 100) },
+      `still waiting for ${listSome(waitingFor)}`,
+    );
+  }
+
+  tree.subscribe(({ type, member }) => {
+    if (type === 'starting' || type === 'stopping') {
+      changing.add(member);
+      cancel ??= startTimer(tree.clock, REMINDER_INTERVAL, remind);
+    } else if ((type === 'ready' || type === 'stopped') && changing.delete(member) && changing.size === 0) {
+      cancel?.();
+      cancel = undefined;
+    }
+  });
+}

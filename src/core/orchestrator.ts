@@ -1,0 +1,45 @@
+import { orchestratorMachine } from '../../machines/orchestrator.ts';
+import { invalid } from './errors.ts';
+import { checkServices, field, flag, required } from './fields.ts';
+import { define } from './logic.ts';
+import { OrchestratorInstance } from './orchestrator-instance.ts';
+import { checkSpec, commonFields, readSpec } from './spec.ts';
+import type { AnyService, Needs, NoNeeds, OrchestratorSpec, Service } from './types.ts';
+
+const fields = {
+  ...commonFields,
+  services: required(field('an array of services', Array.isArray)),
+  sequential: flag,
+};
+
+const NO_DEADLINES = { startTimeout: Infinity, stopTimeout: Infinity, forceTimeout: Infinity };
+
+/**
+ * Defines a service that starts others in the order of their `needs`, stops them in reverse and
+ * gathers their errors. Orchestrators nest.
+ *
+ * @example
+ * export default orchestrator({ name: 'app', services: [db, mailer] });
+ */
+export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N>): Service<undefined, N> {
+  const owner = checkSpec('orchestrator', spec, fields);
+  checkServices(owner, 'services', spec.services);
+  checkNames(owner, spec.services);
+  return define({
+    ...readSpec(spec, NO_DEADLINES),
+    machine: orchestratorMachine,
+    services: [...spec.services],
+    sequential: spec.sequential,
+    instantiate: (member) => new OrchestratorInstance(member),
+  });
+}
+
+function checkNames(owner: string, services: readonly AnyService[]): void {
+  const byName = new Map<string, AnyService>();
+  for (const service of services) {
+    const twin = byName.get(service.name);
+    if (twin === service) throw invalid(`${owner} lists "${service.name}" twice. List it once.`);
+    if (twin) throw invalid(`${owner} has two services named "${service.name}". Rename one.`);
+    byName.set(service.name, service);
+  }
+}

@@ -1,0 +1,83 @@
+import { isInvalid } from './errors.ts';
+import { flushOutput, refuse } from './exit.ts';
+import { checkFields, flag } from './fields.ts';
+import { type HostOptions, hostFields, hostTree, type Outcome, plantTree } from './host.ts';
+import { createLogger, defaultFormat, silentLogger } from './logger.ts';
+import { handleSignals } from './signals.ts';
+import type { Tree } from './tree.ts';
+import type { AnyService } from './types.ts';
+
+export interface RunOptions extends HostOptions {
+  /** `false` leaves SIGINT, SIGTERM and SIGHUP alone. */
+  signals?: boolean;
+  /** `false` leaves uncaught exceptions and unhandled rejections alone. */
+  crashes?: boolean;
+  /** `false` resolves with the outcome in place of ending the process. */
+  exit?: boolean;
+}
+
+const fields = { ...hostFields, signals: flag, crashes: flag, exit: flag };
+
+/**
+ * Runs a tree of services as the whole program: it handles signals and crashes, and when the host
+ * has ended it flushes the log and exits with the outcome's code.
+ *
+ * @example
+ * await run(orchestrator({ name: 'app', services: [db, mailer] }));
+ */
+export async function run(root: AnyService, options: RunOptions = {}): Promise<Outcome> {
+  const exits = options?.exit !== false;
+  try {
+    checkFields('run()', options, fields);
+    const tree = plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) });
+    return await ownProcess(tree, options);
+  } catch (error) {
+    if (exits && isInvalid(error)) return refuse(error.message);
+    throw error;
+  }
+}
+
+async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
+  const host = hostTree(tree, options);
+  const log = tree.logger?.child({ service: tree.root.path }) ?? silentLogger();
+  let forcedExitCode: number | undefined;
+  const undo = [
+    keepAlive(),
+    ignoreClosedOutput(),
+    options.crashes !== false && handleCrashes(tree),
+    options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
+  ];
+
+  // The outcome has whatever start() rejects with.
+  host.start().catch(() => {});
+  const { errors, exitCode } = await host.done;
+  const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
+  await flushOutput(tree.logger);
+  if (options.exit !== false) process.exit(outcome.exitCode);
+  for (const step of undo) if (step) step();
+  return outcome;
+}
+
+function keepAlive(): () => void {
+  const timer = setInterval(() => {}, 2 ** 30);
+  return () => clearInterval(timer);
+}
+
+/** Without a listener, a write to a closed pipe is an uncaught exception. */
+function ignoreClosedOutput(): () => void {
+  const ignore = (): void => {};
+  const streams = [process.stdout, process.stderr];
+  for (const stream of streams) stream.on('error', ignore);
+  return () => {
+    for (const stream of streams) stream.off('error', ignore);
+  };
+}
+
+function handleCrashes(tree: Tree): () => void {
+  function crash(error: unknown): void {
+    if (tree.root.instance) tree.root.instance.fail(error);
+    else tree.logger?.error({ err: error }, 'uncaught error after the host had stopped');
+  }
+  process.on('uncaughtException', crash).on('unhandledRejection', crash);
+  return () => void process.off('uncaughtException', crash).off('unhandledRejection', crash);
+}

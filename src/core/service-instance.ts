@@ -1,0 +1,196 @@
+import type { Logger } from 'pino';
+import { LazyAbort } from './abort.ts';
+import { Cleanups } from './cleanups.ts';
+import { withDeadline } from './clock.ts';
+import { createContext, type HookContext } from './context.ts';
+import { invalid, type Phase, type ServiceError, show } from './errors.ts';
+import { Instance } from './instance.ts';
+import { silentLogger } from './logger.ts';
+import type { Member } from './member.ts';
+import type { Cleanup, Needs, ServiceSpec } from './types.ts';
+import { attempt, Work } from './work.ts';
+
+/** A spec's hooks, without the types that tie them to one service. */
+export type UntypedHooks = ServiceSpec<unknown, Needs>;
+
+const CHECK_TIMEOUT = 1000;
+
+const ignore = (): void => {};
+
+/** Runs the hooks of one service. */
+export class ServiceInstance extends Instance {
+  readonly deps: Record<string, unknown> = {};
+  protected readonly work = new Work();
+  protected readonly lifetime = new LazyAbort();
+  private readonly cleanups = new Cleanups((error) => this.failToStop(error));
+  private context?: HookContext;
+  private logger?: Logger;
+  /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
+  private endReload?: () => void;
+
+  constructor(
+    member: Member,
+    private readonly hooks: UntypedHooks,
+  ) {
+    super(member);
+    const { needs } = member.blueprint;
+    for (const [key, need] of Object.entries(needs)) this.deps[key] = member.tree.resourceOf(need);
+  }
+
+  get ctx(): HookContext {
+    this.context ??= createContext(this, this.lifetime);
+    return this.context;
+  }
+
+  get log(): Logger {
+    this.logger ??= this.member.tree.logger?.child({ service: this.member.path }) ?? silentLogger();
+    return this.logger;
+  }
+
+  override start(): void {
+    super.start();
+    const { hooks } = this;
+    this.work.run(
+      'onStart',
+      () => hooks.onStart?.(this.ctx),
+      (resource) => {
+        this.resource = resource;
+        if (hooks.onStop) this.cleanups.setOnStop(() => hooks.onStop?.(this.ctx));
+        this.send({ type: 'started' });
+      },
+      (error) => {
+        if (this.missed('start')) this.log.debug({ err: error }, 'onStart failed after its deadline');
+        else this.failUnlessAborted(error, 'start');
+      },
+    );
+  }
+
+  override reportStartTimeout(): void {
+    this.keep(this.timeout('start', this.member.blueprint.startTimeout, ['onStart']));
+    this.work.end('onStart');
+  }
+
+  override becomeReady(): void {
+    // First, so that what `serve` sets up before its first await is there for dependents.
+    if (this.hooks.serve) this.serve();
+    super.becomeReady();
+  }
+
+  private serve(): void {
+    this.work.run(
+      'serve',
+      () => this.hooks.serve?.(this.ctx),
+      () => {
+        if (this.isActive)
+          this.fail(new Error('serve returned before its signal aborted'), 'serve', 'ERR_EXITED');
+      },
+      (error) => this.failUnlessAborted(error, 'serve'),
+    );
+  }
+
+  protected async runReload(): Promise<ServiceError[]> {
+    if (!this.hooks.onReload) return [];
+    if (this.work.has('onReload')) {
+      return this.recover(
+        this.error('reload', new Error('the reload before it has not ended'), 'ERR_TIMEOUT'),
+      );
+    }
+    const { startTimeout } = this.member.blueprint;
+    const reloaded = new Promise<ServiceError[]>((resolve) => {
+      this.endReload = () => resolve([]);
+      this.work.run(
+        'onReload',
+        () => this.hooks.onReload?.(this.ctx),
+        this.endReload,
+        (error) => resolve(this.lifetime.caused(error) ? [] : this.recover(this.error('reload', error))),
+      );
+    });
+    return withDeadline(this.member.tree.clock, startTimeout, reloaded, () =>
+      this.recover(this.timeout('reload', startTimeout, ['onReload'])),
+    );
+  }
+
+  /** An error that the service survives. Met while stopping, it is part of the outcome. */
+  protected recover(error: ServiceError): ServiceError[] {
+    if (this.isActive) this.report(error);
+    else this.keep(error);
+    return [error];
+  }
+
+  async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
+    if (!this.hooks[hook]) return true;
+    const answer = attempt(() => this.hooks[hook]?.(this.ctx)).then(Boolean, (error) => {
+      this.log.warn({ err: error }, `${hook} threw`);
+      return false;
+    });
+    return withDeadline(this.member.tree.clock, CHECK_TIMEOUT, answer, () => false);
+  }
+
+  defer(cleanup: Cleanup): void {
+    if (typeof cleanup === 'function') {
+      this.cleanups.defer(() => cleanup({ force: this.isForced }));
+      return;
+    }
+    const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
+    const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
+    if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
+    this.cleanups.defer(() => dispose.call(cleanup));
+  }
+
+  waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {
+    if (typeof work?.then !== 'function') throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
+    this.work.run(
+      label,
+      () => work,
+      ignore,
+      (error) => this.failUnlessAborted(error),
+    );
+  }
+
+  failUnlessAborted(error: unknown, phase?: Phase): void {
+    if (!this.lifetime.caused(error)) this.fail(error, phase);
+  }
+
+  private failToStop(error: unknown): void {
+    if (!this.lifetime.caused(error)) this.keep(this.error('stop', error));
+  }
+
+  override abort(): void {
+    super.abort();
+    this.lifetime.abort(`${this.member.path} is stopping`);
+  }
+
+  cleanUp(): void {
+    this.work.whenIdle(() => this.runCleanups());
+  }
+
+  forceCleanUp(): void {
+    this.work.whenIdle(undefined);
+    this.runCleanups();
+  }
+
+  private runCleanups(): void {
+    void this.cleanups.drain(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  giveUp(): void {
+    if (!this.missed('stop')) this.keep(this.timeout('stop', this.member.blueprint.forceTimeout));
+    this.cleanups.flush();
+    // A cleanup that throws at once still belongs in the output.
+    queueMicrotask(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  override finish(): void {
+    this.endReload?.();
+    super.finish();
+  }
+
+  private missed(phase: Phase): boolean {
+    return [...this.errors].some((error) => error.code === 'ERR_TIMEOUT' && error.phase === phase);
+  }
+
+  waitingFor(): string[] {
+    const { waitingFor } = this.cleanups;
+    return waitingFor ? [waitingFor] : this.work.labels;
+  }
+}

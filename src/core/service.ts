@@ -1,0 +1,31 @@
+import { serviceMachine } from '../../machines/service.ts';
+import { callback } from './fields.ts';
+import { define } from './logic.ts';
+import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
+import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
+import type { Needs, NoNeeds, Service, ServiceSpec } from './types.ts';
+
+const fields = { ...commonFields, ...hookFields, serve: callback };
+
+/**
+ * Defines a service. What `onStart` returns is its resource, which reaches its other hooks as
+ * `ctx.resource` and those that need it in `ctx.deps`.
+ *
+ * @example
+ * const db = service({
+ *   name: 'db',
+ *   onStart: ({ signal }) => connect({ signal }),
+ *   onStop: ({ resource }) => resource.close(),
+ * });
+ */
+export function service<Resource = undefined, N extends Needs = NoNeeds>(
+  spec: ServiceSpec<Resource, N>,
+): Service<Resource, N> {
+  checkSpec('service', spec, fields);
+  const hooks: UntypedHooks = { ...spec };
+  return define({
+    ...readSpec(spec),
+    machine: serviceMachine,
+    instantiate: (member) => new ServiceInstance(member, hooks),
+  });
+}

@@ -1,0 +1,105 @@
+import type { Logger } from 'pino';
+import type { State } from '../../machines/lifecycle.ts';
+import { tickServiceMachine } from '../../machines/tick-service.ts';
+import { BLUEPRINT, isService } from './blueprint.ts';
+import type { Clock } from './clock.ts';
+import { describe, invalid, type ServiceError, show } from './errors.ts';
+import { logEvents } from './log-events.ts';
+import type { Member } from './member.ts';
+import { enrol } from './membership.ts';
+import type { AnyService } from './types.ts';
+
+/** The one stream that the host, the log and every other observer read. Times are in ms. */
+export type TreeEvent = { readonly member: Member } & (
+  | { readonly type: State /** Spent in the state before. */; readonly took: number }
+  | { readonly type: 'error'; readonly error: ServiceError }
+  | { readonly type: 'tick'; readonly took: number; readonly ok: boolean }
+);
+
+export interface TreeOptions {
+  clock: Clock;
+  logger?: Logger;
+  /** The resources that the root needs, when no host runs it. */
+  deps?: Readonly<Record<string, unknown>>;
+}
+
+/** What the services under one root share. */
+export class Tree {
+  readonly clock: Clock;
+  readonly logger?: Logger;
+  readonly root: Member;
+  readonly members = new Map<AnyService, Member>();
+  /** Resources that come from outside the tree. */
+  readonly supplied = new Map<AnyService, unknown>();
+  /** What the first `shutdown(exitCode)` asked for. */
+  exitCode?: number;
+  private readonly hosted: boolean;
+  private listeners: readonly ((event: TreeEvent) => void)[] = [];
+
+  constructor(root: AnyService, { clock, logger, deps }: TreeOptions) {
+    this.clock = clock;
+    this.logger = logger;
+    this.hosted = !deps;
+    if (deps) this.supply(root, deps);
+    this.root = enrol(this, root);
+    if (logger) logEvents(this, logger);
+  }
+
+  private supply(root: AnyService, deps: Readonly<Record<string, unknown>>): void {
+    for (const [key, need] of Object.entries(root[BLUEPRINT].needs)) {
+      if (!(key in deps))
+        throw invalid(`${root.name} needs "${key}". Pass it as input: { deps: { ${key} } }.`);
+      this.supplied.set(need, deps[key]);
+    }
+  }
+
+  /** Returns a function that ends the subscription. */
+  subscribe(listener: (event: TreeEvent) => void): () => void {
+    this.listeners = [...this.listeners, listener];
+    return () => {
+      this.listeners = this.listeners.filter((other) => other !== listener);
+    };
+  }
+
+  emit(event: TreeEvent): void {
+    for (const listener of this.listeners) notify(listener, event);
+  }
+
+  find(service: AnyService): Member {
+    const member = this.members.get(service);
+    if (member) return member;
+    if (!isService(service)) throw invalid(`Expected a service, not ${show(service)}.`);
+    throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
+  }
+
+  resourceOf(service: AnyService): unknown {
+    const member = this.members.get(service);
+    return member ? member.instance?.resource : this.supplied.get(service);
+  }
+
+  wake(service: AnyService): void {
+    if (isService(service) && service[BLUEPRINT].machine.id !== tickServiceMachine.id) {
+      throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
+    }
+    // In a user's own machine, the other service is out of reach and ticks by its schedule.
+    const member = this.hosted ? this.find(service) : this.members.get(service);
+    member?.instance?.send({ type: 'tick' });
+  }
+
+  shutdown(exitCode?: number): void {
+    if (exitCode !== undefined && !(Number.isInteger(exitCode) && exitCode >= 0 && exitCode <= 255)) {
+      throw invalid(`shutdown() takes an exit code from 0 to 255, not ${show(exitCode)}.`);
+    }
+    this.exitCode ??= exitCode;
+    this.root.instance?.send({ type: 'stop' });
+  }
+}
+
+/** An observer that throws must not break a start or a stop. */
+export function notify<Event>(observer: (event: Event) => void, event: Event): void {
+  try {
+    observer(event);
+  } catch (error) {
+    process.emitWarning(`An observer of statehost threw: ${describe(error)}`);
+  }
+}

@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import avvio from 'avvio';
+import { Effect, Layer } from 'effect';
+import { service } from 'statehost';
+import { compare, heapUsed, report, reportRatio, time } from './measure.mjs';
+import { chain, hostOf, plain, tickers, times } from './trees.mjs';
+
+const layered = await compare({
+  async host() {
+    let below = [];
+    const services = times(5, (layer) => {
+      const needs = Object.fromEntries(below.map((need) => [need.name, need]));
+      below = times(10, (index) => service({ name: `s${layer}.${index}`, needs, onStart: () => sleep(20) }));
+      return below;
+    });
+    const host = hostOf(services.flat());
+    const took = await time(() => host.start());
+    await host.stop();
+    return took;
+  },
+  path: () =>
+    time(async () => {
+      for (let layer = 0; layer < 5; layer++) await sleep(20);
+    }),
+}, 21);
+reportRatio('50 services in 5 layers / critical path', layered, 'host', 'path', { atMost: 1.15 });
+
+// Defining the services is timed too, as the peers cannot leave that out.
+const cycle = (make, count) => () =>
+  time(async () => {
+    const host = hostOf(make(count));
+    await host.start();
+    await host.stop();
+  });
+
+for (const [name, make] of Object.entries({ plain, tickers, chain })) {
+  const sizes = await compare({ large: cycle(make, 10_000), small: cycle(make, 1000) });
+  reportRatio(`start and stop, ${name}: 10,000 / 1,000`, sizes, 'large', 'small', { atMost: 12 });
+}
+
+const peers = await compare({
+  host: cycle(plain, 10_000),
+  avvio: () =>
+    time(async () => {
+      const app = avvio();
+      times(10_000, () => app.use(async (server) => void server.onClose(async () => {})));
+      await app.ready();
+      await new Promise((resolve) => app.close(resolve));
+    }),
+  effect: () =>
+    time(() => {
+      const step = () => Effect.promise(async () => {});
+      const layers = times(10_000, () => Layer.effectDiscard(Effect.acquireRelease(step(), step)));
+      return Effect.runPromise(Effect.scoped(Layer.build(Layer.mergeAll(...layers))));
+    }),
+});
+reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost: 4 });
+reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect');
+
+for (const [name, make] of Object.entries({ service: plain, 'tick service': tickers })) {
+  const { bytes } = await compare({
+    async bytes() {
+      const before = heapUsed();
+      const host = hostOf(make(10_000));
+      await host.start();
+      await sleep(0);
+      const grown = heapUsed() - before;
+      await host.stop();
+      return grown / 10_000;
+    },
+  }, 3);
+  report(`heap per idle ${name}, KB`, bytes / 1024, { atMost: 8 });
+}
