@@ -4,28 +4,45 @@ import type { Needs, StopContext } from './types.ts';
 
 export type HookContext = StopContext<unknown, Needs>;
 
-/** Own properties and no `this`, so that hooks may destructure or spread it. */
+const INSTANCE: unique symbol = Symbol.for('statehost.instance');
+const ABORT: unique symbol = Symbol('abort');
+
+interface Links {
+  readonly [INSTANCE]: ServiceInstance;
+  readonly [ABORT]: LazyAbort;
+}
+
+const getter = (get: (this: Links) => unknown): PropertyDescriptor => ({ get, enumerable: true });
+
+// Shared by all contexts: getters written in an object literal are slow to create and large.
+const liveMembers = {
+  log: getter(function () {
+    return this[INSTANCE].log;
+  }),
+  signal: getter(function () {
+    return this[ABORT].signal;
+  }),
+  resource: getter(function () {
+    return this[INSTANCE].resource;
+  }),
+  force: getter(function () {
+    return this[INSTANCE].isForced;
+  }),
+};
+
+/** All members are own properties, so that hooks may destructure or spread it. */
 export function createContext(instance: ServiceInstance, abort: LazyAbort): HookContext {
   const { path, tree } = instance.member;
-  return {
+  const fixed: Omit<HookContext, keyof typeof liveMembers> & Links = {
+    [INSTANCE]: instance,
+    [ABORT]: abort,
     path,
     deps: instance.deps,
-    get log() {
-      return instance.log;
-    },
-    get signal() {
-      return abort.signal;
-    },
-    get resource() {
-      return instance.resource;
-    },
-    get force() {
-      return instance.isForced;
-    },
     defer: (cleanup) => instance.defer(cleanup),
     waitUntil: (work) => instance.waitUntil(work),
     fail: (error) => instance.failUnlessAborted(error),
-    wake: (service) => tree.wake(service),
-    shutdown: (exitCode) => tree.shutdown(exitCode),
+    wake: tree.wake,
+    shutdown: tree.shutdown,
   };
+  return Object.defineProperties(fixed, liveMembers) as HookContext & Links;
 }

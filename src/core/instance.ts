@@ -60,6 +60,7 @@ export abstract class Instance implements LifecycleEffects {
   }
 
   send(event: AnyEventObject, sender?: Instance): void {
+    if (this.actor.getSnapshot().status !== 'active') return;
     (this.actor.system as unknown as Relay)._relay(sender?.actor, this.actor, event);
   }
 

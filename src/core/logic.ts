@@ -13,6 +13,7 @@ import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
 import { BLUEPRINT, type Blueprint } from './blueprint.ts';
 import type { Instance } from './instance.ts';
 import type { Member } from './member.ts';
+import { firstStep, nextStep } from './steps.ts';
 import { Tree } from './tree.ts';
 import type { AnyService, Needs, Service } from './types.ts';
 
@@ -62,21 +63,23 @@ class Logic implements AnyService {
       forceTimeout,
       [EFFECTS]: instance,
     };
-    return machine.getInitialSnapshot(scope, context);
+    return firstStep(machine, context, scope);
   }
 
   transition(snapshot: AnyMachineSnapshot, event: EventObject, scope: AnyActorScope): AnyMachineSnapshot {
     // Children report through the tree. XState would also cache each child's event type for ever.
     if (event.type.startsWith('xstate.done.actor.')) return snapshot;
     if (event.type === 'xstate.stop') scope.defer(() => this.finishElsewhere(snapshot));
-    return this[BLUEPRINT].machine.transition(snapshot, event, scope);
+    return nextStep(snapshot, event, scope);
   }
 
   /** `actor.stop()` ends an actor on the spot, so a fresh one takes the chart the rest of the way. */
   private finishElsewhere(snapshot: AnyMachineSnapshot): void {
-    createActor(asLogic(this), { input: { [ORPHAN]: snapshot } })
-      .start()
-      .send({ type: 'stop', force: true });
+    const heir = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
+    for (const { instance } of instanceIn(snapshot).member.children?.values() ?? []) {
+      if (instance) instance.actor._parent = heir;
+    }
+    heir.start().send({ type: 'stop', force: true });
   }
 
   getPersistedSnapshot(snapshot: AnyMachineSnapshot): Snapshot<unknown> {
@@ -93,10 +96,15 @@ class Logic implements AnyService {
 /** Points an actor's scope, which no other actor shares, at an instance. */
 function bind(instance: Instance, scope: AnyActorScope): void {
   instance.actor = scope.self;
-  scope.system = Object.create(scope.system, { scheduler: { value: instance.delayedEvents } });
+  scope.system = Object.assign(Object.create(scope.system), { scheduler: instance.delayedEvents });
   // Effects run once the new snapshot is in place, so that hooks and listeners see the new state.
   const execute = scope.actionExecutor;
-  scope.actionExecutor = (action) => scope.defer(() => execute(action));
+  scope.actionExecutor = ({ type, info, params, exec }) =>
+    scope.defer(() => {
+      // XState only tells its inspectors. Under its own call, a hook that builds a machine gets warnings.
+      execute({ type, info, params, exec: undefined });
+      exec?.(info, params);
+    });
 }
 
 // Each definition is a Logic. The type parameters that users see exist at compile time only.
@@ -111,6 +119,8 @@ export function define<Resource, N extends Needs, Event extends EventObject>(
 type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock' | 'inspect' | 'parent'>;
 
 /** Children come from here too: `spawnChild` would copy the map of all children for each one. */
-export function createMemberActor(member: Member, options: ActorOptions): AnyActorRef {
-  return createActor(asLogic(member.service), { ...options, id: member.path, input: { [MEMBER]: member } });
+export function createMemberActor(member: Member, { parent, clock, inspect }: ActorOptions): AnyActorRef {
+  const { path: id, service } = member;
+  const input: Input = { [MEMBER]: member };
+  return createActor(asLogic(service), parent ? { id, input, parent } : { id, input, clock, inspect });
 }

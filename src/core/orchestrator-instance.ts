@@ -77,7 +77,8 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   private continueStop(): void {
     if (this.running.size === 0) {
-      this.send({ type: 'cleanedUp' });
+      // Once the last child's actor has finished too.
+      queueMicrotask(() => this.send({ type: 'cleanedUp' }));
       return;
     }
     while (this.queue.length > 0 && !this.queue.at(-1)?.instance) this.queue.pop();

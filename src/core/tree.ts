@@ -77,22 +77,22 @@ export class Tree {
     return member ? member.instance?.resource : this.supplied.get(service);
   }
 
-  wake(service: AnyService): void {
+  readonly wake = (service: AnyService): void => {
     if (isService(service) && service[BLUEPRINT].machine.id !== tickServiceMachine.id) {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
     // In a user's own machine, the other service is out of reach and ticks by its schedule.
     const member = this.hosted ? this.find(service) : this.members.get(service);
     member?.instance?.send({ type: 'tick' });
-  }
+  };
 
-  shutdown(exitCode?: number): void {
+  readonly shutdown = (exitCode?: number): void => {
     if (exitCode !== undefined && !(Number.isInteger(exitCode) && exitCode >= 0 && exitCode <= 255)) {
       throw invalid(`shutdown() takes an exit code from 0 to 255, not ${show(exitCode)}.`);
     }
     this.exitCode ??= exitCode;
     this.root.instance?.send({ type: 'stop' });
-  }
+  };
 }
 
 /** An observer that throws must not break a start or a stop. */

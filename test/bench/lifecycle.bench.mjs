@@ -5,33 +5,44 @@ import { service } from 'statehost';
 import { compare, heapUsed, report, reportRatio, time } from './measure.mjs';
 import { chain, hostOf, plain, tickers, times } from './trees.mjs';
 
-const layered = await compare({
-  async host() {
-    let below = [];
-    const services = times(5, (layer) => {
-      const needs = Object.fromEntries(below.map((need) => [need.name, need]));
-      below = times(10, (index) => service({ name: `s${layer}.${index}`, needs, onStart: () => sleep(20) }));
-      return below;
-    });
-    const host = hostOf(services.flat());
-    const took = await time(() => host.start());
-    await host.stop();
-    return took;
+const layered = await compare(
+  {
+    async host() {
+      let below = [];
+      const services = times(5, (layer) => {
+        const needs = Object.fromEntries(below.map((need) => [need.name, need]));
+        below = times(10, (index) =>
+          service({ name: `s${layer}.${index}`, needs, onStart: () => sleep(20) }),
+        );
+        return below;
+      });
+      const host = hostOf(services.flat());
+      const took = await time(() => host.start());
+      await host.stop();
+      return took;
+    },
+    path: () =>
+      time(async () => {
+        for (let layer = 0; layer < 5; layer++) await sleep(20);
+      }),
   },
-  path: () =>
-    time(async () => {
-      for (let layer = 0; layer < 5; layer++) await sleep(20);
-    }),
-}, 21);
+  21,
+);
 reportRatio('50 services in 5 layers / critical path', layered, 'host', 'path', { atMost: 1.15 });
 
 // Defining the services is timed too, as the peers cannot leave that out.
-const cycle = (make, count) => () =>
-  time(async () => {
-    const host = hostOf(make(count));
-    await host.start();
-    await host.stop();
+// Each sample covers 10,000 services, so that a small tree pays its share of garbage collection.
+const cycle = (make, count) => async () => {
+  const repeats = 10_000 / count;
+  const took = await time(async () => {
+    for (let repeat = 0; repeat < repeats; repeat++) {
+      const host = hostOf(make(count));
+      await host.start();
+      await host.stop();
+    }
   });
+  return took / repeats;
+};
 
 for (const [name, make] of Object.entries({ plain, tickers, chain })) {
   const sizes = await compare({ large: cycle(make, 10_000), small: cycle(make, 1000) });
@@ -58,16 +69,19 @@ reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost
 reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect');
 
 for (const [name, make] of Object.entries({ service: plain, 'tick service': tickers })) {
-  const { bytes } = await compare({
-    async bytes() {
-      const before = heapUsed();
-      const host = hostOf(make(10_000));
-      await host.start();
-      await sleep(0);
-      const grown = heapUsed() - before;
-      await host.stop();
-      return grown / 10_000;
+  const { bytes } = await compare(
+    {
+      async bytes() {
+        const before = heapUsed();
+        const host = hostOf(make(10_000));
+        await host.start();
+        await sleep(0);
+        const grown = heapUsed() - before;
+        await host.stop();
+        return grown / 10_000;
+      },
     },
-  }, 3);
+    3,
+  );
   report(`heap per idle ${name}, KB`, bytes / 1024, { atMost: 8 });
 }

@@ -12,6 +12,8 @@ if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}`);
 for (const name of wanted.length > 0 ? wanted : names) {
   console.log(`\n${name}`);
-  const { status } = spawnSync(process.execPath, ['--expose-gc', sibling(`${name}.bench.mjs`)], { stdio: 'inherit' });
+  const { status } = spawnSync(process.execPath, ['--expose-gc', sibling(`${name}.bench.mjs`)], {
+    stdio: 'inherit',
+  });
   if (status !== 0) process.exitCode = 1;
 }

@@ -40,7 +40,12 @@ export function report(what, value, { atMost, atLeast } = {}, detail = '') {
 
 /** Reports `results[ours] / results[theirs]`. */
 export function reportRatio(what, results, ours, theirs, target, unit = 'ms') {
-  report(what, results[ours] / results[theirs], target, `${figure(results[ours])} / ${figure(results[theirs])} ${unit}`);
+  report(
+    what,
+    results[ours] / results[theirs],
+    target,
+    `${figure(results[ours])} / ${figure(results[theirs])} ${unit}`,
+  );
 }
 
 export const sibling = (name) => fileURLToPath(new URL(name, import.meta.url));

@@ -29,7 +29,9 @@ reportRatio('rescheduled tick / await and setImmediate', loops, 'host', 'bare', 
 // Both sizes ask for 10,000 ticks a second, so that they differ only in the number of tickers.
 const cpuPerTick = (count) => async () => {
   let ticks = 0;
-  const host = hostOf(times(count, (index) => tickService({ name: `t${index}`, interval: count / 10, tick: () => ticks++ })));
+  const host = hostOf(
+    times(count, (index) => tickService({ name: `t${index}`, interval: count / 10, tick: () => ticks++ })),
+  );
   await host.start();
   await sleep(100);
   ticks = 0;

@@ -7,7 +7,8 @@ export const hostOf = (services, options) =>
 const hooks = { async onStart() {}, async onStop() {} };
 
 export const plain = (count) => times(count, (index) => service({ name: `s${index}`, ...hooks }));
-export const tickers = (count) => times(count, (index) => tickService({ name: `s${index}`, ...hooks, tick() {} }));
+export const tickers = (count) =>
+  times(count, (index) => tickService({ name: `s${index}`, ...hooks, tick() {} }));
 
 export function chain(count) {
   let previous;

@@ -1,0 +1,34 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { cli, compile, launch, project, repo } from '../support/programs.ts';
+
+const pages = [
+  'README.md',
+  ...readdirSync(join(repo, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const read = (page) => readFileSync(join(repo, page), 'utf8');
+const codeIn = (page) => [...read(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].map((match) => match[1]);
+
+it('compiles the code on each page, as one module a page', async () => {
+  const files = pages.map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);
+  expect(await compile(Object.fromEntries(files))).toEqual({ code: 0, output: '' });
+});
+
+it("runs the README's first program", async () => {
+  const cwd = project({ 'app.ts': codeIn('README.md')[0] });
+  const program = launch([cli, 'run', 'app.ts'], { cwd });
+  await program.ready();
+  await expect.poll(() => readFileSync(join(cwd, 'beats.log'), 'utf8')).toMatch(/^\d{4}-.*\n/);
+  program.child.kill('SIGINT');
+  expect(await program.exited).toBe(0);
+});
+
+it('links only to files that exist, and from the README to every page', () => {
+  const links = (page) =>
+    [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map((match) => join(dirname(page), match[1]));
+  expect(pages.flatMap(links).filter((path) => !existsSync(join(repo, path)))).toEqual([]);
+  expect(links('README.md')).toEqual(expect.arrayContaining(pages.slice(1)));
+});

@@ -1,0 +1,87 @@
+import * as charts from 'statehost/machines';
+import { describe, expect, it } from 'vitest';
+import { getAdjacencyMap, getShortestPaths } from 'xstate/graph';
+import { EFFECTS } from '../../machines/lifecycle.ts';
+import { nextStep } from '../../src/core/steps.ts';
+
+const nodesOf = (node) => [node, ...Object.values(node.states).flatMap(nodesOf)];
+const transitionsOf = (node) => [...node.transitions.values()].flat();
+
+/** The chart with each guard decided by the event, and every event with every answer that matters. */
+function explorable(chart) {
+  const byEvent = Object.keys(chart.implementations.guards).map((name) => [
+    name,
+    ({ event }) => event.passes === name,
+  ]);
+  const machine = chart.provide({ guards: Object.fromEntries(byEvent) });
+  const events = nodesOf(chart.root)
+    .flatMap(transitionsOf)
+    .map(({ eventType, guard }) => ({ type: eventType, passes: guard }));
+  const effects = new Proxy(
+    {},
+    { get: (_, key) => (key === 'errors' ? [] : /Timeout$/.test(String(key)) ? 1 : () => 1) },
+  );
+  const input = { startTimeout: 1, stopTimeout: 1, forceTimeout: 1, [EFFECTS]: effects };
+  const options = { events, input, serializeState: (snapshot) => JSON.stringify(snapshot.value) };
+  const snapshots = Object.values(getAdjacencyMap(machine, options)).map(({ state }) => state);
+  return { machine, events, options, snapshots };
+}
+
+describe.each(Object.entries(charts))('%s', (_, chart) => {
+  const nodes = nodesOf(chart.root);
+
+  it('has exactly the four states at the top', () => {
+    expect(Object.keys(chart.states)).toEqual(['starting', 'ready', 'stopping', 'stopped']);
+  });
+
+  it('can reach every state, and stopped from each', () => {
+    const { machine, options, snapshots } = explorable(chart);
+    const reached = new Set(snapshots.flatMap((snapshot) => snapshot._nodes.map((node) => node.id)));
+    expect([...reached].sort()).toEqual(nodes.map((node) => node.id).sort());
+    for (const fromState of snapshots) {
+      const paths = getShortestPaths(machine, {
+        ...options,
+        fromState,
+        toState: (state) => state.matches('stopped'),
+      });
+      expect(paths, JSON.stringify(fromState.value)).toHaveLength(1);
+    }
+  });
+
+  it('names every action, guard and delay, and implements each', () => {
+    const { actions, guards, delays } = chart.implementations;
+    const transitions = nodes.flatMap(transitionsOf);
+    const used = (values) => [...new Set(values.flat().filter((value) => value !== undefined))].sort();
+    const stateActions = nodes.flatMap(({ config }) => [config.entry, config.exit]);
+    expect(used([...stateActions, ...transitions.map((t) => t.actions)])).toEqual(
+      Object.keys(actions).sort(),
+    );
+    expect(used(transitions.map((t) => t.guard))).toEqual(Object.keys(guards).sort());
+    expect(Object.keys(delays)).toEqual(expect.arrayContaining(used(transitions.map((t) => t.delay))));
+  });
+
+  it('takes the same steps from the cache as XState does, for every state and event', () => {
+    const { machine, events, snapshots } = explorable(chart);
+    function outcome(step, snapshot, event) {
+      const actions = [];
+      const inspected = [];
+      const system = { _sendInspectionEvent: ({ type }) => inspected.push(type) };
+      const scope = {
+        self: {},
+        system,
+        actionExecutor: ({ type, params }) => actions.push({ type, params }),
+      };
+      const { value, status, output } = step(snapshot, event, scope);
+      return { value, status, output, actions, inspected };
+    }
+    for (const snapshot of snapshots.filter(({ status }) => status === 'active')) {
+      for (const event of events) {
+        const expected = outcome(machine.transition, snapshot, event);
+        expect([outcome(nextStep, snapshot, event), outcome(nextStep, snapshot, event)]).toEqual([
+          expected,
+          expected,
+        ]);
+      }
+    }
+  });
+});

@@ -1,0 +1,25 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+
+export default defineConfig({
+  root,
+  resolve: {
+    // Tests in this process use the sources. Child processes use the build, as users do.
+    alias: [
+      { find: /^statehost$/, replacement: `${root}src/core/index.ts` },
+      { find: /^statehost\/(machines|viz)$/, replacement: `${root}$1/index.ts` },
+      { find: /^statehost\/(\w+)$/, replacement: `${root}src/$1/index.ts` },
+    ],
+  },
+  test: {
+    include: ['test/**/*.test.ts'],
+    setupFiles: ['test/support/setup.ts'],
+    // Only a backstop: no test passes or fails by how long it takes.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 10 } },
+    coverage: { include: ['machines', 'src', 'viz'].map((folder) => `${folder}/**/*.ts`) },
+  },
+});
