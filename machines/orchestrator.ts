@@ -1,38 +1,100 @@
-import { setup } from 'xstate';
+import { cancel, enqueueActions, setup } from 'xstate';
 import type { LifecycleContext, LifecycleEffects, LifecycleEvent } from './lifecycle.ts';
 import { actions, delays, EFFECTS, guards, output, ready, starting, stopped, stopping } from './lifecycle.ts';
 
-export type ChildEvent = { type: 'child.failed'; child: string };
+export interface ChildEvent {
+  type: 'child.failed' | 'child.restart' | 'child.recovered' | 'child.stable' | 'child.down';
+  /** The child's name. */
+  child: string;
+}
 
 export type OrchestratorChartEvent = LifecycleEvent | ChildEvent;
+
+/** What an orchestrator can ask and decide about one child. */
+export interface Supervision {
+  readonly mayRestart: boolean;
+  readonly isExpendable: boolean;
+  readonly resetAfter: number;
+  restartDelay(): number;
+  /** Stops the child, after all that need it, and keeps it from starting. */
+  holdBack(): void;
+  restart(): void;
+  resetCount(): void;
+  abandon(): void;
+  /** Makes the child's errors the orchestrator's own, and answers with `failed`. */
+  escalate(): void;
+}
 
 /**
  * Here `start` spawns each child as its needs become ready and answers `started` once all are;
  * `cleanUp` stops them in reverse and answers `cleanedUp`.
  */
 export interface OrchestratorEffects extends LifecycleEffects {
-  /** Takes the child's errors as the orchestrator's own, and answers with `failed`. */
-  escalate(child: string): void;
+  supervise(child: string): Supervision;
 }
 
 type Context = LifecycleContext<OrchestratorEffects>;
+type Args = { context: Context; event: OrchestratorChartEvent };
 
-const childOf = (event: OrchestratorChartEvent): string => ('child' in event ? event.child : '');
+// Only transitions on a ChildEvent use these, which XState's types cannot express.
+const nameIn = ({ event }: Args): string => (event as ChildEvent).child;
+const child = (args: Args): Supervision => args.context[EFFECTS].supervise(nameIn(args));
+
+// A child waits either to restart or to count as stable, so one id serves both.
+const timer = (args: Args): string => `timer.${nameIn(args)}`;
+
+const supervising = {
+  'child.failed': [
+    { guard: 'mayRestart', actions: ['holdChildBack', 'scheduleRestart'] },
+    { guard: 'isExpendable', actions: 'abandonChild' },
+    { actions: 'escalate' },
+  ],
+  'child.restart': { actions: 'restartChild' },
+  'child.recovered': { actions: 'scheduleReset' },
+  'child.stable': { actions: 'resetRestartCount' },
+  'child.down': { actions: 'cancelChildTimer' },
+} as const;
 
 /** The chart of `orchestrator()`. */
 export const orchestratorMachine = setup({
   types: {} as { context: Context; input: Context; events: OrchestratorChartEvent },
   actions: {
     ...actions,
-    escalate: ({ context, event }) => context[EFFECTS].escalate(childOf(event)),
+    holdChildBack: (args) => child(args).holdBack(),
+    scheduleRestart: enqueueActions(({ enqueue, ...args }) =>
+      enqueue.raise(
+        { type: 'child.restart', child: nameIn(args) },
+        { id: timer(args), delay: 'restartDelay' },
+      ),
+    ),
+    restartChild: (args) => child(args).restart(),
+    scheduleReset: enqueueActions(({ enqueue, ...args }) =>
+      enqueue.raise({ type: 'child.stable', child: nameIn(args) }, { id: timer(args), delay: 'resetAfter' }),
+    ),
+    resetRestartCount: (args) => child(args).resetCount(),
+    cancelChildTimer: cancel(timer),
+    abandonChild: (args) => child(args).abandon(),
+    escalate: (args) => child(args).escalate(),
   },
-  guards,
-  delays,
+  guards: {
+    ...guards,
+    mayRestart: (args) => child(args).mayRestart,
+    isExpendable: (args) => child(args).isExpendable,
+  },
+  delays: {
+    ...delays,
+    restartDelay: (args) => child(args).restartDelay(),
+    resetAfter: (args) => child(args).resetAfter,
+  },
 }).createMachine({
   id: 'orchestrator',
   context: ({ input }) => input,
   output,
   initial: 'starting',
-  on: { 'child.failed': { actions: 'escalate' } },
-  states: { starting, ready, stopping, stopped },
+  states: {
+    starting: { ...starting, on: { ...starting.on, ...supervising } },
+    ready: { ...ready, on: { ...ready.on, ...supervising } },
+    stopping: { ...stopping, on: { ...stopping.on, 'child.failed': { actions: 'escalate' } } },
+    stopped,
+  },
 });

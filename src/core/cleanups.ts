@@ -23,8 +23,8 @@ export class Cleanups {
     if (this.over) this.flush();
   }
 
-  defer(run: () => unknown): void {
-    this.deferred.push({ label: 'a deferred cleanup', run });
+  defer(label: string, run: () => unknown): void {
+    this.deferred.push({ label, run });
     if (this.over) this.flush();
   }
 

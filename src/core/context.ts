@@ -1,6 +1,7 @@
 import type { LazyAbort } from './abort.ts';
+import { invalid, show } from './errors.ts';
 import type { ServiceInstance } from './service-instance.ts';
-import type { Needs, StopContext } from './types.ts';
+import type { Needs, StartContext, StopContext } from './types.ts';
 
 export type HookContext = StopContext<unknown, Needs>;
 
@@ -45,4 +46,11 @@ export function createContext(instance: ServiceInstance, abort: LazyAbort): Hook
     shutdown: tree.shutdown,
   };
   return Object.defineProperties(fixed, liveMembers) as HookContext & Links;
+}
+
+/** For templates, which need more than a hook gets. */
+export function instanceOf(ctx: StartContext): ServiceInstance {
+  const instance = (ctx as Partial<Links> | undefined)?.[INSTANCE];
+  if (!instance) throw invalid(`Expected the ctx of a hook as the first argument, not ${show(ctx)}.`);
+  return instance;
 }

@@ -26,6 +26,15 @@ export class DelayedEvents {
     this.pending.delete(id);
   }
 
+  /** Delivers the pending start or stop deadline now. False if there is none. */
+  expireDeadline(): boolean {
+    const id = [...this.pending.keys()].find((key) =>
+      /^xstate\.after\.(start|stop|force)Timeout\./.test(key),
+    );
+    if (id) this.owner.send({ type: id }, this.owner);
+    return id !== undefined;
+  }
+
   cancelAll(): void {
     for (const cancel of this.pending.values()) cancel();
     this.pending.clear();

@@ -37,6 +37,10 @@ export function isInvalid(error: unknown): error is TypeError {
   return error instanceof TypeError && 'code' in error && error.code === 'ERR_INVALID_DEFINITION';
 }
 
+export function stoppedError(message: string): Error {
+  return Object.assign(new Error(message), { code: 'ERR_STOPPED' });
+}
+
 export function aggregate(errors: readonly Error[]): AggregateError {
   return new AggregateError(errors, errors.map((error) => error.message).join('; '));
 }

@@ -40,6 +40,11 @@ export const atLeast = (least: number): Field =>
     (value) => value === Infinity || (Number.isInteger(value) && Number(value) >= least),
   );
 
+export const portNumber = field(
+  'a port number from 0 to 65535',
+  (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= 65_535,
+);
+
 export const duration = field("a duration such as 250 (ms) or '5s'", (value) => parseDuration(value) >= 0);
 export const finiteDuration = field(
   "a finite duration such as 250 (ms) or '5s'",
@@ -67,7 +72,8 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
       const found = rule.secret ? '' : `, not ${show(value)}`;
       throw invalid(`${owner}: "${prefix}${key}" must be ${rule.expected}${found}.`);
     }
-    if (rule.fields && isRecord(value)) checkFields(owner, value, rule.fields, `${prefix}${key}.`);
+    if (rule.fields && isRecord(value) && !(value instanceof RegExp))
+      checkFields(owner, value, rule.fields, `${prefix}${key}.`);
   }
 }
 

@@ -6,7 +6,7 @@ export interface ServiceHealth {
   path: string;
   /** `stopped` also for a service that has yet to start. */
   state: State;
-  /** False when its `isAlive` says so or a tick is overdue. Starting and stopping count as alive. */
+  /** False when `isAlive` says so, a tick is overdue, or it is optional and has failed for good. */
   alive: boolean;
   ready: boolean;
   restarts: number;
@@ -28,12 +28,22 @@ export async function checkHealth(top: Member): Promise<Map<Member, ServiceHealt
     members.map((member, index): [Member, ServiceHealth] => {
       const [alive = true, ready = true] = answers[index] ?? [];
       const state = member.instance?.state ?? 'stopped';
-      return [member, { path: member.path, state, alive, ready: ready && state === 'ready', restarts: 0 }];
+      const { path, outer } = member;
+      return [
+        member,
+        {
+          path,
+          state,
+          alive: alive && outer.hold !== 'failed',
+          ready: ready && state === 'ready',
+          restarts: outer.restarts,
+        },
+      ];
     }),
   );
   for (const [member, health] of [...report].reverse()) {
     const above = member.parent && report.get(member.parent);
-    if (!above) continue;
+    if (!above || member.isExpendable) continue;
     above.alive &&= health.alive;
     above.ready &&= health.ready;
   }

@@ -1,14 +1,17 @@
 import type { Logger } from 'pino';
 import type { ActorRef, InspectionEvent, Observer } from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
-import { isService } from './blueprint.ts';
+import { BLUEPRINT, isService } from './blueprint.ts';
+import { Changes } from './changes.ts';
 import { type Clock, systemClock } from './clock.ts';
-import { aggregate, invalid, type ServiceError, show } from './errors.ts';
+import { deferred } from './deferred.ts';
+import { aggregate, invalid, type ServiceError, show, stoppedError } from './errors.ts';
 import { callback, checkFields, either, type Fields, field, isRecord } from './fields.ts';
 import { checkHealth, type Health } from './health.ts';
 import { createLogger } from './logger.ts';
 import { createMemberActor } from './logic.ts';
-import { notify, Tree } from './tree.ts';
+import { wrapRoot } from './orchestrator.ts';
+import { notify, type Seams, Tree } from './tree.ts';
 import type { AnyService, ServiceSnapshot } from './types.ts';
 
 export interface HostOptions {
@@ -48,6 +51,12 @@ export interface Host extends AsyncDisposable {
   get<Resource>(service: AnyService<Resource>): Resource;
   /** Asks a tick service for a tick now. */
   wake(service: AnyService): void;
+  /** Adds a service to the root orchestrator. If it does not get ready, this rejects and the host runs on. */
+  add(service: AnyService): Promise<void>;
+  /** Stops a child of the root orchestrator and takes it out. Refused while another service needs it. */
+  remove(service: AnyService): Promise<{ errors: ServiceError[] }>;
+  /** Restarts a service and all that need it. Resolves when they are ready again. */
+  restart(service: AnyService): Promise<void>;
   /** The root actor. */
   readonly actor: ActorRef<ServiceSnapshot, ServiceEvent>;
 }
@@ -80,20 +89,28 @@ export function createHost(root: AnyService, options: HostOptions = {}): Host {
   return hostTree(plantTree(root, options), options);
 }
 
-export function plantTree(root: AnyService, { logger, clock = systemClock }: HostOptions): Tree {
+export function plantTree(
+  root: AnyService,
+  { logger, clock = systemClock }: HostOptions,
+  seams?: Seams,
+): Tree {
   if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
-  return new Tree(root, { clock, logger: (logger ?? createLogger('json')) || undefined });
+  const top = root[BLUEPRINT].restart ? wrapRoot(root) : root;
+  return new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
 }
 
 export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   const { root, clock } = tree;
   const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
   const actor = createMemberActor(root, { clock, inspect: observe && ((event) => notify(observe, event)) });
+  const changes = new Changes(tree);
   const history: ServiceError[] = [];
-  const ready = deferred<void>();
+  const ready = deferred();
   const done = deferred<Outcome>();
+  let ended = false;
 
   function end(errors: ServiceError[]): void {
+    ended = true;
     signal?.removeEventListener('abort', onAbort);
     done.resolve({ errors, exitCode: tree.exitCode || (errors.length > 0 ? 1 : 0) });
   }
@@ -121,22 +138,23 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
     stop,
 
     async start() {
-      if (!done.settled && actor.getSnapshot().status === 'active') actor.start();
+      if (!ended && actor.getSnapshot().status === 'active') actor.start();
       await Promise.race([ready.promise, done.promise]);
       if (root.instance?.state === 'ready') return;
       const { errors } = await done.promise;
       if (errors.length > 0) throw aggregate(errors);
-      throw Object.assign(new Error(`${root.path} was stopped, and a host starts only once.`), {
-        code: 'ERR_STOPPED',
-      });
+      throw stoppedError(`${root.path} was stopped, and a host starts only once.`);
     },
 
     reload: async () => ({ errors: (await root.instance?.requestReload()) ?? [] }),
 
     async health() {
-      const services = [...(await checkHealth(root)).values()];
-      const { alive = false, ready = false } = services[0] ?? {};
-      return { alive: alive && !done.settled, ready, services: root.children ? services.slice(1) : services };
+      const report = await checkHealth(root);
+      const { alive = false, ready = false } = report.get(root) ?? {};
+      const listed = [...report].filter(
+        ([member]) => member === member.inner && !(member === root.inner && member.children),
+      );
+      return { alive: alive && !ended, ready, services: listed.map(([, health]) => health) };
     },
 
     errors: () => [...history],
@@ -147,26 +165,14 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
       throw new Error(`${path} has no resource to give: it is ${instance?.state ?? 'not running'}.`);
     },
 
-    wake: (service) => tree.wake(service),
+    wake: tree.wake,
+    add: (service) => changes.add(service),
+    remove: (service) => changes.remove(service),
+    restart: (service) => changes.restart(service),
 
     async [Symbol.asyncDispose]() {
       const { errors } = await stop();
       if (errors.length > 0) throw aggregate(errors);
-    },
-  };
-}
-
-function deferred<T>(): { promise: Promise<T>; settled: boolean; resolve(value: T): void } {
-  let resolve!: (value: T) => void;
-  const promise = new Promise<T>((settle) => {
-    resolve = settle;
-  });
-  return {
-    promise,
-    settled: false,
-    resolve(value) {
-      this.settled = true;
-      resolve(value);
     },
   };
 }

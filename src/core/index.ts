@@ -10,6 +10,7 @@ export type {
   Duration,
   OrchestratorSpec,
   ResourceOf,
+  RestartOptions,
   Service,
   ServiceContext,
   ServiceSpec,

@@ -21,20 +21,36 @@ function logEvent(logger: Logger, event: TreeEvent): void {
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
     logger[level]({ service, durationMs: Math.round(took) }, `${what} in ${formatDuration(took)}`);
 
+  // A wrapper would only repeat what its child has said.
+  const level = member.blueprint.isWrapper ? 'debug' : 'info';
+
   switch (event.type) {
     case 'starting':
     case 'stopping':
       logger[member.parent ? 'debug' : 'info']({ service }, event.type);
       break;
     case 'ready':
-      timed('info', 'ready', event.took);
+      timed(level, 'ready', event.took);
       break;
     case 'stopped':
-      timed('info', 'stopped', event.took);
+      timed(level, 'stopped', event.took);
       if (!member.parent) logSummary(logger, service, [...(member.instance?.errors ?? [])]);
       break;
     case 'tick':
-      if (event.ok && logger.isLevelEnabled('debug')) timed('debug', 'ticked', event.took);
+      if (!event.error && logger.isLevelEnabled('debug')) timed('debug', 'ticked', event.took);
+      break;
+    case 'backoff':
+      logger.warn(
+        { service, delayMs: event.delay },
+        `restart ${member.failures} in ${formatDuration(event.delay)}`,
+      );
+      break;
+    case 'abandoned':
+      logger.warn({ service }, 'has failed for good; the rest runs on');
+      break;
+    case 'added':
+    case 'removed':
+      logger.info({ service }, event.type);
       break;
     case 'error': {
       const { phase, code, message } = event.error;

@@ -120,7 +120,8 @@ type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock'
 
 /** Children come from here too: `spawnChild` would copy the map of all children for each one. */
 export function createMemberActor(member: Member, { parent, clock, inspect }: ActorOptions): AnyActorRef {
-  const { path: id, service } = member;
+  const { path: id, blueprint } = member;
+  const service = blueprint === member.service[BLUEPRINT] ? member.service : new Logic(blueprint);
   const input: Input = { [MEMBER]: member };
   return createActor(asLogic(service), parent ? { id, input, parent } : { id, input, clock, inspect });
 }

@@ -1,15 +1,15 @@
-import { BLUEPRINT, type Blueprint } from './blueprint.ts';
+import type { Blueprint } from './blueprint.ts';
+import type { ServiceError } from './errors.ts';
 import type { Instance } from './instance.ts';
 import type { OrchestratorInstance } from './orchestrator-instance.ts';
 import type { Tree } from './tree.ts';
 import type { AnyService } from './types.ts';
 
 /** Why a member that could start does not. */
-export type Hold = 'turn';
+export type Hold = 'turn' | 'backoff' | 'failed' | 'removed';
 
 /** A service's place in one tree. It outlasts the instances that run in it. */
 export class Member {
-  readonly blueprint: Blueprint;
   readonly path: string;
   /** By name, in list order. Only an orchestrator has them. */
   readonly children?: Map<string, Member>;
@@ -27,18 +27,57 @@ export class Member {
   unavailableNeeds = 0;
   runningDependents = 0;
 
+  restarts = 0;
+  /** The restarts that count towards `restart.max`. */
+  failures = 0;
+  restartDelay = 0;
+  /** Why it is held as `failed`. */
+  finalErrors?: ServiceError[];
+  /** It is optional, and it or something that it needs has failed: no start waits for it. */
+  excused = false;
+  /** It was added to a running host and has yet to be ready. */
+  onProbation = false;
+
   constructor(
     readonly tree: Tree,
     readonly service: AnyService,
+    readonly blueprint: Blueprint,
     readonly parent?: Member,
   ) {
-    this.blueprint = service[BLUEPRINT];
-    this.path = parent ? `${parent.path}/${service.name}` : service.name;
-    this.children = this.blueprint.services && new Map();
+    this.path = parent?.blueprint.isWrapper
+      ? parent.path
+      : parent
+        ? `${parent.path}/${service.name}`
+        : service.name;
+    this.children = blueprint.services && new Map();
   }
 
   get supervisor(): OrchestratorInstance | undefined {
     return this.parent?.instance as OrchestratorInstance | undefined;
+  }
+
+  /** What this wraps, or else itself. */
+  get inner(): Member {
+    return (this.blueprint.isWrapper && this.children?.values().next().value?.inner) || this;
+  }
+
+  /** What wraps this below the root, or else itself. */
+  get outer(): Member {
+    return this.parent?.blueprint.isWrapper && this.parent.parent ? this.parent : this;
+  }
+
+  /** A root is never optional: nothing would be left to run. */
+  get isOptional(): boolean {
+    return this.blueprint.optional === true && this.parent !== undefined && !this.parent.blueprint.isWrapper;
+  }
+
+  /** Its orchestrator is ready without it, and outlives its failure. */
+  get isExpendable(): boolean {
+    return this.isOptional || this.onProbation || this.hold === 'removed';
+  }
+
+  get isBeingRemoved(): boolean {
+    return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
   }
 
   /** This member and all below it, parents first. */

@@ -1,4 +1,5 @@
 /** Places definitions in a tree, and refuses those that cannot run there. */
+import { BLUEPRINT } from './blueprint.ts';
 import { invalid } from './errors.ts';
 import { Member } from './member.ts';
 import type { Tree } from './tree.ts';
@@ -8,6 +9,9 @@ import type { AnyService } from './types.ts';
 export function enrol(tree: Tree, service: AnyService, parent?: Member): Member {
   const added = new Map<AnyService, Member>();
   const top = place(tree, service, parent, added);
+  if (parent?.children?.has(service.name)) {
+    throw invalid(`"${parent.path}" already has a service named "${service.name}". Rename one.`);
+  }
   const positions = new Map([...added.values()].map((member, index) => [member, index]));
 
   for (const member of added.values()) {
@@ -31,13 +35,23 @@ export function enrol(tree: Tree, service: AnyService, parent?: Member): Member 
   return top;
 }
 
+/** Takes a member that has stopped out of its tree, with all below it. */
+export function withdraw(top: Member): void {
+  top.parent?.children?.delete(top.service.name);
+  for (const member of top.walk()) {
+    top.tree.members.delete(member.service);
+    top.tree.absent.add(member.service);
+    for (const need of member.needs) need.dependents.delete(member);
+  }
+}
+
 function place(
   tree: Tree,
   service: AnyService,
   parent: Member | undefined,
   added: Map<AnyService, Member>,
 ): Member {
-  const member = new Member(tree, service, parent);
+  const member = new Member(tree, service, tree.seams.blueprintOf?.(service) ?? service[BLUEPRINT], parent);
   const twin = added.get(service) ?? tree.members.get(service);
   if (twin)
     throw invalid(`"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`);
@@ -49,7 +63,8 @@ function place(
 }
 
 function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
-  if (!parent) return invalid(`${path} needs "${name}". Put both in the services of an orchestrator.`);
+  if (!parent || parent.blueprint.isWrapper)
+    return invalid(`${path} needs "${name}". Put both in the services of an orchestrator.`);
   const advice = parent.children?.has(name)
     ? 'The service of that name in the list is another object: list the one that is needed.'
     : 'Add it to the list.';
@@ -57,6 +72,13 @@ function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
 }
 
 function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Member, number>): void {
+  if (provider.isBeingRemoved)
+    throw invalid(`${member.path} needs ${provider.path}, which is being removed.`);
+  if (provider.isOptional && !member.outer.isOptional) {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which is optional. Make both optional, or neither.`,
+    );
+  }
   let peer: Member | undefined = member;
   while (peer && peer.parent !== provider.parent) peer = peer.parent;
   if (!peer) {

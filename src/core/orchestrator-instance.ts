@@ -1,9 +1,10 @@
-import type { OrchestratorEffects } from '../../machines/orchestrator.ts';
+import type { ChildEvent, OrchestratorEffects, Supervision } from '../../machines/orchestrator.ts';
 import type { ServiceError } from './errors.ts';
 import { Instance } from './instance.ts';
 import { createMemberActor } from './logic.ts';
 import type { Member } from './member.ts';
 import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from './ordering.ts';
+import { ChildSupervision } from './supervision.ts';
 import { heldUpBy } from './waiting.ts';
 
 /** Spawns and stops the children of one orchestrator. */
@@ -14,14 +15,17 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   private readonly awaited = new Set<Member>();
   /** With `sequential`: those whose turn to start, or later to stop, has not come. The last is next. */
   private queue: Member[] = [];
+  /** With `sequential`: the child that is starting. */
+  private turn?: Member;
 
   override start(): void {
     super.start();
-    const children = [...this.children.values()];
+    const children = [...this.children.values()].filter((child) => child.hold !== 'removed');
     const { sequential } = this.member.blueprint;
     for (const child of children) {
       child.hold = sequential ? 'turn' : undefined;
-      this.awaited.add(child);
+      child.failures = 0;
+      if (!child.excused && !child.onProbation) this.awaited.add(child);
     }
     if (sequential) this.queue = children.reverse();
     else for (const child of children) startIfPossible(child);
@@ -30,12 +34,13 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   private continueStart(): void {
     if (this.state !== 'starting') return;
-    if (this.awaited.size === 0) this.send({ type: 'started' });
-    else if (this.awaited.size === this.queue.length) {
-      const next = this.queue.pop() as Member;
-      next.hold = undefined;
-      startIfPossible(next);
+    while (this.queue.length > 0 && !(this.turn && this.awaited.has(this.turn))) {
+      this.turn = this.queue.pop() as Member;
+      if (this.turn.hold === 'turn') this.turn.hold = undefined;
+      startIfPossible(this.turn);
+      if (this.state !== 'starting') return;
     }
+    if (this.awaited.size === 0) this.send({ type: 'started' });
   }
 
   spawn(child: Member): void {
@@ -43,21 +48,34 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     createMemberActor(child, { parent: this.actor }).start();
   }
 
-  childIsReady(child: Member): void {
+  stopAwaiting(child: Member): void {
     if (this.awaited.delete(child)) this.continueStart();
   }
 
+  childIsReady(child: Member): void {
+    if (child.failures > 0) this.tell('child.recovered', child);
+    this.stopAwaiting(child);
+  }
+
   childIsDown(child: Member): void {
-    if (this.state === 'starting') this.awaited.add(child);
+    if (child.failures > 0) this.cancelTimerOf(child);
+    if (this.state === 'starting' && !child.isExpendable) this.awaited.add(child);
   }
 
   childHasFailed(child: Member): void {
-    this.send({ type: 'child.failed', child: child.service.name }, child.instance);
+    this.tell('child.failed', child);
   }
 
-  escalate(name: string): void {
-    for (const error of this.children.get(name)?.instance?.errors ?? []) this.adopt(error);
-    this.send({ type: 'failed' });
+  cancelTimerOf(child: Member): void {
+    this.tell('child.down', child);
+  }
+
+  private tell(type: ChildEvent['type'], child: Member): void {
+    this.send({ type, child: child.service.name }, child.instance);
+  }
+
+  supervise(name: string): Supervision {
+    return new ChildSupervision(this, this.children.get(name) as Member);
   }
 
   protected async runReload(): Promise<ServiceError[]> {
@@ -104,6 +122,11 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   /** Never called: an orchestrator's `forceTimeout` is infinite, as each child's is not. */
   giveUp(): void {}
+
+  override finish(): void {
+    for (const child of this.children.values()) if (child.hold === 'backoff') child.hold = undefined;
+    super.finish();
+  }
 
   waitingFor(): string[] {
     return [...this.member.walk()].flatMap(heldUpBy);

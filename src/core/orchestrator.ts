@@ -1,4 +1,5 @@
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
+import { BLUEPRINT } from './blueprint.ts';
 import { invalid } from './errors.ts';
 import { checkServices, field, flag, required } from './fields.ts';
 import { define } from './logic.ts';
@@ -32,6 +33,11 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
     sequential: spec.sequential,
     instantiate: (member) => new OrchestratorInstance(member),
   });
+}
+
+/** An orchestrator around a root that needs one above it, such as a root with `restart`. */
+export function wrapRoot(root: AnyService): AnyService {
+  return define({ ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT], isWrapper: true });
 }
 
 function checkNames(owner: string, services: readonly AnyService[]): void {

@@ -21,6 +21,7 @@ export function markStarting(member: Member, instance: Instance): void {
 export function markReady(member: Member): void {
   if (member.dismissed) return;
   member.available = true;
+  member.excused = false;
   for (const dependent of member.dependents) dependent.unavailableNeeds--;
   for (const dependent of member.dependents) startIfPossible(dependent);
   member.supervisor?.childIsReady(member);
@@ -34,10 +35,15 @@ export function markUnavailable(member: Member): void {
 }
 
 export function dismiss(member: Member): void {
-  if (!member.instance) return;
+  if (!member.instance || member.dismissed) return;
   member.dismissed = true;
   markUnavailable(member);
   stopIfUnneeded(member);
+}
+
+/** For a restart. A stop goes level by level instead, as what needs an orchestrator outlives none of it. */
+export function dismissWithDependents(member: Member): void {
+  for (const affected of withDependents(member)) dismiss(affected);
 }
 
 export function stopIfUnneeded(member: Member): void {
@@ -50,6 +56,24 @@ export function markStopped(member: Member): void {
   for (const need of member.needs) need.runningDependents--;
   for (const need of member.needs) stopIfUnneeded(need);
   member.supervisor?.childHasStopped(member);
+}
+
+/** A member and all that need it, at any remove. */
+export function withDependents(member: Member): Set<Member> {
+  const found = new Set([member]);
+  for (const { dependents } of found) for (const dependent of dependents) found.add(dependent);
+  return found;
+}
+
+/** What keeps a member from ever being ready: itself, a need or an orchestrator, failed or removed. */
+export function findBlocker(member: Member): Member | undefined {
+  const suspects = new Set([member]);
+  for (const suspect of suspects) {
+    if (suspect.hold === 'failed' || suspect.hold === 'removed') return suspect;
+    for (const need of suspect.needs) if (!need.available) suspects.add(need);
+    if (suspect.parent) suspects.add(suspect.parent);
+  }
+  return undefined;
 }
 
 /** `top` and all below it, each after what it needs and what it contains; otherwise in list order. */

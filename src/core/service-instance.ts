@@ -7,11 +7,13 @@ import { invalid, type Phase, type ServiceError, show } from './errors.ts';
 import { Instance } from './instance.ts';
 import { silentLogger } from './logger.ts';
 import type { Member } from './member.ts';
-import type { Cleanup, Needs, ServiceSpec } from './types.ts';
+import type { Cleanup, CommonSpec, Needs, ServiceContext, ServiceSpec } from './types.ts';
 import { attempt, Work } from './work.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
-export type UntypedHooks = ServiceSpec<unknown, Needs>;
+export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> & { tick?: unknown };
+
+export type HookName = 'onStart' | 'serve' | 'tick' | 'onReload' | 'onStop';
 
 const CHECK_TIMEOUT = 1000;
 
@@ -47,15 +49,21 @@ export class ServiceInstance extends Instance {
     return this.logger;
   }
 
+  protected call(hook: HookName, ctx?: ServiceContext): unknown {
+    const run = this.hooks[hook] as ((ctx: ServiceContext) => unknown) | undefined;
+    const call = (): unknown => run?.call(this.hooks, ctx ?? this.ctx);
+    const { aroundHook } = this.member.tree.seams;
+    return aroundHook ? aroundHook(this.member, hook, call) : call();
+  }
+
   override start(): void {
     super.start();
-    const { hooks } = this;
     this.work.run(
       'onStart',
-      () => hooks.onStart?.(this.ctx),
+      () => this.call('onStart'),
       (resource) => {
         this.resource = resource;
-        if (hooks.onStop) this.cleanups.setOnStop(() => hooks.onStop?.(this.ctx));
+        if (this.hooks.onStop) this.cleanups.setOnStop(() => this.call('onStop'));
         this.send({ type: 'started' });
       },
       (error) => {
@@ -79,7 +87,7 @@ export class ServiceInstance extends Instance {
   private serve(): void {
     this.work.run(
       'serve',
-      () => this.hooks.serve?.(this.ctx),
+      () => this.call('serve'),
       () => {
         if (this.isActive)
           this.fail(new Error('serve returned before its signal aborted'), 'serve', 'ERR_EXITED');
@@ -100,7 +108,7 @@ export class ServiceInstance extends Instance {
       this.endReload = () => resolve([]);
       this.work.run(
         'onReload',
-        () => this.hooks.onReload?.(this.ctx),
+        () => this.call('onReload'),
         this.endReload,
         (error) => resolve(this.lifetime.caused(error) ? [] : this.recover(this.error('reload', error))),
       );
@@ -126,15 +134,15 @@ export class ServiceInstance extends Instance {
     return withDeadline(this.member.tree.clock, CHECK_TIMEOUT, answer, () => false);
   }
 
-  defer(cleanup: Cleanup): void {
+  defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
     if (typeof cleanup === 'function') {
-      this.cleanups.defer(() => cleanup({ force: this.isForced }));
+      this.cleanups.defer(label, () => cleanup({ force: this.isForced }));
       return;
     }
     const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
     const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
     if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
-    this.cleanups.defer(() => dispose.call(cleanup));
+    this.cleanups.defer(label, () => dispose.call(cleanup));
   }
 
   waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {

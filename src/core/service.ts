@@ -3,7 +3,7 @@ import { callback } from './fields.ts';
 import { define } from './logic.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
 import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
-import type { Needs, NoNeeds, Service, ServiceSpec } from './types.ts';
+import type { CommonSpec, Needs, NoNeeds, Service, ServiceSpec } from './types.ts';
 
 const fields = { ...commonFields, ...hookFields, serve: callback };
 
@@ -22,7 +22,15 @@ export function service<Resource = undefined, N extends Needs = NoNeeds>(
   spec: ServiceSpec<Resource, N>,
 ): Service<Resource, N> {
   checkSpec('service', spec, fields);
-  const hooks: UntypedHooks = { ...spec };
+  return defineService(spec, { ...spec });
+}
+
+/** For templates, which check a spec of their own and bring the hooks. */
+export function defineService<Resource, N extends Needs>(
+  spec: CommonSpec<N>,
+  typedHooks: Omit<ServiceSpec<Resource, N>, keyof CommonSpec>,
+): Service<Resource, N> {
+  const hooks: UntypedHooks = typedHooks;
   return define({
     ...readSpec(spec),
     machine: serviceMachine,

@@ -1,10 +1,25 @@
 /** The fields that all kinds of service share, and how they become part of a blueprint. */
-import type { Blueprint } from './blueprint.ts';
+
+import { backoffFields, readBackoff } from './backoff.ts';
+import type { Blueprint, RestartPolicy } from './blueprint.ts';
 import { isService } from './blueprint.ts';
 import { toMs } from './duration.ts';
 import type { Fields } from './fields.ts';
-import { callback, checkFields, checkServices, deadline, field, isRecord, required } from './fields.ts';
-import type { CommonSpec, Needs } from './types.ts';
+import {
+  atLeast,
+  callback,
+  checkFields,
+  checkServices,
+  deadline,
+  duration,
+  either,
+  field,
+  flag,
+  isRecord,
+  required,
+  section,
+} from './fields.ts';
+import type { CommonSpec, Needs, RestartOptions } from './types.ts';
 
 export const commonFields: Fields = {
   name: required(
@@ -13,6 +28,8 @@ export const commonFields: Fields = {
   needs: field('an object of services, such as { db }', (value) => isRecord(value) && !isService(value)),
   startTimeout: deadline,
   stopTimeout: deadline,
+  restart: either(flag, section({ max: atLeast(0), resetAfter: duration, ...backoffFields })),
+  optional: flag,
 };
 
 export const hookFields: Fields = {
@@ -40,8 +57,14 @@ export function readSpec(
   return {
     name: spec.name,
     needs: { ...spec.needs },
+    restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
+    optional: spec.optional,
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
     stopTimeout: toMs(spec.stopTimeout, defaults.stopTimeout),
     forceTimeout: defaults.forceTimeout,
   };
+}
+
+function readRestart(options: RestartOptions): RestartPolicy {
+  return { ...readBackoff(options), max: options.max ?? 5, resetAfter: toMs(options.resetAfter, 60_000) };
 }

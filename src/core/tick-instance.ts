@@ -69,17 +69,20 @@ export class TickInstance extends ServiceInstance implements TickEffects {
       return;
     }
     this.due = 0;
-    // A turn of the event loop, or ticks that ask for each other would starve timers and I/O.
-    setImmediate(() => {
+    const proceed = (): void => {
       if (this.isActive) this.callTick();
-    });
+    };
+    const { beforeWokenTick } = this.member.tree.seams;
+    if (beforeWokenTick) beforeWokenTick(this.member, proceed);
+    // A turn of the event loop, or ticks that ask for each other would starve timers and I/O.
+    else setImmediate(proceed);
   }
 
   private callTick(): void {
     const began = monotonicTime(this.member.tree.clock);
     this.work.run(
       'tick',
-      () => this.settings.spec.tick(this.contextForTick()),
+      () => this.call('tick', this.contextForTick()),
       () => this.settle(began),
       (error) => {
         if (!this.tickAbort.caused(error) && !this.lifetime.caused(error))
@@ -106,7 +109,12 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   private settle(began: number): void {
     const { member, failure } = this;
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
-    member.tree.emit({ type: 'tick', member, took: monotonicTime(member.tree.clock) - began, ok: !failure });
+    member.tree.emit({
+      type: 'tick',
+      member,
+      took: monotonicTime(member.tree.clock) - began,
+      error: failure,
+    });
     this.send({ type: 'tick.settled' });
   }
 

@@ -1,22 +1,36 @@
 import type { Logger } from 'pino';
 import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
-import { BLUEPRINT, isService } from './blueprint.ts';
+import { BLUEPRINT, type Blueprint, isService } from './blueprint.ts';
 import type { Clock } from './clock.ts';
 import { describe, invalid, type ServiceError, show } from './errors.ts';
 import { logEvents } from './log-events.ts';
 import type { Member } from './member.ts';
 import { enrol } from './membership.ts';
+import type { HookName } from './service-instance.ts';
 import type { AnyService } from './types.ts';
 
 /** The one stream that the host, the log and every other observer read. Times are in ms. */
 export type TreeEvent = { readonly member: Member } & (
   | { readonly type: State /** Spent in the state before. */; readonly took: number }
   | { readonly type: 'error'; readonly error: ServiceError }
-  | { readonly type: 'tick'; readonly took: number; readonly ok: boolean }
+  | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
+  | { readonly type: 'backoff'; readonly delay: number }
+  | { readonly type: 'abandoned' | 'added' | 'removed' }
 );
 
+/** Where the test kit takes a hand. */
+export interface Seams {
+  blueprintOf?(service: AnyService): Blueprint | undefined;
+  /** Resources for needs that are not in the tree. */
+  supplied?: ReadonlyMap<AnyService, unknown>;
+  aroundHook?(member: Member, hook: HookName, call: () => unknown): unknown;
+  /** In place of the turn of the event loop that comes before a woken tick. */
+  beforeWokenTick?(member: Member, proceed: () => void): void;
+}
+
 export interface TreeOptions {
+  seams?: Seams;
   clock: Clock;
   logger?: Logger;
   /** The resources that the root needs, when no host runs it. */
@@ -30,13 +44,18 @@ export class Tree {
   readonly root: Member;
   readonly members = new Map<AnyService, Member>();
   /** Resources that come from outside the tree. */
-  readonly supplied = new Map<AnyService, unknown>();
+  readonly supplied: Map<AnyService, unknown>;
+  /** Services that do not run here, though others may still wake them. */
+  readonly absent = new WeakSet<AnyService>();
+  readonly seams: Seams;
   /** What the first `shutdown(exitCode)` asked for. */
   exitCode?: number;
   private readonly hosted: boolean;
   private listeners: readonly ((event: TreeEvent) => void)[] = [];
 
-  constructor(root: AnyService, { clock, logger, deps }: TreeOptions) {
+  constructor(root: AnyService, { clock, logger, deps, seams = {} }: TreeOptions) {
+    this.seams = seams;
+    this.supplied = new Map(seams.supplied);
     this.clock = clock;
     this.logger = logger;
     this.hosted = !deps;
@@ -82,7 +101,7 @@ export class Tree {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
     // In a user's own machine, the other service is out of reach and ticks by its schedule.
-    const member = this.hosted ? this.find(service) : this.members.get(service);
+    const member = this.hosted && !this.absent.has(service) ? this.find(service) : this.members.get(service);
     member?.instance?.send({ type: 'tick' });
   };
 

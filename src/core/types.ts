@@ -87,6 +87,20 @@ export interface TickContext<Resource = unknown, N extends Needs = NoNeeds>
   reschedule(): void;
 }
 
+export interface BackoffOptions {
+  /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
+  delay?: Duration;
+  /** The longest wait. Default `'30s'`. */
+  maxDelay?: Duration;
+}
+
+export interface RestartOptions extends BackoffOptions {
+  /** After this many restarts the next failure is final. Default 5. */
+  max?: number;
+  /** Staying ready this long resets the count. Default `'1m'`. */
+  resetAfter?: Duration;
+}
+
 /** The fields of every service, template and orchestrator. */
 export interface CommonSpec<N extends Needs = NoNeeds> {
   /** Unique among its siblings, and without `/`. */
@@ -97,6 +111,10 @@ export interface CommonSpec<N extends Needs = NoNeeds> {
   startTimeout?: Duration;
   /** The deadline of a graceful stop. Default `'10s'`; none for an orchestrator. */
   stopTimeout?: Duration;
+  /** Starts it afresh after a failure. Whatever needs it stops first and comes back with it. */
+  restart?: boolean | RestartOptions;
+  /** The rest runs on, ready, after its final failure. Only optional services may need it. */
+  optional?: boolean;
 }
 
 /** Hooks may be sync or async. Write `onStart` first: TypeScript infers `resource` top to bottom. */

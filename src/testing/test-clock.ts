@@ -40,17 +40,17 @@ export class TestClock implements Clock {
     this.stirred = true;
   }
 
-  /** Fires each timer that falls due in the next `ms`, in order. `until` ends that early. */
-  async advance(ms: number, until?: () => boolean): Promise<void> {
+  /** Fires each timer that falls due in the next `ms`, in order. */
+  async advance(ms: number): Promise<void> {
     const end = this.time + ms;
     await this.rest();
-    for (let timer = this.first(); timer && timer.due <= end && !until?.(); timer = this.first()) {
+    for (let timer = this.first(); timer && timer.due <= end; timer = this.first()) {
       this.time = timer.due;
       this.timers.delete(timer);
       timer.callback();
       await this.rest();
     }
-    if (!until?.()) this.time = end;
+    this.time = Math.max(this.time, end);
   }
 
   private first(): Timer | undefined {

@@ -1,7 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { sweepFaults } from 'statehost/testing';
 import { expect, it } from 'vitest';
+import checksums from '../../examples/checksums.ts';
 import { cli, folderWith, launch } from '../support/programs.ts';
 
 it('keeps a manifest that sha256sum accepts, as files come, change and go', async () => {
@@ -39,4 +41,10 @@ it('fails to start on a folder that does not exist', async () => {
   const program = launch([cli, 'run', 'examples/checksums.ts'], { env });
   expect(await program.exited).toBe(1);
   expect(program.logs.at(-1).msg).toContain('checksums/watcher failed to start: ENOENT');
+});
+
+it('survives a sweep of faults', async () => {
+  const folder = folderWith({ 'a/b.txt': 'b' });
+  const report = await sweepFaults(() => checksums({ folder, output: join(folder, 'sums') }));
+  expect(report).toEqual({ runs: 16, findings: [] });
 });

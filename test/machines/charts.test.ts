@@ -17,9 +17,11 @@ function explorable(chart) {
   const events = nodesOf(chart.root)
     .flatMap(transitionsOf)
     .map(({ eventType, guard }) => ({ type: eventType, passes: guard }));
+  const child = { restartDelay: () => 1, resetAfter: 1 };
+  const answers = { errors: [], supervise: () => child };
   const effects = new Proxy(
     {},
-    { get: (_, key) => (key === 'errors' ? [] : /Timeout$/.test(String(key)) ? 1 : () => 1) },
+    { get: (_, key) => answers[key] ?? (/Timeout$/.test(String(key)) ? 1 : () => 1) },
   );
   const input = { startTimeout: 1, stopTimeout: 1, forceTimeout: 1, [EFFECTS]: effects };
   const options = { events, input, serializeState: (snapshot) => JSON.stringify(snapshot.value) };

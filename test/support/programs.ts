@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import {
   mkdirSync,
@@ -96,4 +96,10 @@ export async function compile(files) {
   );
   const tsc = launch([join(repo, 'node_modules/typescript/bin/tsc')], { cwd });
   return { code: await tsc.exited, output: tsc.stdout + tsc.stderr };
+}
+
+/** A zombie that nobody has reaped yet counts as gone. */
+export function isRunning(pid) {
+  const { stdout } = spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' });
+  return /^\s*[^Z\s]/.test(stdout);
 }

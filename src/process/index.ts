@@ -1,0 +1,1 @@
+export { type ProcessResource, type ProcessServiceSpec, processService } from './process-service.ts';

@@ -1,0 +1,47 @@
+import { BLUEPRINT, type Blueprint, isService } from '../core/blueprint.ts';
+import { invalid } from '../core/errors.ts';
+import { field } from '../core/fields.ts';
+import { service } from '../core/service.ts';
+import type { Seams, Tree } from '../core/tree.ts';
+import type { AnyService } from '../core/types.ts';
+
+/** Pairs of a service and what stands in for it: a resource of the same type, or a service that gives one. */
+export type Replacements<Resources extends readonly unknown[]> = {
+  readonly [Index in keyof Resources]: readonly [
+    AnyService<Resources[Index]>,
+    NoInfer<Resources[Index] | AnyService<Resources[Index]>>,
+  ];
+};
+
+export type Pairs = readonly (readonly [AnyService, unknown])[];
+
+export const replaceField = field(
+  'an array of [service, stand-in] pairs',
+  (value) =>
+    Array.isArray(value) &&
+    value.every((pair) => Array.isArray(pair) && pair.length === 2 && isService(pair[0])),
+);
+
+export function standIns(pairs: Pairs): Required<Pick<Seams, 'blueprintOf' | 'supplied'>> {
+  const blueprints = new Map(pairs.map(([original, standIn]) => [original, inPlaceOf(original, standIn)]));
+  return {
+    blueprintOf: (original) => blueprints.get(original),
+    supplied: new Map(pairs.filter(([, standIn]) => !isService(standIn))),
+  };
+}
+
+/** A stand-in takes the name and the supervision of the original, and brings its own needs. */
+function inPlaceOf(original: AnyService, standIn: unknown): Blueprint {
+  const { name, restart, optional } = original[BLUEPRINT];
+  const own = (isService(standIn) ? standIn : service({ name, onStart: () => standIn }))[BLUEPRINT];
+  return { ...own, name, restart, optional };
+}
+
+/** A stand-in that replaces nothing would leave the real thing running in a test. */
+export function checkAllUsed(tree: Tree, pairs: Pairs): void {
+  const needed = new Set([...tree.root.walk()].flatMap(({ blueprint }) => Object.values(blueprint.needs)));
+  for (const [original] of pairs) {
+    if (tree.members.has(original) || needed.has(original)) continue;
+    throw invalid(`"${original.name}" cannot be replaced: "${tree.root.path}" neither lists nor needs it.`);
+  }
+}

@@ -1,0 +1,146 @@
+import { pino } from 'pino';
+import type { State } from '../../machines/lifecycle.ts';
+import { deferred } from '../core/deferred.ts';
+import { parseDuration } from '../core/duration.ts';
+import { invalid, type ServiceError, stoppedError } from '../core/errors.ts';
+import { checkFields, field, finiteDuration, required } from '../core/fields.ts';
+import { type Host, hostTree, plantTree } from '../core/host.ts';
+import type { Member } from '../core/member.ts';
+import { TickInstance } from '../core/tick-instance.ts';
+import type { AnyService, Duration } from '../core/types.ts';
+import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
+import { TestClock } from './test-clock.ts';
+
+export interface TestHostOptions<Resources extends readonly unknown[] = []> {
+  /** Pairs of a service and its stand-in: a resource of the same type, or a service that gives one. */
+  replace?: Replacements<Resources>;
+  /** Where the clock starts, for `cron`. Default: the epoch. */
+  now?: Date;
+}
+
+export interface TickResult {
+  /** Whether another tick was asked for during this one. */
+  rescheduled: boolean;
+  error?: ServiceError;
+}
+
+export interface TestHost extends Host {
+  /** Moves the clock, firing each timer on the way. It waits for promises, but not for real I/O. */
+  advance(duration: Duration): Promise<void>;
+  /** Runs one tick to its end. Another that it asks for waits for the next `tick` or `advance`. */
+  tick(service: AnyService): Promise<TickResult>;
+  /** The last 10,000 lines, at every level. */
+  readonly logs: readonly {
+    level: number;
+    time: number;
+    msg: string;
+    service: string;
+    [field: string]: unknown;
+  }[];
+  /** The last 10,000 changes of state. */
+  readonly transitions: readonly { service: string; state: State; time: number }[];
+}
+
+const HISTORY = 10_000;
+const STATES = ['starting', 'ready', 'stopping', 'stopped'];
+
+const fields = {
+  replace: replaceField,
+  now: field('a valid Date', (value) => value instanceof Date && !Number.isNaN(value.getTime())),
+};
+
+function remember<T>(history: T[], entry: T): void {
+  if (history.push(entry) > HISTORY) history.shift();
+}
+
+/**
+ * A host on a simulated clock, for any test runner.
+ *
+ * @example
+ * await using host = createTestHost(app, { replace: [[db, fakeDb]] });
+ * await host.start();
+ * await host.advance('5m');
+ */
+export function createTestHost<const Resources extends readonly unknown[] = []>(
+  root: AnyService,
+  options: TestHostOptions<Resources> = {},
+): TestHost {
+  checkFields('createTestHost()', options, fields);
+  const pairs: Pairs = options.replace ?? [];
+  const clock = new TestClock(options.now?.getTime());
+  const logs: TestHost['logs'][number][] = [];
+  const transitions: TestHost['transitions'][number][] = [];
+  const logger = pino(
+    { level: 'trace', base: null, timestamp: () => `,"time":${clock.now()}` },
+    { write: (line) => remember(logs, JSON.parse(line)) },
+  );
+  const heldTicks = new Map<Member, () => void>();
+  let advancing = 0;
+
+  const tree = plantTree(
+    root,
+    { clock, logger },
+    {
+      ...standIns(pairs),
+      beforeWokenTick(member, proceed) {
+        heldTicks.set(member, proceed);
+        if (advancing > 0) setImmediate(() => advancing > 0 && release(member));
+      },
+    },
+  );
+  checkAllUsed(tree, pairs);
+  tree.subscribe(({ type, member }) => {
+    clock.stir();
+    if (type === 'stopping') heldTicks.delete(member);
+    if (STATES.includes(type) && !member.blueprint.isWrapper) {
+      remember(transitions, { service: member.path, state: type as State, time: clock.now() });
+    }
+  });
+
+  function release(member: Member): void {
+    const proceed = heldTicks.get(member);
+    heldTicks.delete(member);
+    proceed?.();
+  }
+
+  function endOfTick(instance: TickInstance): Promise<TickResult> {
+    const { promise, resolve, reject } = deferred<TickResult>();
+    const unsubscribe = tree.subscribe((event) => {
+      if (event.member !== instance.member) return;
+      if (event.type === 'tick')
+        resolve({ rescheduled: instance.wasWoken, ...(event.error && { error: event.error }) });
+      if (event.type === 'stopped')
+        reject(stoppedError(`${event.member.path} stopped before its tick ended.`));
+    });
+    return promise.finally(unsubscribe);
+  }
+
+  return {
+    ...hostTree(tree, {}),
+    logs,
+    transitions,
+
+    async advance(duration) {
+      checkFields('advance()', { duration }, { duration: required(finiteDuration) });
+      advancing++;
+      for (const member of [...heldTicks.keys()]) release(member);
+      await clock.advance(parseDuration(duration));
+      advancing--;
+    },
+
+    async tick(service) {
+      const member = tree.find(service);
+      const { instance } = member;
+      if (instance?.state === 'ready' && !(instance instanceof TickInstance)) {
+        throw invalid(`${member.path} is not a tick service.`);
+      }
+      const isTicking = instance?.state === 'ready' && !instance.matches({ ready: 'idle' });
+      if (isTicking && !heldTicks.has(member)) await endOfTick(instance as TickInstance);
+      if (instance?.state !== 'ready') throw stoppedError(`${member.path} cannot tick: it is not ready.`);
+      if (!heldTicks.has(member)) instance.send({ type: 'tick' });
+      const result = endOfTick(instance as TickInstance);
+      release(member);
+      return result;
+    },
+  };
+}
