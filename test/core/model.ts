@@ -64,18 +64,19 @@ export async function play({ root, operations, lifetime }) {
   const broken = [];
   const check = (holds, invariant, detail) => holds || broken.push(`${invariant}: ${detail}`);
   const runs = [];
+  const latestRun = new Map();
   const injected = [];
   const defined = [];
   let forced = false;
 
   /** A run that was forced, or missed a deadline, may still be busy when others move on. */
-  const missedDeadline = (run, phases = ['start', 'stop']) =>
+  const missedDeadline = (run) =>
     logs
       .slice(run.logged)
       .some(
         (line) =>
           line.code === 'ERR_TIMEOUT' &&
-          phases.includes(line.phase) &&
+          ['start', 'stop'].includes(line.phase) &&
           `${run.path}/`.startsWith(`${line.service}/`),
       );
   const isBusy = (run) => (run.hooks > 0 || (run.started && !run.stops)) && !forced && !missedDeadline(run);
@@ -101,12 +102,13 @@ export async function play({ root, operations, lifetime }) {
       stopTimeout: DEADLINE,
       async onStart(ctx) {
         const { path } = ctx;
-        const uses = [...inherited, ...Object.values(spec.needs)];
+        const uses = [...inherited, ...Object.values(spec.needs)].map((need) => latestRun.get(need));
         const run = { path, uses, index: own.length, logged: logs.length, hooks: 0, ticks: 0, stops: 0 };
         check(!own.some(isBusy), 'no overlap', `two instances of ${path}`);
         for (const dep of Object.values(ctx.deps))
           check(!dep?.stops, 'no outliving', `${path} got a released resource`);
         own.push(run);
+        latestRun.set(definition, run);
         runs.push(run);
         await act(
           run,
@@ -125,7 +127,7 @@ export async function play({ root, operations, lifetime }) {
       onReload: ({ resource }) => act(resource, node.reload, resource.index),
       onStop({ resource: run }) {
         for (const user of runs) {
-          const outlives = user.uses.includes(definition) && isBusy(user) && !missedDeadline(run, ['start']);
+          const outlives = user.uses.includes(run) && isBusy(user);
           check(!outlives, 'no outliving', `${user.path} outlives ${run.path}`);
         }
         run.stops++;
