@@ -2,3 +2,4 @@ export type { ServiceEvent } from './lifecycle.ts';
 export { orchestratorMachine } from './orchestrator.ts';
 export { serviceMachine } from './service.ts';
 export { type TickServiceEvent, tickServiceMachine } from './tick-service.ts';
+export { webSocketServiceMachine } from './websocket-service.ts';

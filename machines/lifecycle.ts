@@ -12,7 +12,8 @@
 /** Where a context keeps its effects. Inspectors skip symbol keys, so resources are never serialised. */
 export const EFFECTS: unique symbol = Symbol.for('statehost.effects');
 
-export type State = 'starting' | 'ready' | 'stopping' | 'stopped';
+export const STATES = ['starting', 'ready', 'stopping', 'stopped'] as const;
+export type State = (typeof STATES)[number];
 
 /** The events that callers may send to any service. */
 export type ServiceEvent = { type: 'stop'; force?: boolean } | { type: 'reload' };

@@ -30,6 +30,8 @@ export interface Supervision {
  * `cleanUp` stops them in reverse and answers `cleanedUp`.
  */
 export interface OrchestratorEffects extends LifecycleEffects {
+  /** How long children run on after a graceful stop has begun, for load balancers to notice. */
+  readonly drainDelay: number;
   supervise(child: string): Supervision;
 }
 
@@ -78,11 +80,13 @@ export const orchestratorMachine = setup({
   },
   guards: {
     ...guards,
+    hasDrainDelay: ({ context }) => context[EFFECTS].drainDelay > 0,
     mayRestart: (args) => child(args).mayRestart,
     isExpendable: (args) => child(args).isExpendable,
   },
   delays: {
     ...delays,
+    drainDelay: ({ context }) => context[EFFECTS].drainDelay,
     restartDelay: (args) => child(args).restartDelay(),
     resetAfter: (args) => child(args).resetAfter,
   },
@@ -93,8 +97,29 @@ export const orchestratorMachine = setup({
   initial: 'starting',
   states: {
     starting: { ...starting, on: { ...starting.on, ...supervising } },
-    ready: { ...ready, on: { ...ready.on, ...supervising } },
-    stopping: { ...stopping, on: { ...stopping.on, 'child.failed': { actions: 'escalate' } } },
+    ready: {
+      ...ready,
+      on: {
+        ...ready.on,
+        ...supervising,
+        stop: [
+          { guard: 'isForced', target: 'stopping.forced' },
+          { guard: 'hasDrainDelay', target: 'stopping.draining' },
+          { target: 'stopping.graceful' },
+        ],
+      },
+    },
+    stopping: {
+      ...stopping,
+      states: {
+        draining: {
+          after: { drainDelay: 'graceful' },
+          on: { failed: 'graceful', stop: { guard: 'isForced', target: 'forced' } },
+        },
+        ...stopping.states,
+      },
+      on: { ...stopping.on, 'child.failed': { actions: 'escalate' } },
+    },
     stopped,
   },
 });

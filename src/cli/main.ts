@@ -23,6 +23,8 @@ for (const [name, value] of Object.entries(process.env)) {
 interface RunFlags {
   logLevel: string;
   logFormat?: LogFormat;
+  telemetry?: string;
+  drainDelay?: string;
 }
 
 const program = new Command('statehost')
@@ -42,8 +44,18 @@ program
   .addOption(
     option('--log-format <format>', 'default: pretty on a terminal, else json').choices(['json', 'pretty']),
   )
-  .action(async (file: string, { logLevel, logFormat = defaultFormat() }: RunFlags) => {
-    await run(await loadProgram(file), { logger: createLogger(logFormat, logLevel) });
+  .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
+  .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
+  .action(async (file: string, { logLevel, logFormat = defaultFormat(), ...options }: RunFlags) => {
+    await run(await loadProgram(file), { ...options, logger: createLogger(logFormat, logLevel) });
+  });
+
+program
+  .command('status')
+  .description('print the services of a running program; exits 0 only when it is ready')
+  .argument('<address>', 'its telemetry address, such as 127.0.0.1:9090')
+  .action(async (address: string) => {
+    process.exitCode = await (await import('./status.ts')).printStatus(address);
   });
 
 try {

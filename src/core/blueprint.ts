@@ -26,6 +26,7 @@ export interface Blueprint extends Deadlines {
   readonly sequential?: boolean;
   /** It does one job around its only child, and shares that child's path. */
   readonly isWrapper?: boolean;
+  readonly drainDelay?: number;
   instantiate(member: Member): Instance;
 }
 

@@ -33,6 +33,11 @@ export const either = (first: Field, second: Field): Field => ({
 
 export const callback = field('a function', (value) => typeof value === 'function');
 export const flag = field('true or false', (value) => typeof value === 'boolean');
+export const off = field('false', (value) => value === false);
+export const textList = field(
+  'an array of strings',
+  (value) => Array.isArray(value) && value.every((entry) => typeof entry === 'string'),
+);
 export const text = field('a non-empty string', (value) => typeof value === 'string' && value !== '');
 export const atLeast = (least: number): Field =>
   field(

@@ -19,15 +19,25 @@ export interface Health {
   services: ServiceHealth[];
 }
 
+const CHECKS = ['isAlive', 'isReady'] as const;
+type Check = (typeof CHECKS)[number];
+
+export function stateOf(member: Member): State {
+  return member.instance?.state ?? 'stopped';
+}
+
 /** The health of `top` and of all below it, parents first. */
-export async function checkHealth(top: Member): Promise<Map<Member, ServiceHealth>> {
+export async function checkHealth(
+  top: Member,
+  hooks: readonly Check[] = CHECKS,
+): Promise<Map<Member, ServiceHealth>> {
   const members = [...top.walk()];
-  const answers = await Promise.all(members.map(ask));
+  const answers = await Promise.all(members.map((member) => ask(member, hooks)));
   // States are read after the checks, so that a stop which began meanwhile shows.
   const report = new Map(
     members.map((member, index): [Member, ServiceHealth] => {
       const [alive = true, ready = true] = answers[index] ?? [];
-      const state = member.instance?.state ?? 'stopped';
+      const state = stateOf(member);
       const { path, outer } = member;
       return [
         member,
@@ -50,8 +60,8 @@ export async function checkHealth(top: Member): Promise<Map<Member, ServiceHealt
   return report;
 }
 
-function ask({ instance, children }: Member): Promise<boolean[]> | undefined {
+function ask({ instance, children }: Member, hooks: readonly Check[]): Promise<boolean[]> | undefined {
   if (children || instance?.state !== 'ready') return undefined;
   const service = instance as ServiceInstance;
-  return Promise.all([service.check('isAlive'), service.check('isReady')]);
+  return Promise.all(CHECKS.map((hook) => !hooks.includes(hook) || service.check(hook)));
 }

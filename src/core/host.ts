@@ -5,20 +5,32 @@ import { BLUEPRINT, isService } from './blueprint.ts';
 import { Changes } from './changes.ts';
 import { type Clock, systemClock } from './clock.ts';
 import { deferred } from './deferred.ts';
+import { toMs } from './duration.ts';
 import { aggregate, invalid, type ServiceError, show, stoppedError } from './errors.ts';
-import { callback, checkFields, either, type Fields, field, isRecord } from './fields.ts';
+import {
+  callback,
+  checkFields,
+  either,
+  type Fields,
+  field,
+  finiteDuration,
+  isRecord,
+  off,
+} from './fields.ts';
 import { checkHealth, type Health } from './health.ts';
 import { createLogger } from './logger.ts';
 import { createMemberActor } from './logic.ts';
 import { wrapRoot } from './orchestrator.ts';
 import { notify, type Seams, Tree } from './tree.ts';
-import type { AnyService, ServiceSnapshot } from './types.ts';
+import type { AnyService, Duration, ServiceSnapshot } from './types.ts';
 
 export interface HostOptions {
   /** A pino logger, or `false` for silence. Default: JSON lines on stdout. */
   logger?: Logger | false;
   /** Stops the host when it aborts. */
   signal?: AbortSignal;
+  /** Keeps services running this long after a graceful stop has begun and the host is no longer ready. */
+  drainDelay?: Duration;
   /** Every delay and deadline goes through it. */
   clock?: Clock;
   /** XState's inspection callback or observer. */
@@ -63,14 +75,14 @@ export interface Host extends AsyncDisposable {
 
 const ERROR_HISTORY = 100;
 
+const TREE: unique symbol = Symbol.for('statehost.tree');
+
 const having = (expected: string, method: string) =>
   field(expected, (value) => isRecord(value) && typeof value[method] === 'function');
 
 export const hostFields: Fields = {
-  logger: either(
-    having('a pino logger', 'child'),
-    field('false', (value) => value === false),
-  ),
+  logger: either(having('a pino logger', 'child'), off),
+  drainDelay: finiteDuration,
   signal: having('an AbortSignal', 'addEventListener'),
   clock: having('a clock with setTimeout and clearTimeout', 'setTimeout'),
   inspect: either(callback, having('an observer', 'next')),
@@ -91,11 +103,12 @@ export function createHost(root: AnyService, options: HostOptions = {}): Host {
 
 export function plantTree(
   root: AnyService,
-  { logger, clock = systemClock }: HostOptions,
+  { logger, clock = systemClock, drainDelay }: HostOptions,
   seams?: Seams,
 ): Tree {
   if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
-  const top = root[BLUEPRINT].restart ? wrapRoot(root) : root;
+  const drain = toMs(drainDelay, 0);
+  const top = root[BLUEPRINT].restart || drain > 0 ? wrapRoot(root, drain) : root;
   return new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
 }
 
@@ -132,7 +145,8 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   if (signal?.aborted) end([]);
   else signal?.addEventListener('abort', onAbort);
 
-  return {
+  const host: Host & { [TREE]: Tree } = {
+    [TREE]: tree,
     actor,
     done: done.promise,
     stop,
@@ -175,4 +189,12 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
       if (errors.length > 0) throw aggregate(errors);
     },
   };
+  return host;
+}
+
+/** For the entry points that watch a host. */
+export function treeOf(host: Host): Tree {
+  const tree = (host as { [TREE]?: Tree } | undefined)?.[TREE];
+  if (!tree) throw invalid(`Expected a host from createHost(), not ${show(host)}.`);
+  return tree;
 }

@@ -115,7 +115,9 @@ export abstract class Instance implements LifecycleEffects {
 
   /** Puts an error in the log and the host's history, and no more. */
   report(error: ServiceError): void {
-    this.member.tree.emit({ type: 'error', member: this.member, error });
+    const { member } = this;
+    member.lastError = { at: monotonicTime(member.tree.clock), error };
+    member.tree.emit({ type: 'error', member, error });
   }
 
   /** Makes an error part of the output, here and in each stopping orchestrator above. */

@@ -26,9 +26,14 @@ function logEvent(logger: Logger, event: TreeEvent): void {
 
   switch (event.type) {
     case 'starting':
-    case 'stopping':
-      logger[member.parent ? 'debug' : 'info']({ service }, event.type);
+    case 'stopping': {
+      const drain = member.instance?.matches({ stopping: 'draining' }) && member.blueprint.drainDelay;
+      logger[member.parent ? 'debug' : 'info'](
+        { service },
+        drain ? `stopping after a drain of ${formatDuration(drain)}` : event.type,
+      );
       break;
+    }
     case 'ready':
       timed(level, 'ready', event.took);
       break;

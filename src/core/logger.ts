@@ -15,7 +15,7 @@ export function createLogger(format: LogFormat, level = 'info'): Logger {
 
   const { prettyFactory }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty');
   const prettify = prettyFactory({
-    ignore: 'pid,hostname,service,durationMs,delayMs,waitingFor,errors,phase,code,stack',
+    ignore: 'pid,hostname,service,durationMs,delayMs,url,waitingFor,errors,phase,code,stack',
     messageFormat: (line, key) =>
       [line.service && `${line.service}: `, line[key], line.stack && `\n${line.stack}`]
         .filter(Boolean)

@@ -31,6 +31,9 @@ export class Member {
   /** The restarts that count towards `restart.max`. */
   failures = 0;
   restartDelay = 0;
+  /** Times are the clock's monotonic ones. */
+  lastError?: { at: number; error: ServiceError };
+  lastTick?: { at: number; took: number; ok: boolean };
   /** Why it is held as `failed`. */
   finalErrors?: ServiceError[];
   /** It is optional, and it or something that it needs has failed: no start waits for it. */

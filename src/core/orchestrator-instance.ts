@@ -18,6 +18,10 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   /** With `sequential`: the child that is starting. */
   private turn?: Member;
 
+  get drainDelay(): number {
+    return this.member.blueprint.drainDelay ?? 0;
+  }
+
   override start(): void {
     super.start();
     const children = [...this.children.values()].filter((child) => child.hold !== 'removed');

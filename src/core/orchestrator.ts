@@ -35,9 +35,13 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
   });
 }
 
-/** An orchestrator around a root that needs one above it, such as a root with `restart`. */
-export function wrapRoot(root: AnyService): AnyService {
-  return define({ ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT], isWrapper: true });
+/** An orchestrator around a root that needs one above it: to restart it, or to keep it running while draining. */
+export function wrapRoot(root: AnyService, drainDelay: number): AnyService {
+  return define({
+    ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT],
+    isWrapper: true,
+    drainDelay,
+  });
 }
 
 function checkNames(owner: string, services: readonly AnyService[]): void {

@@ -1,13 +1,26 @@
-import { isInvalid } from './errors.ts';
+import type { Logger } from 'pino';
+import { parseAddress } from '../net/address.ts';
+import type { SideServer } from '../net/side-server.ts';
+import { isInvalid, ServiceError } from './errors.ts';
 import { flushOutput, refuse } from './exit.ts';
-import { checkFields, flag } from './fields.ts';
-import { type HostOptions, hostFields, hostTree, type Outcome, plantTree } from './host.ts';
+import { checkFields, field, flag } from './fields.ts';
+import {
+  type Host,
+  type HostOptions,
+  hostFields,
+  hostTree,
+  type Outcome,
+  plantTree,
+  treeOf,
+} from './host.ts';
 import { createLogger, defaultFormat, silentLogger } from './logger.ts';
 import { handleSignals } from './signals.ts';
 import type { Tree } from './tree.ts';
 import type { AnyService } from './types.ts';
 
 export interface RunOptions extends HostOptions {
+  /** `host:port`, or a port on loopback, for `/livez`, `/readyz`, `/status` and `/metrics`. */
+  telemetry?: string | number;
   /** `false` leaves SIGINT, SIGTERM and SIGHUP alone. */
   signals?: boolean;
   /** `false` leaves uncaught exceptions and unhandled rejections alone. */
@@ -16,7 +29,8 @@ export interface RunOptions extends HostOptions {
   exit?: boolean;
 }
 
-const fields = { ...hostFields, signals: flag, crashes: flag, exit: flag };
+const address = field("an address such as '127.0.0.1:9090'", (value) => parseAddress(value) !== undefined);
+const fields = { ...hostFields, telemetry: address, signals: flag, crashes: flag, exit: flag };
 
 /**
  * Runs a tree of services as the whole program: it handles signals and crashes, and when the host
@@ -48,14 +62,35 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
     options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
   ];
 
-  // The outcome has whatever start() rejects with.
-  host.start().catch(() => {});
-  const { errors, exitCode } = await host.done;
+  const { errors, exitCode } = await runBeside(host, log, options);
   const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
   await flushOutput(tree.logger);
   if (options.exit !== false) process.exit(outcome.exitCode);
   for (const step of undo) if (step) step();
   return outcome;
+}
+
+/** Runs the host with the servers that watch it, which are loaded only when asked for. */
+async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<Outcome> {
+  const servers: SideServer[] = [];
+  try {
+    const telemetry = parseAddress(options.telemetry);
+    if (telemetry) {
+      const server = await (await import('../telemetry/server.ts')).openTelemetry(host, telemetry);
+      servers.push(server);
+      log.info({ url: server.url }, `telemetry on ${server.url}/status`);
+    }
+    // The outcome has whatever start() rejects with.
+    host.start().catch(() => {});
+    return await host.done;
+  } catch (cause) {
+    const error = new ServiceError({ service: treeOf(host).root.path, phase: 'start', cause });
+    log.fatal(error.message.slice(error.service.length + 1));
+    await host.stop();
+    return { errors: [error], exitCode: 1 };
+  } finally {
+    await Promise.all(servers.map((server) => server.close()));
+  }
 }
 
 function keepAlive(): () => void {

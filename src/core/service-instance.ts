@@ -7,13 +7,14 @@ import { invalid, type Phase, type ServiceError, show } from './errors.ts';
 import { Instance } from './instance.ts';
 import { silentLogger } from './logger.ts';
 import type { Member } from './member.ts';
-import type { Cleanup, CommonSpec, Needs, ServiceContext, ServiceSpec } from './types.ts';
-import { attempt, Work } from './work.ts';
+import type { Cleanup, CommonSpec, Needs, ServiceSpec } from './types.ts';
+import { attempt, isThenable, Work } from './work.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
-export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> & { tick?: unknown };
+export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
+  Partial<Record<HookName, unknown>>;
 
-export type HookName = 'onStart' | 'serve' | 'tick' | 'onReload' | 'onStop';
+export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | 'onReload' | 'onStop';
 
 const CHECK_TIMEOUT = 1000;
 
@@ -49,9 +50,10 @@ export class ServiceInstance extends Instance {
     return this.logger;
   }
 
-  protected call(hook: HookName, ctx?: ServiceContext): unknown {
-    const run = this.hooks[hook] as ((ctx: ServiceContext) => unknown) | undefined;
-    const call = (): unknown => run?.call(this.hooks, ctx ?? this.ctx);
+  /** Calls a hook, by default with `ctx` as its one argument. */
+  protected call(hook: HookName, ...args: unknown[]): unknown {
+    const run = this.hooks[hook] as ((...args: unknown[]) => unknown) | undefined;
+    const call = (): unknown => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]);
     const { aroundHook } = this.member.tree.seams;
     return aroundHook ? aroundHook(this.member, hook, call) : call();
   }
@@ -146,13 +148,19 @@ export class ServiceInstance extends Instance {
   }
 
   waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {
-    if (typeof work?.then !== 'function') throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
+    if (!isThenable(work)) throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
     this.work.run(
       label,
       () => work,
       ignore,
       (error) => this.failUnlessAborted(error),
     );
+  }
+
+  /** `waitUntil` without a promise: `onStop` waits until the function that this returns is called. */
+  hold(label: string): () => void {
+    this.work.begin(label);
+    return () => this.work.end(label);
   }
 
   failUnlessAborted(error: unknown, phase?: Phase): void {

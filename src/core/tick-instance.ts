@@ -109,12 +109,9 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   private settle(began: number): void {
     const { member, failure } = this;
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
-    member.tree.emit({
-      type: 'tick',
-      member,
-      took: monotonicTime(member.tree.clock) - began,
-      error: failure,
-    });
+    const took = monotonicTime(member.tree.clock) - began;
+    member.lastTick = { at: began, took, ok: !failure };
+    member.tree.emit({ type: 'tick', member, took, error: failure });
     this.send({ type: 'tick.settled' });
   }
 

@@ -11,6 +11,10 @@ export class Work {
     return this.counts.has(label);
   }
 
+  begin(label: string): void {
+    this.counts.set(label, (this.counts.get(label) ?? 0) + 1);
+  }
+
   /** Calls `task` now, and exactly one of the two callbacks in a later microtask. */
   run<T>(
     label: string,
@@ -18,7 +22,7 @@ export class Work {
     onValue: (value: T) => void,
     onError: (error: unknown) => void,
   ): void {
-    this.counts.set(label, (this.counts.get(label) ?? 0) + 1);
+    this.begin(label);
     attempt(task).then(
       (value) => {
         onValue(value);
@@ -54,4 +58,8 @@ export function attempt<T>(task: () => T | PromiseLike<T>): Promise<T> {
   } catch (error) {
     return Promise.reject(error);
   }
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

@@ -1,6 +1,16 @@
 import { instanceOf } from '../core/context.ts';
 import { deferred } from '../core/deferred.ts';
-import { callback, either, field, isRecord, portNumber, required, section, text } from '../core/fields.ts';
+import {
+  callback,
+  either,
+  field,
+  isRecord,
+  portNumber,
+  required,
+  section,
+  text,
+  textList,
+} from '../core/fields.ts';
 import { defineService } from '../core/service.ts';
 import { checkSpec, commonFields } from '../core/spec.ts';
 import { type FromContext, fromContext, resolveField, unlessAborted } from '../core/template.ts';
@@ -31,19 +41,17 @@ export interface ProcessResource {
   readonly match?: RegExpExecArray;
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string';
-const args = field('an array of strings', (value) => Array.isArray(value) && value.every(isText));
 const env = {
   ...field(
     'an object of strings',
-    (value) => isRecord(value) && Object.values(value).every((v) => isText(v ?? '')),
+    (value) => isRecord(value) && Object.values(value).every((v) => typeof (v ?? '') === 'string'),
   ),
   secret: true,
 };
 const fields = {
   ...commonFields,
   command: required(text),
-  args: fromContext(args),
+  args: fromContext(textList),
   env: fromContext(env),
   cwd: text,
   readyWhen: either(
@@ -81,7 +89,7 @@ async function startProgram<N extends Needs>(
   const launch = {
     command,
     cwd,
-    args: await resolveField(ctx, 'args', spec.args ?? [], args),
+    args: await resolveField(ctx, 'args', spec.args ?? [], textList),
     env: { ...process.env, ...(await resolveField(ctx, 'env', spec.env ?? {}, env)) },
   };
   signal.throwIfAborted();

@@ -1,5 +1,5 @@
 import { pino } from 'pino';
-import type { State } from '../../machines/lifecycle.ts';
+import { STATES, type State } from '../../machines/lifecycle.ts';
 import { deferred } from '../core/deferred.ts';
 import { parseDuration } from '../core/duration.ts';
 import { invalid, type ServiceError, stoppedError } from '../core/errors.ts';
@@ -42,7 +42,6 @@ export interface TestHost extends Host {
 }
 
 const HISTORY = 10_000;
-const STATES = ['starting', 'ready', 'stopping', 'stopped'];
 
 const fields = {
   replace: replaceField,
@@ -92,7 +91,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   tree.subscribe(({ type, member }) => {
     clock.stir();
     if (type === 'stopping') heldTicks.delete(member);
-    if (STATES.includes(type) && !member.blueprint.isWrapper) {
+    if (STATES.includes(type as State) && !member.blueprint.isWrapper) {
       remember(transitions, { service: member.path, state: type as State, time: clock.now() });
     }
   });

@@ -64,6 +64,10 @@ export class Trial {
     const { host, tree } = this;
     void host.done.then(() => (this.ended = true));
     await this.until(host.start().catch(() => {}));
+    // A consumer is ready some time after its start, once it has connected.
+    const patience = performance.now() + 1000;
+    while (!this.ended && !this.hanging && performance.now() < patience && !(await host.health()).ready)
+      await sleep(5);
     const tickers = [...tree.root.walk()].filter(({ instance }) => instance instanceof TickInstance);
     for (const member of tickers)
       if (!this.sites.has(`${member.path} tick`)) member.instance?.send({ type: 'tick' });

@@ -21,7 +21,10 @@ function explorable(chart) {
   const answers = { errors: [], supervise: () => child };
   const effects = new Proxy(
     {},
-    { get: (_, key) => answers[key] ?? (/Timeout$/.test(String(key)) ? 1 : () => 1) },
+    {
+      get: (_, key) =>
+        answers[key] ?? (/(Timeout|Interval|Left|drainDelay)$/.test(String(key)) ? 1 : () => 1),
+    },
   );
   const input = { startTimeout: 1, stopTimeout: 1, forceTimeout: 1, [EFFECTS]: effects };
   const options = { events, input, serializeState: (snapshot) => JSON.stringify(snapshot.value) };

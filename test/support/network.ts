@@ -1,6 +1,11 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
+import { on, once } from 'node:events';
+import { request } from 'node:http';
+import { connect, createServer } from 'node:net';
+import { service } from 'statehost';
+import { httpService } from 'statehost/http';
 import { onTestFinished } from 'vitest';
+import { WebSocket } from 'ws';
+import { captureLogs, started } from './hosts.ts';
 
 /** Listens on a free loopback port until the test ends. */
 export async function listen(server, port = 0) {
@@ -17,4 +22,58 @@ export async function freePort() {
   const port = await listen(server);
   await once(server.close(), 'close');
   return port;
+}
+
+/** A service that calls `register(http, ctx)` in its start. */
+export const registering = (http, name, register, spec = {}) =>
+  service({ name, needs: { http }, onStart: (ctx) => register(ctx.deps.http, ctx), ...spec });
+
+/** A running server with one service, `api`, registered on it. */
+export async function serving(register, spec = {}, apiSpec = {}) {
+  const http = httpService({ name: 'http', port: 0, ...spec });
+  const api = registering(http, 'api', register, apiSpec);
+  const { logs, logger } = captureLogs();
+  const host = await started([http, api], { logger });
+  return { host, http, api, logs, url: host.get(http).url };
+}
+
+/** One request, with any headers, on a connection of its own unless there is an `agent`. */
+export async function send(url, { body, ...options } = {}) {
+  const [response] = await once(request(url, { agent: false, ...options }).end(body), 'response');
+  const text = Buffer.concat(await response.toArray()).toString();
+  return { status: response.statusCode, headers: response.headers, text };
+}
+
+export const post = (url, body, headers = {}) =>
+  send(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', ...headers },
+    body: typeof body === 'string' ? body : JSON.stringify(body),
+  });
+
+export const message = (method, params, id = 1) => ({ jsonrpc: '2.0', id, method, params });
+export const call = async (url, method, params) =>
+  JSON.parse((await post(url, message(method, params))).text);
+
+/** An open WebSocket. A refusal rejects with its status. */
+export async function dial(url, options = {}, protocols = []) {
+  const socket = new WebSocket(url, protocols, options);
+  onTestFinished(() => socket.terminate());
+  const closed = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
+  const incoming = on(socket, 'message');
+  await once(socket, 'open');
+  const nextText = async () => String((await incoming.next()).value[0]);
+  const next = async () => JSON.parse(await nextText());
+  const tell = (body) => socket.send(typeof body === 'string' ? body : JSON.stringify(body));
+  return { socket, closed, nextText, next, tell, call: (...args) => [tell(message(...args)), next()][1] };
+}
+
+/** A bare TCP connection, and a promise of all that it receives until it closes. */
+export async function rawConnection(url) {
+  const socket = connect(new URL(url).port, '127.0.0.1');
+  onTestFinished(() => void socket.destroy());
+  await once(socket, 'connect');
+  let text = '';
+  socket.on('data', (data) => (text += data)).on('error', () => {});
+  return { socket, received: new Promise((resolve) => socket.on('close', () => resolve(text))) };
 }

@@ -1,0 +1,75 @@
+import { formatDuration } from '../core/duration.ts';
+import { describe, invalid } from '../core/errors.ts';
+import { formatAddress, parseAddress } from '../net/address.ts';
+import type { ServiceStatus } from '../telemetry/status.ts';
+
+const TIMEOUT = 5000;
+const MAX_CELL_LENGTH = 100;
+
+/** Prints a running host's `/status` as a table. Returns the exit code: 0 only when it is ready. */
+export async function printStatus(address: string): Promise<number> {
+  const url = statusUrl(address);
+  let root: ServiceStatus;
+  try {
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT) });
+    root = (await response.json().catch(() => undefined)) as ServiceStatus;
+    if (typeof root?.path !== 'string')
+      throw new Error(`it answered ${response.status}, and not as a statehost would`);
+  } catch (error) {
+    console.error(`statehost: no status from ${url}: ${describe((error as Error).cause ?? error)}`);
+    return 1;
+  }
+  console.log(
+    table([['SERVICE', 'STATE', 'READY', 'UPTIME', 'RESTARTS', 'LAST TICK', 'LAST ERROR'], ...rows(root)]),
+  );
+  return root.ready ? 0 : 1;
+}
+
+function statusUrl(address: string): string {
+  if (/^https?:\/\//.test(address) && URL.canParse(address))
+    return `${address.replace(/(\/status)?\/?$/, '')}/status`;
+  const parsed = parseAddress(address);
+  if (!parsed) throw invalid(`"${address}" is not an address such as 127.0.0.1:9090.`);
+  return `http://${formatAddress(parsed)}/status`;
+}
+
+function rows({
+  path,
+  state,
+  detail,
+  ready,
+  uptimeMs,
+  restarts,
+  lastTick,
+  lastError,
+  services = [],
+}: ServiceStatus): string[][] {
+  const ago = (at: string): string => `${formatDuration(Math.max(0, Date.now() - Date.parse(at)))} ago`;
+  const row = [
+    path,
+    detail ? `${state} (${detail})` : state,
+    ready ? 'yes' : 'no',
+    uptimeMs === undefined ? '-' : formatDuration(uptimeMs),
+    String(restarts),
+    lastTick ? ago(lastTick.at) : '-',
+    lastError ? `${ago(lastError.at)}: ${lastError.message.replace(`${path} `, '')}` : '-',
+  ];
+  return [row, ...services.flatMap(rows)];
+}
+
+function table(raw: string[][]): string {
+  // An error's text must not move the cursor or break the row.
+  const cells = raw.map((row) => row.map((cell) => cell.replace(/\p{Cc}+/gu, ' ').slice(0, MAX_CELL_LENGTH)));
+  const widths = cells.reduce<number[]>(
+    (most, row) => row.map((cell, at) => Math.max(cell.length, most[at] ?? 0)),
+    [],
+  );
+  return cells
+    .map((row) =>
+      row
+        .map((cell, at) => cell.padEnd(widths[at] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}

@@ -1,0 +1,34 @@
+import { once } from 'node:events';
+import { type AddressInfo, isIPv6, type Server } from 'node:net';
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export const LOOPBACK = '127.0.0.1';
+
+/** Reads `host:port`, `[::1]:port`, `:port` or `port`. Without a host it is loopback. */
+export function parseAddress(text: unknown): Address | undefined {
+  const [, bracketed, plain, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d+)$/i.exec(String(text)) ?? [];
+  if (port === undefined || Number(port) > 65_535) return undefined;
+  return { host: bracketed || plain || LOOPBACK, port: Number(port) };
+}
+
+export const formatAddress = ({ host, port }: Address): string =>
+  `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+
+/** Listens, and returns an address that a client on this machine can connect to. */
+export async function listen(server: Server, address: Address): Promise<string> {
+  try {
+    await once(server.listen(address), 'listening');
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException;
+    const reason = code === 'EADDRINUSE' ? 'the address is in use (EADDRINUSE)' : message;
+    throw Object.assign(new Error(`cannot listen on ${formatAddress(address)}: ${reason}`, { cause }), {
+      code,
+    });
+  }
+  const { port } = server.address() as AddressInfo;
+  return formatAddress({ host: { '0.0.0.0': LOOPBACK, '::': '::1' }[address.host] ?? address.host, port });
+}

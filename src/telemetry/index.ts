@@ -1,0 +1,2 @@
+export { telemetryHandler } from './handler.ts';
+export type { ServiceStatus } from './status.ts';

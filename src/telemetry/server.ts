@@ -1,0 +1,18 @@
+import { createServer } from 'node:http';
+import type { Host } from '../core/host.ts';
+import { hostFilter } from '../net/access.ts';
+import type { Address } from '../net/address.ts';
+import { replyText } from '../net/replies.ts';
+import { openSideServer, type SideServer } from '../net/side-server.ts';
+import { telemetryHandler } from './handler.ts';
+
+export function openTelemetry(host: Host, address: Address): Promise<SideServer> {
+  const handle = telemetryHandler(host);
+  // Scrapers on a network use names that we cannot know.
+  const isLocal = /^(127\.|::1$|localhost$)/.test(address.host);
+  const allowsHost = hostFilter(isLocal ? [] : ['*']);
+  const server = createServer((request, response) =>
+    allowsHost(request) ? handle(request, response) : replyText(response, 403, 'This Host is not local.'),
+  );
+  return openSideServer(server, address);
+}

@@ -1,0 +1,2 @@
+export type { WebSocketContext, WebSocketServiceSpec } from './types.ts';
+export { webSocketService } from './websocket-service.ts';

@@ -1,0 +1,63 @@
+// One server a process, so that none warms up or slows down another: node servers.mjs <name>
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+
+async function listening(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return server.address().port;
+}
+
+const servers = {
+  async statehost() {
+    const { createHost, orchestrator, service } = await import('statehost');
+    const http = (await import('statehost/http')).httpService({ name: 'http', port: 0 });
+    const onStart = (ctx) => ctx.deps.http.registerApi(ctx, 'test', { echo: (params) => params });
+    const services = [http, service({ name: 'api', needs: { http }, onStart })];
+    const host = createHost(orchestrator({ name: 'app', services }), { logger: false });
+    await host.start();
+    return Number(new URL(host.get(http).url).port);
+  },
+
+  bare: () =>
+    listening(
+      createServer((request, response) => {
+        const chunks = [];
+        request.on('data', (chunk) => chunks.push(chunk));
+        request.on('end', () => {
+          const { id, params } = JSON.parse(Buffer.concat(chunks));
+          const body = JSON.stringify({ jsonrpc: '2.0', id, result: params });
+          response.writeHead(200, {
+            'content-type': 'application/json',
+            'content-length': Buffer.byteLength(body),
+          });
+          response.end(body);
+        });
+      }),
+    ),
+
+  async jayson() {
+    const { Server } = (await import('jayson')).default;
+    return listening(new Server({ test_echo: (params, done) => done(null, params) }).http());
+  },
+
+  async 'rpc-websockets'() {
+    const server = createServer();
+    new (await import('rpc-websockets')).Server({ server }).register('test_echo', (params) => params);
+    return listening(server);
+  },
+
+  /** Sends as many messages as the path says, in frames made beforehand, so that the reader sets the pace. */
+  async firehose() {
+    const server = createServer();
+    const payload = Buffer.from(JSON.stringify({ price: 1234.5, symbol: 'ABC', note: 'x'.repeat(50) }));
+    const frame = Buffer.concat([Buffer.of(0x81, payload.length), payload]);
+    new (await import('ws')).WebSocketServer({ server }).on('connection', (socket, request) => {
+      socket.on('error', () => {});
+      request.socket.write(Buffer.alloc(frame.length * Number(request.url.slice(1)), frame));
+    });
+    return listening(server);
+  },
+};
+
+process.send(await servers[process.argv[2]]());
+process.on('disconnect', () => process.exit());

@@ -1,0 +1,105 @@
+import { SignJWT, UnsecuredJWT } from 'jose';
+import { httpService } from 'statehost/http';
+import { expect, it } from 'vitest';
+import { dial, message, post, send, serving } from '../support/network.ts';
+
+const open = (spec) => serving((http, ctx) => http.registerApi(ctx, 'a', { ok: () => true }), spec);
+
+/** The statuses of a POST and of a WebSocket handshake with these headers. */
+async function statuses(url, headers) {
+  const upgrade = await dial(url, { headers }).then(
+    () => 101,
+    (error) => Number(/\d{3}/.exec(error.message)),
+  );
+  return [(await post(url, message('a_ok'), headers)).status, upgrade];
+}
+
+it('requires the JSON content type, and POST', async () => {
+  const { url } = await open();
+  const types = [
+    'application/json; charset=utf-8',
+    'text/plain',
+    'text/plain; application/json',
+    'application/jsonp',
+  ];
+  const replies = await Promise.all(
+    types.map((type) => post(url, message('a_ok'), { 'content-type': type })),
+  );
+  expect(replies.map(({ status }) => status)).toEqual([200, 415, 415, 415]);
+  expect((await send(url)).status).toBe(405);
+});
+
+it.each([
+  [
+    undefined,
+    ['localhost:80', 'LOCALHOST', 'app.localhost', '192.0.2.1', '[::1]:80'],
+    ['example.com', 'localhost.example.com'],
+  ],
+  [
+    ['api.example.com', '*.example.org'],
+    ['api.example.com:443', 'a.example.org', 'localhost'],
+    ['example.com', 'badexample.org'],
+  ],
+  [['*'], ['example.com'], []],
+])('with allowedHosts %j, checks the Host header', async (allowedHosts, allowed, refused) => {
+  const { url } = await open({ allowedHosts });
+  for (const host of allowed) expect(await statuses(url, { host }), host).toEqual([200, 101]);
+  for (const host of refused) expect(await statuses(url, { host }), host).toEqual([403, 403]);
+});
+
+it('lets only listed origins, and its own, open a WebSocket', async () => {
+  const { url } = await open({ allowedOrigins: ['https://app.example'] });
+  const origins = ['https://app.example', url, 'https://other.example', 'http://localhost:1', 'null'];
+  const upgrades = await Promise.all(origins.map(async (origin) => (await statuses(url, { origin }))[1]));
+  expect(upgrades).toEqual([101, 101, 403, 403, 403]);
+});
+
+it('answers CORS only for listed origins', async () => {
+  const { url } = await open({ rpc: { cors: ['https://app.example'] } });
+  const allowOrigin = async (origin) =>
+    (
+      await Promise.all([
+        send(url, { method: 'OPTIONS', headers: { origin } }),
+        post(url, message('a_ok'), { origin }),
+      ])
+    ).map(({ headers }) => headers['access-control-allow-origin']);
+  expect(await allowOrigin('https://app.example')).toEqual(['https://app.example', 'https://app.example']);
+  expect(await allowOrigin('https://other.example')).toEqual([undefined, undefined]);
+});
+
+it('requires a valid, current HS256 token on both transports', async () => {
+  const secret = Buffer.alloc(64, 1);
+  const { url } = await open({ rpc: { jwtSecret: () => secret } });
+  const now = Math.floor(Date.now() / 1000);
+  const sign = (claims, alg = 'HS256', key = secret) =>
+    new SignJWT(claims).setProtectedHeader({ alg }).sign(key);
+  const answers = async (token) => statuses(url, { authorization: `Bearer ${await token}` });
+  for (const token of [sign({ iat: now }), sign({ iat: now - 3600, exp: now + 3600 })])
+    expect(await answers(token)).toEqual([200, 101]);
+  const bad = [
+    'garbage',
+    sign({}),
+    sign({ iat: now - 3600 }),
+    sign({ iat: now + 3600 }),
+    sign({ iat: now, exp: now - 1 }),
+    sign({ iat: now }, 'HS512'),
+    sign({ iat: now }, 'HS256', Buffer.alloc(64, 2)),
+    new UnsecuredJWT({ iat: now }).encode(),
+  ];
+  for (const token of bad) expect(await answers(token)).toEqual([401, 401]);
+  expect(await statuses(url, {})).toEqual([401, 401]);
+});
+
+it.each([
+  [
+    { rpc: { jwtSecret: 'short secret' } },
+    /"rpc.jwtSecret" must be a string or a Uint8Array of 32 bytes or more or a function\.$/,
+  ],
+  [{ rpc: { jwtSecret: undefined } }, '"rpc.jwtSecret" must be'],
+  [{ rpc: { cors: ['https://app.example/'] } }, '"rpc.cors" must be an array of origins'],
+  [{ allowedHosts: ['example.com:80'] }, 'with no port'],
+  [{ limits: { batchCalls: 0 } }, '"limits.batchCalls" must be a whole number from 1 up'],
+  [{ port: '80' }, '"port" must be a port number'],
+])('refuses a setting that would not work: %j', (spec, text) => {
+  expect(() => httpService({ name: 'http', port: 0, ...spec })).toThrow(text);
+});
