@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   root,
   resolve: {
     // Tests in this process use the sources. Child processes use the build, as users do.
@@ -14,7 +14,8 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['test/**/*.test.ts'],
+    // `--mode browser` runs test/**/*.browser.ts, and so on.
+    include: [`test/**/*.${mode}.ts`],
     setupFiles: ['test/support/setup.ts'],
     // Only a backstop: no test passes or fails by how long it takes.
     testTimeout: 120_000,
@@ -22,4 +23,4 @@ export default defineConfig({
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 10 } },
     coverage: { include: ['machines', 'src', 'viz'].map((folder) => `${folder}/**/*.ts`) },
   },
-});
+}));

@@ -2,9 +2,10 @@
 import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
 import { isInvalid } from '../core/errors.ts';
-import { refuse } from '../core/exit.ts';
+import { flushOutput, refuse } from '../core/exit.ts';
 import { createLogger, defaultFormat, type LogFormat } from '../core/logger.ts';
 import { run } from '../core/run.ts';
+import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
 
 const { version }: { version: string } = createRequire(import.meta.url)('statehost/package.json');
@@ -19,12 +20,20 @@ function option(flags: string, description: string): Option {
 for (const [name, value] of Object.entries(process.env)) {
   if (name.startsWith('STATEHOST_') && value === '') delete process.env[name];
 }
+// Commander takes any value of a switch's variable for "on", and these would pass for ports.
+for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL']) {
+  if (/^(0|false|no|off)$/i.test(process.env[name] ?? '')) delete process.env[name];
+  if (/^(1|true|yes|on)$/i.test(process.env[name] ?? '')) process.env[name] = 'true';
+}
 
 interface RunFlags {
   logLevel: string;
   logFormat?: LogFormat;
   telemetry?: string;
   drainDelay?: string;
+  inspect?: string | true;
+  inspectControl?: boolean;
+  statelyUrl?: string;
 }
 
 const program = new Command('statehost')
@@ -46,8 +55,40 @@ program
   )
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
   .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
-  .action(async (file: string, { logLevel, logFormat = defaultFormat(), ...options }: RunFlags) => {
-    await run(await loadProgram(file), { ...options, logger: createLogger(logFormat, logLevel) });
+  .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))
+  .addOption(option('--inspect-control', 'the same, with buttons to tick, reload and restart'))
+  .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
+  .action(async (file: string, flags: RunFlags) => {
+    const {
+      logLevel,
+      logFormat = defaultFormat(),
+      inspect,
+      inspectControl: control,
+      statelyUrl,
+      ...options
+    } = flags;
+    const address = inspect === true || inspect === 'true' ? undefined : inspect;
+    await run(await loadProgram(file), {
+      ...options,
+      logger: createLogger(logFormat, logLevel),
+      inspector: Boolean(inspect || control) && { address, control, statelyUrl },
+    });
+  });
+
+program
+  .command('graph')
+  .description('print the service graph, without starting anything')
+  .argument('<file>', 'as for run')
+  .addOption(
+    option('--format <format>', 'how to print it').choices(['mermaid', 'dot', 'json']).default('mermaid'),
+  )
+  .addOption(option('--machine <path>', "print this service's chart in place of the graph"))
+  .action(async (file: string, flags: GraphFlags) => {
+    const { drawGraph } = await import('./graph.ts');
+    process.stdout.on('error', () => {}).write(drawGraph(await loadProgram(file), flags));
+    await flushOutput(undefined, Infinity);
+    // The file may have opened something when it was loaded.
+    process.exit(0);
   });
 
 program

@@ -28,6 +28,17 @@ export class ServiceError extends Error {
   }
 }
 
+/** The stacks of what the user's code threw, and of its causes. A deadline or an exit has none worth reading. */
+export function causesOf(error: ServiceError): string[] {
+  const stacks: string[] = [];
+  let link: unknown = error;
+  for (let depth = 0; link instanceof Error && depth < 10; depth++, link = link.cause) {
+    if (link.name !== 'ServiceError') stacks.push(link.stack ?? link.message);
+    else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes((link as ServiceError).code)) break;
+  }
+  return stacks;
+}
+
 /** A definition or an option that cannot run. The command line turns it into exit code 2. */
 export function invalid(message: string): TypeError {
   return Object.assign(new TypeError(message), { code: 'ERR_INVALID_DEFINITION' });

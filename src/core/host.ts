@@ -18,6 +18,7 @@ import {
   off,
 } from './fields.ts';
 import { checkHealth, type Health } from './health.ts';
+import { remember } from './history.ts';
 import { createLogger } from './logger.ts';
 import { createMemberActor } from './logic.ts';
 import { wrapRoot } from './orchestrator.ts';
@@ -129,7 +130,7 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   }
 
   tree.subscribe((event) => {
-    if (event.type === 'error' && history.push(event.error) > ERROR_HISTORY) history.shift();
+    if (event.type === 'error') remember(history, event.error, ERROR_HISTORY);
     if (event.member !== root) return;
     if (event.type === 'ready') ready.resolve();
     if (event.type === 'stopped') end([...(root.instance?.errors ?? [])]);

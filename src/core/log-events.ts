@@ -2,7 +2,7 @@
 import type { Logger } from 'pino';
 import { type Cancel, startTimer } from './clock.ts';
 import { formatDuration } from './duration.ts';
-import type { ServiceError } from './errors.ts';
+import { causesOf, type ServiceError } from './errors.ts';
 import { listSome } from './instance.ts';
 import type { Member } from './member.ts';
 import type { Tree, TreeEvent } from './tree.ts';
@@ -79,16 +79,8 @@ function logSummary(logger: Logger, service: string, errors: readonly ServiceErr
   );
 }
 
-/** The stack of what the user's code threw, and of its causes. A deadline has none worth reading. */
-function stackOf(error: ServiceError): string | undefined {
-  const stacks: string[] = [];
-  let link: unknown = error;
-  for (let depth = 0; link instanceof Error && depth < 10; depth++, link = link.cause) {
-    if (link.name !== 'ServiceError') stacks.push(link.stack ?? link.message);
-    else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes((link as ServiceError).code)) break;
-  }
-  return stacks.join('\nCaused by: ') || undefined;
-}
+const stackOf = (error: ServiceError): string | undefined =>
+  causesOf(error).join('\nCaused by: ') || undefined;
 
 /** One timer for the whole tree, running while anything is starting or stopping. */
 function remindOfWaits(tree: Tree, logger: Logger): void {

@@ -83,6 +83,11 @@ export class Member {
     return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
   }
 
+  /** As `walk`, with each wrapper and its child as one service. */
+  visible(): Member[] {
+    return [...this.walk()].filter((member) => member === member.inner);
+  }
+
   /** This member and all below it, parents first. */
   *walk(): Generator<Member> {
     yield this;

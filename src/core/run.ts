@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
-import { parseAddress } from '../net/address.ts';
+import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
+import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
 import { isInvalid, ServiceError } from './errors.ts';
 import { flushOutput, refuse } from './exit.ts';
-import { checkFields, field, flag } from './fields.ts';
+import { checkFields, either, flag, section } from './fields.ts';
 import {
   type Host,
   type HostOptions,
@@ -21,6 +22,8 @@ import type { AnyService } from './types.ts';
 export interface RunOptions extends HostOptions {
   /** `host:port`, or a port on loopback, for `/livez`, `/readyz`, `/status` and `/metrics`. */
   telemetry?: string | number;
+  /** Serves the dashboard and Stately's inspector. */
+  inspector?: boolean | InspectorOptions;
   /** `false` leaves SIGINT, SIGTERM and SIGHUP alone. */
   signals?: boolean;
   /** `false` leaves uncaught exceptions and unhandled rejections alone. */
@@ -29,8 +32,14 @@ export interface RunOptions extends HostOptions {
   exit?: boolean;
 }
 
-const address = field("an address such as '127.0.0.1:9090'", (value) => parseAddress(value) !== undefined);
-const fields = { ...hostFields, telemetry: address, signals: flag, crashes: flag, exit: flag };
+const fields = {
+  ...hostFields,
+  telemetry: addressField,
+  inspector: either(flag, section(inspectorFields)),
+  signals: flag,
+  crashes: flag,
+  exit: flag,
+};
 
 /**
  * Runs a tree of services as the whole program: it handles signals and crashes, and when the host
@@ -79,6 +88,12 @@ async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<
       const server = await (await import('../telemetry/server.ts')).openTelemetry(host, telemetry);
       servers.push(server);
       log.info({ url: server.url }, `telemetry on ${server.url}/status`);
+    }
+    if (options.inspector) {
+      const { serveInspector } = await import('../inspector/server.ts');
+      const server = await serveInspector(host, options.inspector === true ? {} : options.inspector);
+      servers.push(server);
+      log.info({ url: server.url }, `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`);
     }
     // The outcome has whatever start() rejects with.
     host.start().catch(() => {});

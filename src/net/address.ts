@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { type AddressInfo, isIPv6, type Server } from 'node:net';
+import { field } from '../core/fields.ts';
 
 export interface Address {
   readonly host: string;
@@ -14,6 +15,11 @@ export function parseAddress(text: unknown): Address | undefined {
   if (port === undefined || Number(port) > 65_535) return undefined;
   return { host: bracketed || plain || LOOPBACK, port: Number(port) };
 }
+
+export const addressField = field(
+  "an address such as '127.0.0.1:9090'",
+  (value) => parseAddress(value) !== undefined,
+);
 
 export const formatAddress = ({ host, port }: Address): string =>
   `${isIPv6(host) ? `[${host}]` : host}:${port}`;

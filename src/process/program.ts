@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { remember } from '../core/history.ts';
 import { readLines } from './lines.ts';
 
 export interface Launch {
@@ -43,7 +44,7 @@ export class Program {
       return (
         stream &&
         readLines(stream, (line) => {
-          if (output.push(line) > LAST_LINES) output.shift();
+          remember(output, line, LAST_LINES);
           onLine(line, name);
         })
       );

@@ -1,7 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import { STATES } from '../../machines/lifecycle.ts';
 import { stateOf } from '../core/health.ts';
-import type { Member } from '../core/member.ts';
 import type { Tree } from '../core/tree.ts';
 
 const PHASES = ['start', 'serve', 'tick', 'reload', 'stop'];
@@ -26,13 +25,12 @@ export function createMetrics(tree: Tree): Registry {
     labelNames: ['service', ...labels],
     registers: [registry],
   });
-  const members = (): Member[] => [...tree.root.walk()].filter((member) => member === member.inner);
 
   new Gauge({
     ...metric('service_state', '1 for the state that a service is in, 0 for the others', 'state'),
     collect() {
       this.reset();
-      for (const member of members()) {
+      for (const member of tree.root.visible()) {
         for (const state of STATES)
           this.set({ service: member.path, state }, Number(state === stateOf(member)));
       }
@@ -42,7 +40,7 @@ export function createMetrics(tree: Tree): Registry {
     ...metric('service_restarts_total', 'Restarts of a service'),
     collect() {
       this.reset();
-      for (const { path, outer } of members()) this.inc({ service: path }, outer.restarts);
+      for (const { path, outer } of tree.root.visible()) this.inc({ service: path }, outer.restarts);
     },
   });
   const errors = new Counter(

@@ -4,6 +4,7 @@ import { deferred } from '../core/deferred.ts';
 import { parseDuration } from '../core/duration.ts';
 import { invalid, type ServiceError, stoppedError } from '../core/errors.ts';
 import { checkFields, field, finiteDuration, required } from '../core/fields.ts';
+import { remember } from '../core/history.ts';
 import { type Host, hostTree, plantTree } from '../core/host.ts';
 import type { Member } from '../core/member.ts';
 import { TickInstance } from '../core/tick-instance.ts';
@@ -48,10 +49,6 @@ const fields = {
   now: field('a valid Date', (value) => value instanceof Date && !Number.isNaN(value.getTime())),
 };
 
-function remember<T>(history: T[], entry: T): void {
-  if (history.push(entry) > HISTORY) history.shift();
-}
-
 /**
  * A host on a simulated clock, for any test runner.
  *
@@ -71,7 +68,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   const transitions: TestHost['transitions'][number][] = [];
   const logger = pino(
     { level: 'trace', base: null, timestamp: () => `,"time":${clock.now()}` },
-    { write: (line) => remember(logs, JSON.parse(line)) },
+    { write: (line) => remember(logs, JSON.parse(line), HISTORY) },
   );
   const heldTicks = new Map<Member, () => void>();
   let advancing = 0;
@@ -92,7 +89,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
     clock.stir();
     if (type === 'stopping') heldTicks.delete(member);
     if (STATES.includes(type as State) && !member.blueprint.isWrapper) {
-      remember(transitions, { service: member.path, state: type as State, time: clock.now() });
+      remember(transitions, { service: member.path, state: type as State, time: clock.now() }, HISTORY);
     }
   });
 

@@ -1,0 +1,27 @@
+import type { Command } from '../../viz/model.ts';
+import { aggregate, describe } from '../core/errors.ts';
+import { type Host, treeOf } from '../core/host.ts';
+
+/** Does what a button of the dashboard says, and tells how it went. */
+export async function runCommand(host: Host, command: Command, path: string): Promise<string> {
+  const tree = treeOf(host);
+  const member = [...tree.root.walk()].find((other) => other.path === path)?.inner;
+  try {
+    if (!member) throw new Error('there is no such service');
+    tree.logger?.info({ service: path }, `${command}, asked for on the dashboard`);
+    if (command === 'restart') {
+      await host.restart(member.service);
+      return `Restarted ${path}.`;
+    }
+    if (member.instance?.state !== 'ready') throw new Error('it is not ready');
+    if (command === 'tick') {
+      host.wake(member.service);
+      return `Asked ${path} for a tick.`;
+    }
+    const errors = await member.instance.requestReload();
+    if (errors.length > 0) throw aggregate(errors);
+    return `Reloaded ${path}.`;
+  } catch (error) {
+    return `Could not ${command} ${path}: ${describe(error)}`;
+  }
+}

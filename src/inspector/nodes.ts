@@ -1,0 +1,18 @@
+import type { ServiceNode } from '../../viz/model.ts';
+import type { Member } from '../core/member.ts';
+
+export function toNode(member: Member): ServiceNode {
+  const { path, service, blueprint, outer } = member;
+  let { parent } = member;
+  while (parent?.blueprint.isWrapper) parent = parent.parent;
+  return {
+    path,
+    name: service.name,
+    kind: blueprint.machine.id,
+    parent: parent?.path,
+    needs: outer.needs.map((need) => need.path),
+    optional: outer.isOptional,
+    restart: outer.blueprint.restart !== undefined,
+    sequential: blueprint.sequential === true,
+  };
+}

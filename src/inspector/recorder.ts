@@ -1,0 +1,154 @@
+import type { AnyActorRef, AnyMachineSnapshot, InspectionEvent } from 'xstate';
+import { outline } from '../../viz/chart-outline.ts';
+import type { Watched } from '../../viz/dashboard-feed.ts';
+import type { ChartState, ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
+import { monotonicTime, wallTime } from '../core/clock.ts';
+import { detailOf } from '../core/detail.ts';
+import { causesOf, type ServiceError } from '../core/errors.ts';
+import { stateOf } from '../core/health.ts';
+import { remember } from '../core/history.ts';
+import type { Member } from '../core/member.ts';
+import type { Tree, TreeEvent } from '../core/tree.ts';
+import { toNode } from './nodes.ts';
+
+const TRANSITIONS_KEPT = 30;
+const ERRORS_KEPT = 10;
+const MAX_TEXT_LENGTH = 4000;
+
+interface Track extends History {
+  readonly member: Member;
+  errorCount: number;
+  ticks: number;
+  start?: Span;
+  stop?: Span;
+}
+
+const outlines = new WeakMap<object, ChartState[]>();
+
+/** Remembers what a dashboard that opens later will want to show. */
+export class Recorder implements Watched {
+  readonly wallOffset: number;
+  private readonly tracks = new Map<string, Track>();
+  private readonly listeners = new Set<(path: string) => void>();
+  /** Ends the recording. */
+  readonly close: () => void;
+
+  constructor(
+    private readonly tree: Tree,
+    root: AnyActorRef,
+    readonly command: Watched['command'],
+  ) {
+    this.wallOffset = wallTime(tree.clock) - this.now();
+    this.track(tree.root);
+    const inspection = root.system.inspect((event) => this.recordTransition(event));
+    const unsubscribe = tree.subscribe((event) => this.recordEvent(event));
+    this.close = () => {
+      inspection.unsubscribe();
+      unsubscribe();
+    };
+  }
+
+  now(): number {
+    return monotonicTime(this.tree.clock);
+  }
+
+  paths(): Iterable<string> {
+    return this.tracks.keys();
+  }
+
+  onChange(listener: (path: string) => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  view(path: string): ServiceView | undefined {
+    const track = this.tracks.get(path);
+    if (!track) return undefined;
+    const { member, errorCount, ticks, start, stop } = track;
+    const { instance, children, lastTick, outer } = member;
+    const state = stateOf(member);
+    return {
+      ...toNode(member),
+      state,
+      detail: detailOf(member),
+      waitingFor: children || state === 'ready' ? [] : (instance?.waitingFor() ?? []),
+      restarts: outer.restarts,
+      errors: errorCount,
+      ticks,
+      lastTick,
+      start,
+      stop,
+    };
+  }
+
+  details(path: string): ReturnType<Watched['details']> {
+    const track = this.tracks.get(path);
+    if (!track) return undefined;
+    const { machine } = track.member.blueprint;
+    const chart = outlines.get(machine) ?? outline(machine);
+    outlines.set(machine, chart);
+    return { chart, history: { transitions: track.transitions, errors: track.errors } };
+  }
+
+  private track(top: Member): void {
+    for (const member of top.visible()) {
+      this.tracks.set(member.path, { member, transitions: [], errors: [], errorCount: 0, ticks: 0 });
+    }
+  }
+
+  private touch({ path }: Member): void {
+    for (const listener of this.listeners) listener(path);
+  }
+
+  private recordEvent(event: TreeEvent): void {
+    const { type, member } = event;
+    if (type === 'added') this.track(member);
+    if (type === 'removed') for (const { path } of member.walk()) this.tracks.delete(path);
+    if (this.listeners.size > 0) {
+      // Why a service is not running depends on the orchestrators above it.
+      for (const affected of type === 'error' || type === 'tick' ? [member] : member.walk())
+        this.touch(affected);
+    }
+
+    const track = this.tracks.get(member.path);
+    if (!track) return;
+    if (event.type === 'error') {
+      track.errorCount++;
+      remember(track.errors, this.toErrorView(event.error), ERRORS_KEPT);
+    } else if (type === 'tick') track.ticks++;
+    else if (member === track.member) this.recordSpans(type, track);
+  }
+
+  private recordSpans(type: TreeEvent['type'], track: Track): void {
+    const phase = this.tree.root.instance?.state;
+    const now = this.now();
+    // A start that fails and is tried again is one span.
+    if (type === 'starting' && phase === 'starting') track.start = { from: track.start?.from ?? now };
+    if (track.start && (type === 'ready' || type === 'stopping')) track.start.to ??= now;
+    if (type === 'stopping') track.stop = { from: now };
+    if (type === 'starting') track.stop = undefined;
+    if (track.stop && type === 'stopped') track.stop.to = now;
+  }
+
+  private recordTransition(inspection: InspectionEvent): void {
+    if (inspection.type !== '@xstate.snapshot') return;
+    const { context, value, machine } = inspection.snapshot as AnyMachineSnapshot;
+    const track = this.tracks.get(context.path);
+    if (track?.member.blueprint.machine !== machine) return;
+    const state = typeof value === 'string' ? value : Object.entries(value).flat().join('.');
+    const event = inspection.event.type;
+    if (state === track.transitions.at(-1)?.state) return;
+    remember(track.transitions, { at: this.now(), event, state }, TRANSITIONS_KEPT);
+    this.touch(track.member);
+  }
+
+  private toErrorView(error: ServiceError): ErrorView {
+    const cut = (text: string): string => text.slice(0, MAX_TEXT_LENGTH);
+    return {
+      at: this.now(),
+      code: error.code,
+      message: cut(error.message),
+      causes: causesOf(error).map(cut),
+    };
+  }
+}

@@ -1,0 +1,101 @@
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { WebSocketServer } from 'ws';
+import type { AnyActorRef } from 'xstate';
+import { loadAssets } from '../../viz/assets.ts';
+import { DashboardFeed } from '../../viz/dashboard-feed.ts';
+import { StatelyBridge } from '../../viz/stately-bridge.ts';
+import { systemClock, withDeadline } from '../core/clock.ts';
+import { checkFields } from '../core/fields.ts';
+import { type Host, treeOf } from '../core/host.ts';
+import { allowsOrigin, hostFilter } from '../net/access.ts';
+import { type Address, LOOPBACK, parseAddress } from '../net/address.ts';
+import { pathOf, refuseUpgrade, reply, replyText } from '../net/replies.ts';
+import { openSideServer, type SideServer } from '../net/side-server.ts';
+import { runCommand } from './commands.ts';
+import { type InspectorOptions, inspectorFields } from './options.ts';
+import { Recorder } from './recorder.ts';
+
+const DEFAULT_PORT = 7470;
+const MAX_VIEWERS = 32;
+/** For viewers to take the last state of things. A stalled one is cut. */
+const FAREWELL_TIME = 200;
+const FOREIGN = 'The inspector answers only its own pages, at a local name or an IP address.';
+
+/**
+ * Serves the dashboard at `/` and Stately's inspector at `/stately`. Call it before `host.start()`,
+ * so that the timeline covers the start. It closes by itself when the host has ended.
+ *
+ * @example
+ * const { url } = await serveInspector(host, { control: true });
+ */
+export async function serveInspector(host: Host, options: InspectorOptions = {}): Promise<SideServer> {
+  checkFields('serveInspector()', options, inspectorFields);
+  const { control, statelyUrl = 'https://stately.ai/inspect' } = options;
+  const address = parseAddress(options.address);
+  const tree = treeOf(host);
+  const assets = loadAssets(statelyUrl);
+  const policy = `default-src 'self'; img-src data:; frame-src ${new URL(statelyUrl).origin}; frame-ancestors 'none'`;
+  const allowsHost = hostFilter(address && [address.host]);
+  const isOwn = (request: IncomingMessage): boolean => allowsHost(request) && allowsOrigin(request);
+
+  const server = createServer((request, response) => {
+    if (!isOwn(request)) return replyText(response, 403, FOREIGN);
+    const asset = assets.get(pathOf(request));
+    if (!asset) return replyText(response, 404, 'Not found.');
+    reply(response, 200, asset.type, asset.body, {
+      'content-security-policy': policy,
+      'cache-control': 'no-store',
+    });
+  });
+
+  const recorder = new Recorder(
+    tree,
+    host.actor,
+    control ? (command, path) => runCommand(host, command, path) : undefined,
+  );
+  const sockets = new WebSocketServer({ noServer: true, maxPayload: 64 * 1024 });
+  const viewers = new Set<{ catchUp(): void }>();
+  server.on('upgrade', (request, transport, head) => {
+    const path = pathOf(request);
+    if (!isOwn(request)) return refuseUpgrade(transport, 403, FOREIGN);
+    if (path !== '/' && path !== '/stately') return refuseUpgrade(transport, 404, 'Not found.');
+    if (viewers.size >= MAX_VIEWERS)
+      return refuseUpgrade(transport, 503, `There are ${MAX_VIEWERS} viewers already.`);
+    sockets.handleUpgrade(request, transport, head, (socket) => {
+      const live = (): AnyActorRef[] =>
+        [...tree.root.walk()].flatMap(({ instance }) => instance?.actor ?? []);
+      const viewer =
+        path === '/' ? new DashboardFeed(socket, recorder) : new StatelyBridge(socket, host.actor, live());
+      viewers.add(viewer);
+      socket.on('error', () => {}).once('close', () => viewers.delete(viewer));
+    });
+  });
+
+  const opened = await open(server, address).catch((error) => {
+    recorder.close();
+    throw error;
+  });
+  let closed: Promise<void> | undefined;
+  async function close(): Promise<void> {
+    recorder.close();
+    for (const viewer of viewers) viewer.catchUp();
+    for (const socket of sockets.clients) socket.close(1001);
+    await withDeadline(
+      systemClock,
+      FAREWELL_TIME,
+      new Promise<unknown>((resolve) => sockets.close(resolve)),
+      () => {},
+    );
+    for (const socket of sockets.clients) socket.terminate();
+    await opened.close();
+  }
+  const inspector = { url: opened.url, close: () => (closed ??= close()) };
+  void host.done.then(inspector.close);
+  return inspector;
+}
+
+async function open(server: Server, address?: Address): Promise<SideServer> {
+  if (address) return openSideServer(server, address);
+  const on = (port: number): Promise<SideServer> => openSideServer(server, { host: LOOPBACK, port });
+  return on(DEFAULT_PORT).catch(() => on(0));
+}

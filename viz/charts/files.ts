@@ -1,0 +1,19 @@
+import { readFileSync } from 'node:fs';
+import * as charts from '../../machines/index.ts';
+import { toMermaid, toStatelyJson } from '../chart-export.ts';
+
+/** What each file that is made from the charts should hold, by its path from the root of the repository. */
+export function chartFiles(): Map<string, string> {
+  const files = new Map<string, string>();
+  let page = readFileSync(new URL('../../docs/charts.md', import.meta.url), 'utf8');
+  for (const chart of Object.values(charts)) {
+    const mermaid = toMermaid(chart);
+    files.set(`viz/charts/${chart.id}.json`, `${JSON.stringify(toStatelyJson(chart), null, 2)}\n`);
+    files.set(`viz/charts/${chart.id}.mmd`, mermaid);
+    const block = new RegExp(`(<!-- ${chart.id} -->\n\`\`\`mermaid\n)[^\`]*`);
+    if (!block.test(page))
+      throw new Error(`docs/charts.md needs a mermaid block under <!-- ${chart.id} -->.`);
+    page = page.replace(block, (_, opening) => opening + mermaid);
+  }
+  return files.set('docs/charts.md', page);
+}

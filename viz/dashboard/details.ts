@@ -1,0 +1,75 @@
+import type { ChartState, History, ServiceView } from '../model.ts';
+import { drawChart } from './chart.ts';
+import { byId, element, fill, isStale } from './dom.ts';
+import { count, stateWord } from './words.ts';
+
+export function drawFacts(service: ServiceView | undefined, mayControl: boolean): void {
+  byId('controls').hidden = !mayControl || !service;
+  fill(byId('chosen'), service?.path);
+  if (!service) {
+    fill(byId('facts'));
+    return;
+  }
+  const { kind, optional, restart, restarts, needs, parent } = service;
+  const facts = [
+    kind,
+    optional && 'optional',
+    (restart || restarts > 0) && count(restarts, 'restart'),
+  ].filter(Boolean);
+  byId('facts').dataset.state = stateWord(service);
+  fill(
+    byId('facts'),
+    element('span', 'state', stateWord(service)),
+    ` · ${facts.join(' · ')}`,
+    needs.length > 0 &&
+      element('span', 'needs', `needs ${needs.slice(0, 20).join(', ')}${needs.length > 20 ? '…' : ''}`),
+  );
+  byId('tick').hidden = kind !== 'tickService';
+  byId('restart').hidden = parent === undefined && !restart;
+}
+
+export function drawHistory(
+  service: ServiceView,
+  chart: ChartState[],
+  { transitions, errors }: History,
+  wallOffset: number,
+): void {
+  const time = (at: number): string => {
+    const date = new Date(at + wallOffset);
+    return `${date.toLocaleTimeString('en-GB')}.${String(date.getMilliseconds()).padStart(3, '0')}`;
+  };
+  const { state, detail } = service;
+  const hasRun = transitions.length > 0 || state !== 'stopped';
+  drawChart(byId('chart'), chart, hasRun ? `${state}.${detail}` : '');
+
+  const rows = transitions
+    .toReversed()
+    .map(({ at, event, state }) =>
+      element(
+        'li',
+        '',
+        element('time', '', time(at)),
+        element('strong', '', state),
+        element('span', 'note', event.replace(/^xstate\.(after)\.(\w+).*/, '$1 $2')),
+      ),
+    );
+  fill(byId('transitions'), ...rows);
+
+  if (!isStale(byId('errors'), errors)) return;
+  const open = new Set([...byId('errors').querySelectorAll<HTMLElement>('[open]')].map(({ title }) => title));
+  const latest = errors.filter(
+    ({ message }, index) => errors.findLastIndex((other) => other.message === message) === index,
+  );
+  const entries = latest.toReversed().map(({ at, code, message, causes }) => {
+    const times = errors.filter((other) => other.message === message).length;
+    const when = `${time(at)} · ${code}${times > 1 ? ` · ${times} of the last ${errors.length}` : ''}`;
+    const entry = element(
+      'details',
+      '',
+      element('summary', '', message.replace(`${service.path} `, ''), element('span', 'when', when)),
+      element('pre', '', causes.join('\nCaused by: ') || 'No stack.'),
+    );
+    return Object.assign(entry, { title: message, open: open.has(message) });
+  });
+  fill(byId('errors'), entries.length > 0 && element('h3', '', 'Errors'), ...entries);
+}

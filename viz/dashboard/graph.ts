@@ -1,0 +1,213 @@
+import type { ServiceView } from '../model.ts';
+import { element, fill, isStale, svg } from './dom.ts';
+import { arrow, type Box, type Link, layOut, type Rect } from './layout.ts';
+import type { Services } from './services.ts';
+import { count, duration, matches, stateWord } from './words.ts';
+
+const NODE = { width: 168, height: 52 };
+const HEADING = 40;
+/** Of one orchestrator. Those in trouble come first, and the filter finds the rest. */
+const MAX_CHILDREN = 36;
+/** In a larger tree, nested orchestrators begin folded. */
+const UNFOLDED_UP_TO = 60;
+// No path begins with a slash.
+const MORE = '/more/';
+
+const isInTrouble = (service: ServiceView): boolean => stateWord(service) !== 'ready';
+
+/** The service graph: buttons, laid out over a drawing of the arrows. */
+export class GraphView {
+  private readonly canvas = element('div', 'canvas');
+  private readonly arrows = svg('svg', { 'aria-hidden': 'true' });
+  private readonly cards = new Map<string, HTMLElement>();
+  private readonly folds = new Map<string, boolean>();
+  private links = new Map<Link, SVGElement>();
+
+  constructor(
+    private readonly panel: HTMLElement,
+    private readonly onChoose: (path: string) => void,
+    private readonly onFold: () => void,
+  ) {
+    this.canvas.append(this.arrows);
+    panel.append(this.canvas);
+    panel.addEventListener('keydown', (event) => this.moveFocus(event));
+  }
+
+  draw(services: Services, filter: string, chosen: string | undefined): void {
+    const leftOut = new Map<string, number>();
+    const shows = (service: ServiceView): boolean =>
+      matches(service, filter) || services.childrenOf(service.path).some(shows);
+    const boxesIn = (parent: string | undefined): Box[] => {
+      const wanted = services.childrenOf(parent).filter(shows);
+      const troubled = (service: ServiceView): number => Number(services.leavesOf(service).some(isInTrouble));
+      const kept = new Set(
+        wanted.length > MAX_CHILDREN
+          ? wanted.toSorted((a, b) => troubled(b) - troubled(a)).slice(0, MAX_CHILDREN)
+          : wanted,
+      );
+      const boxes = wanted.filter((service) => kept.has(service)).map(boxOf);
+      if (wanted.length === kept.size) return boxes;
+      leftOut.set(MORE + parent, wanted.length - kept.size);
+      return [...boxes, { id: MORE + parent, ...NODE }];
+    };
+    const boxOf = ({ path }: ServiceView): Box => {
+      const isFolded = this.folds.get(path) ?? (!filter && services.byPath.size > UNFOLDED_UP_TO);
+      const children = isFolded ? [] : boxesIn(path);
+      return children.length > 0
+        ? { id: path, width: 280, height: HEADING, children }
+        : { id: path, ...NODE };
+    };
+
+    // The root is the page itself.
+    const boxes = boxesIn(services.root?.kind === 'orchestrator' ? services.root.path : undefined);
+    const flat = (box: Box): Box[] => [box, ...(box.children ?? []).flatMap(flat)];
+    const visible = new Map(boxes.flatMap(flat).map((box) => [box.id, box]));
+    const links = visibleLinks(services, visible);
+    const rowWidth = this.panel.clientWidth - 80;
+    if (isStale(this.canvas, [boxes, links, rowWidth])) this.arrange(boxes, links, rowWidth);
+
+    for (const [id, card] of this.cards) {
+      const service = services.byPath.get(id);
+      if (service)
+        this.paint(card, service, services, id === chosen, visible.get(id)?.children !== undefined);
+      else
+        fill(
+          card,
+          element('span', 'note', `${count(leftOut.get(id) ?? 0, 'more service')}. Filter to see them.`),
+        );
+    }
+    for (const [{ from, to }, line] of this.links)
+      line.classList.toggle('lit', from === chosen || to === chosen);
+    this.canvas.classList.toggle('empty', boxes.length === 0 && filter !== '');
+  }
+
+  private arrange(boxes: Box[], links: Link[], rowWidth: number): void {
+    const { width, height, places, routes } = layOut(boxes, links, {
+      direction: 'LR',
+      padding: 12,
+      nodeGap: 14,
+      rankGap: 44,
+      rowWidth,
+    });
+    Object.assign(this.canvas.style, { width: `${width}px`, height: `${height}px` });
+    for (const [id, card] of this.cards) if (!places.has(id) && this.cards.delete(id)) card.remove();
+    let previous: Element = this.arrows;
+    for (const [id, { x, y, width, height }] of places) {
+      const card = this.cards.get(id) ?? element('div', 'card');
+      this.cards.set(id, card);
+      Object.assign(card.style, {
+        left: `${x}px`,
+        top: `${y}px`,
+        width: `${width}px`,
+        height: `${height}px`,
+      });
+      // Only if out of order, as moving an element takes the focus from it.
+      if (previous.nextSibling !== card) previous.after(card);
+      previous = card;
+    }
+    this.links = new Map(
+      links.map((link) => {
+        const [need, user] = [places.get(link.from), places.get(link.to)] as [Rect, Rect];
+        const points = routes.get(link)?.points ?? [];
+        const between = points.length > 3 ? points.slice(1, -1) : [];
+        const ends = [
+          { x: need.x + need.width, y: need.y + need.height / 2 },
+          { x: user.x, y: user.y + user.height / 2 },
+        ] as const;
+        return [link, arrow([ends[0], ...between, ends[1]].reverse(), 'LR')];
+      }),
+    );
+    fill(this.arrows, ...this.links.values());
+  }
+
+  private paint(
+    card: HTMLElement,
+    service: ServiceView,
+    services: Services,
+    isChosen: boolean,
+    isOpen: boolean,
+  ): void {
+    const { path, name, kind, restarts, errors, ticks, lastTick, waitingFor } = service;
+    const isGroup = kind === 'orchestrator';
+    if (!card.firstChild) this.furnish(card, path, isGroup);
+    const [button, fold] = card.children as unknown as [HTMLElement, HTMLElement?];
+    const leaves = isGroup ? services.leavesOf(service) : [];
+    const down = leaves.filter(isInTrouble).length;
+    const word = stateWord(service);
+    const note =
+      (isGroup && (down > 0 ? `${down} of ${leaves.length} down` : count(leaves.length, 'service'))) ||
+      waitingFor.join(', ') ||
+      (lastTick && `${count(ticks, 'tick')}, ${lastTick.ok ? duration(lastTick.took) : 'failed'}`) ||
+      (service.detail === 'connected' ? 'connected' : '');
+
+    card.className = `card ${isOpen ? 'group' : 'leaf'}${isGroup ? ' folds' : ''}${isChosen ? ' chosen' : ''}`;
+    card.dataset.state = word;
+    button.setAttribute('aria-current', String(isChosen));
+    fold?.setAttribute('aria-expanded', String(isOpen));
+    if (!isStale(button, [word, note, restarts, errors])) return;
+    fill(
+      button,
+      element(
+        'span',
+        'top',
+        element('span', 'name', name),
+        restarts > 0 &&
+          Object.assign(element('span', 'badge', `↻${restarts}`), { title: count(restarts, 'restart') }),
+        errors > 0 &&
+          Object.assign(element('span', 'badge bad', `!${errors}`), { title: count(errors, 'error') }),
+      ),
+      element(
+        'span',
+        'bottom',
+        element('span', lastTick ? 'state pulse' : 'state', word),
+        element('span', 'note', note),
+      ),
+    );
+  }
+
+  private furnish(card: HTMLElement, path: string, isGroup: boolean): void {
+    const button = Object.assign(element('button', 'service'), {
+      title: path,
+      onclick: () => this.onChoose(path),
+    });
+    const fold = element('button', 'fold');
+    fold.setAttribute('aria-label', `The services of ${path}`);
+    fold.onclick = () => {
+      this.folds.set(path, fold.getAttribute('aria-expanded') === 'true');
+      this.onFold();
+    };
+    fill(card, button, isGroup && fold);
+  }
+
+  /** An arrow key goes to the nearest service that way. */
+  private moveFocus(event: KeyboardEvent): void {
+    const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+    if (!way || !(event.target instanceof HTMLButtonElement)) return;
+    event.preventDefault();
+    const [dx = 0, dy = 0] = way;
+    const from = event.target.getBoundingClientRect();
+    const candidates = [...this.canvas.querySelectorAll<HTMLElement>('.service')].flatMap((button) => {
+      const { x, y } = button.getBoundingClientRect();
+      const ahead = (x - from.x) * dx + (y - from.y) * dy;
+      return ahead > 1 ? [{ button, cost: ahead + 3 * Math.abs((x - from.x) * dy + (y - from.y) * dx) }] : [];
+    });
+    candidates.sort((a, b) => a.cost - b.cost)[0]?.button.focus();
+  }
+}
+
+/** From each need to its user. A folded orchestrator stands in for what it holds. */
+function visibleLinks(services: Services, visible: ReadonlyMap<string, Box>): Link[] {
+  const standIn = (path: string): string | undefined =>
+    services
+      .lineage(path)
+      .find((above) => visible.has(above.path) && (above.path === path || !visible.get(above.path)?.children))
+      ?.path;
+  const links = new Map<string, Link>();
+  for (const { path, needs } of services.byPath.values()) {
+    for (const need of needs) {
+      const [from, to] = [standIn(need), standIn(path)];
+      if (from && to && from !== to) links.set(JSON.stringify([from, to]), { from, to });
+    }
+  }
+  return [...links.values()];
+}

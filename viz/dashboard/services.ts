@@ -1,0 +1,44 @@
+import type { ServiceView } from '../model.ts';
+
+/** The services as the host last described them. */
+export class Services {
+  readonly byPath = new Map<string, ServiceView>();
+  private children = new Map<string | undefined, ServiceView[]>();
+  /** The time on the host's clock. */
+  now = 0;
+
+  get root(): ServiceView | undefined {
+    return this.childrenOf(undefined)[0];
+  }
+
+  get leaves(): ServiceView[] {
+    return [...this.byPath.values()].filter(({ kind }) => kind !== 'orchestrator');
+  }
+
+  update(now: number, changed: ServiceView[], removed: string[] = []): void {
+    this.now = now;
+    for (const path of removed) this.byPath.delete(path);
+    for (const service of changed) this.byPath.set(service.path, service);
+    this.children = new Map();
+    for (const service of this.byPath.values()) {
+      if (!this.children.get(service.parent)?.push(service)) this.children.set(service.parent, [service]);
+    }
+  }
+
+  childrenOf(path: string | undefined): ServiceView[] {
+    return this.children.get(path) ?? [];
+  }
+
+  /** A service, then each orchestrator above it. */
+  lineage(path: string | undefined): ServiceView[] {
+    const service = path === undefined ? undefined : this.byPath.get(path);
+    return service ? [service, ...this.lineage(service.parent)] : [];
+  }
+
+  /** A service that is no orchestrator, or all such below one that is. */
+  leavesOf(service: ServiceView): ServiceView[] {
+    return service.kind === 'orchestrator'
+      ? this.childrenOf(service.path).flatMap((child) => this.leavesOf(child))
+      : [service];
+  }
+}

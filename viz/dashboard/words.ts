@@ -1,0 +1,19 @@
+import type { ServiceView } from '../model.ts';
+
+export function duration(ms: number): string {
+  if (ms < 9.95) return `${Number(ms.toFixed(1))} ms`;
+  return ms < 999.5 ? `${Math.round(ms)} ms` : `${Number((ms / 1000).toFixed(ms < 10_000 ? 2 : 0))} s`;
+}
+
+export const count = (amount: number, noun: string): string =>
+  `${amount.toLocaleString('en')} ${noun}${amount === 1 ? '' : 's'}`;
+
+/** The one word for a service, which also picks its colour. */
+export const stateWord = ({ state, detail }: ServiceView): string =>
+  (state === 'stopped' || detail === 'standby' || detail === 'backoff' || detail === 'connecting'
+    ? detail
+    : undefined) ?? state;
+
+export function matches(service: ServiceView, filter: string): boolean {
+  return service.path.toLowerCase().includes(filter) || stateWord(service) === filter;
+}

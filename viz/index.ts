@@ -1,0 +1,1 @@
+export { toMermaid, toStatelyJson } from './chart-export.ts';

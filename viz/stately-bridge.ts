@@ -1,0 +1,97 @@
+/** Feeds actors to one viewer in the protocol of `@statelyai/inspect`. */
+import { createInspector, type StatelyInspectionEvent } from '@statelyai/inspect';
+import type { WebSocket } from 'ws';
+import type { AnyActorRef, AnyEventObject, InspectionEvent } from 'xstate';
+import { toStatelyJson } from './chart-export.ts';
+import type { Chart } from './chart-outline.ts';
+import { everyBeat, isStalled } from './viewer.ts';
+
+/** Past this, as with a stalled viewer, events give way to each actor's latest state. It caps the host's cost. */
+const MESSAGES_PER_BEAT = 500;
+
+const definitions = new WeakMap<object, string>();
+
+function definitionOf(actor: AnyActorRef): string {
+  const { machine }: { machine: Chart } = actor.getSnapshot();
+  const definition = definitions.get(machine) ?? JSON.stringify(toStatelyJson(machine));
+  definitions.set(machine, definition);
+  return definition;
+}
+
+// The viewer is someone else's page. It gets the fields named here: no input, resource or error text.
+const publicEvent = ({ type, force, child }: AnyEventObject): AnyEventObject => ({ type, force, child });
+
+function publicSnapshot(actor: AnyActorRef) {
+  const { status, value, context, output } = actor.getSnapshot();
+  const errors = output?.errors.map(({ service, phase, code }: Record<string, string>) => ({
+    service,
+    phase,
+    code,
+  }));
+  return { status, value, context: { path: context.path }, output: errors && { errors } };
+}
+
+export class StatelyBridge {
+  private readonly introduced = new WeakSet<AnyActorRef>();
+  /** The actors whose latest state the viewer lacks, parents first. */
+  private readonly behind: Set<AnyActorRef>;
+  private budget = 0;
+  /** What the package's own events leave out or get wrong. */
+  private extra: object = {};
+  private readonly inspector = createInspector({ send: (event) => this.send(event) });
+
+  /** `live` are the running actors, parents first. */
+  constructor(
+    private readonly socket: WebSocket,
+    private readonly root: AnyActorRef,
+    live: Iterable<AnyActorRef>,
+  ) {
+    this.behind = new Set(live);
+    const { unsubscribe } = root.system.inspect((event) => this.observe(event));
+    socket.once('close', unsubscribe);
+    everyBeat(socket, () => this.catchUp(MESSAGES_PER_BEAT));
+  }
+
+  private get maySend(): boolean {
+    return this.budget > 0 && !isStalled(this.socket);
+  }
+
+  private observe(inspection: InspectionEvent): void {
+    if (inspection.type !== '@xstate.event' && inspection.type !== '@xstate.snapshot') return;
+    const actor = inspection.actorRef as AnyActorRef;
+    if (this.behind.size > 0 || !this.maySend) {
+      // One that came and went unseen is forgotten, which bounds this set.
+      if (this.introduced.has(actor) || actor.getSnapshot().status === 'active') this.behind.add(actor);
+      else this.behind.delete(actor);
+      return;
+    }
+    this.introduce(actor);
+    const event = publicEvent(inspection.event);
+    if (inspection.type === '@xstate.snapshot')
+      this.inspector.snapshot(actor.sessionId, publicSnapshot(actor), { event });
+    else this.inspector.event(actor.sessionId, event, { source: inspection.sourceRef?.sessionId });
+  }
+
+  catchUp(budget = Infinity): void {
+    this.budget = budget;
+    for (const actor of this.behind) {
+      if (!this.maySend) return;
+      this.behind.delete(actor);
+      this.introduce(actor);
+      this.inspector.snapshot(actor.sessionId, publicSnapshot(actor), { event: { type: 'statehost.sync' } });
+    }
+  }
+
+  private introduce(actor: AnyActorRef): void {
+    if (this.introduced.has(actor)) return;
+    this.introduced.add(actor);
+    this.extra = { name: actor.id, parentId: actor._parent?.sessionId, definition: definitionOf(actor) };
+    this.inspector.actor(actor.sessionId, publicSnapshot(actor));
+    this.extra = {};
+  }
+
+  private send(event: StatelyInspectionEvent): void {
+    this.budget--;
+    this.socket.send(JSON.stringify({ ...event, ...this.extra, rootId: this.root.sessionId }));
+  }
+}
