@@ -17,10 +17,14 @@ function render(services: readonly ServiceNode[], syntax: Syntax): string[] {
   }
   const idOf = (path: string): string => ids.get(path) ?? '';
 
-  function draw({ path, name, kind, optional, restart, sequential }: ServiceNode): string[] {
-    const notes = Object.entries({ tick: kind === 'tickService', optional, restart, sequential }).filter(
-      ([, on]) => on,
-    );
+  function draw({ path, name, kind, optional, restart, singleton, sequential }: ServiceNode): string[] {
+    const notes = Object.entries({
+      tick: kind === 'tickService',
+      optional,
+      restart,
+      singleton,
+      sequential,
+    }).filter(([, on]) => on);
     const label = notes.length > 0 ? `${name} (${notes.map(([note]) => note).join(', ')})` : name;
     const members = children.get(path);
     return members

@@ -11,6 +11,7 @@ export interface ServiceNode {
   needs: string[];
   optional: boolean;
   restart: boolean;
+  singleton: boolean;
   sequential: boolean;
 }
 

@@ -2,7 +2,7 @@ import { toMermaid, toStatelyJson } from '../../viz/chart-export.ts';
 import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
 import { invalid } from '../core/errors.ts';
 import { plantTree } from '../core/host.ts';
-import { listSome } from '../core/instance.ts';
+import { findByName } from '../core/only.ts';
 import type { AnyService } from '../core/types.ts';
 import { toNode } from '../inspector/nodes.ts';
 
@@ -15,22 +15,14 @@ const toJson = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`
 
 /** The service graph, or one service's chart. Nothing is started. */
 export function drawGraph(root: AnyService, { format, machine }: GraphFlags): string {
-  const members = plantTree(root, { logger: false }).root.visible();
+  const top = plantTree(root, { logger: false }).root;
   if (machine === undefined) {
-    const services = members.map(toNode);
+    const services = top.visible().map(toNode);
     if (format === 'json') return toJson({ services });
     return format === 'dot' ? graphToDot(services) : graphToMermaid(services);
   }
 
-  const member = members.find(({ path }) => path === machine || path === `${root.name}/${machine}`);
-  if (!member)
-    throw invalid(
-      `There is no service "${machine}". There are ${listSome(
-        members.map(({ path }) => path),
-        50,
-      )}.`,
-    );
   if (format === 'dot') throw invalid('A chart is printed as mermaid or json, not dot.');
-  const chart = member.blueprint.machine;
+  const chart = findByName(top, machine).blueprint.machine;
   return format === 'json' ? toJson(toStatelyJson(chart)) : toMermaid(chart);
 }

@@ -26,11 +26,18 @@ for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL']) {
   if (/^(1|true|yes|on)$/i.test(process.env[name] ?? '')) process.env[name] = 'true';
 }
 
+const splitNames = (list: string): string[] =>
+  list
+    .split(',')
+    .map((name) => name.trim())
+    .filter(Boolean);
+
 interface RunFlags {
   logLevel: string;
   logFormat?: LogFormat;
   telemetry?: string;
   drainDelay?: string;
+  only?: string[];
   inspect?: string | true;
   inspectControl?: boolean;
   statelyUrl?: string;
@@ -53,6 +60,7 @@ program
   .addOption(
     option('--log-format <format>', 'default: pretty on a terminal, else json').choices(['json', 'pretty']),
   )
+  .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
   .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
   .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))

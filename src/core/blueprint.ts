@@ -3,10 +3,18 @@ import type { Deadlines } from '../../machines/lifecycle.ts';
 import type { Backoff } from './backoff.ts';
 import type { Instance } from './instance.ts';
 import type { Member } from './member.ts';
-import type { AnyService, Needs } from './types.ts';
+import type { AnyService, Lock, Needs } from './types.ts';
 
 // A registered symbol, because a loader can hand a program a second copy of this library.
 export const BLUEPRINT: unique symbol = Symbol.for('statehost.blueprint');
+
+export const WRAP: unique symbol = Symbol.for('statehost.wrap');
+
+export const NO_DEADLINES: Deadlines = {
+  startTimeout: Infinity,
+  stopTimeout: Infinity,
+  forceTimeout: Infinity,
+};
 
 export interface RestartPolicy extends Backoff {
   readonly max: number;
@@ -25,7 +33,8 @@ export interface Blueprint extends Deadlines {
   readonly services?: readonly AnyService[];
   readonly sequential?: boolean;
   /** It does one job around its only child, and shares that child's path. */
-  readonly isWrapper?: boolean;
+  readonly wraps?: 'root' | 'singleton';
+  readonly singleton?: Lock;
   readonly drainDelay?: number;
   instantiate(member: Member): Instance;
 }

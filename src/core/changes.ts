@@ -58,7 +58,10 @@ export class Changes {
     member.restarts++;
     member.supervisor?.cancelTimerOf(member);
     dismissWithDependents(member);
-    const returning = [...withDependents(member)].filter((other) => other === member || !findBlocker(other));
+    // What runs under another singleton may come back on another replica.
+    const returning = [...withDependents(member)].filter(
+      (other) => other === member || (other.singleton === member.singleton && !findBlocker(other)),
+    );
     const ready = Promise.all(returning.map((other) => this.whenReady(other)));
     startIfPossible(member);
     await ready;
@@ -92,7 +95,7 @@ export class Changes {
     const error =
       blocker.hold === 'failed'
         ? aggregate(blocker.finalErrors ?? [])
-        : stoppedError(`${blocker.path} was removed.`);
+        : stoppedError(`${blocker.path} ${blocker.hold === 'standby' ? 'is standing by' : 'was removed'}.`);
     this.takeWait(member)?.reject(error);
   }
 
@@ -121,7 +124,7 @@ export class Changes {
     if (type === 'ready' && !member.dismissed) {
       member.onProbation = false;
       this.takeWait(member)?.resolve();
-    } else if (type === 'abandoned') {
+    } else if (type === 'abandoned' || type === 'standby') {
       for (const waiting of this.awaitingReady.keys()) this.rejectIfBlocked(waiting);
     } else if (type === 'stopped') {
       this.removals.get(member)?.finish();

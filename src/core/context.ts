@@ -39,6 +39,7 @@ export function createContext(instance: ServiceInstance, abort: LazyAbort): Hook
     [ABORT]: abort,
     path,
     deps: instance.deps,
+    fence: instance.fence,
     defer: (cleanup) => instance.defer(cleanup),
     waitUntil: (work) => instance.waitUntil(work),
     fail: (error) => instance.failUnlessAborted(error),

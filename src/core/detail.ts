@@ -7,6 +7,7 @@ export function detailOf(member: Member): string | undefined {
     const { value } = instance.actor.getSnapshot();
     return typeof value === 'string' ? undefined : String(Object.values(value)[0]);
   }
+  if (member.singleton?.inner.hold === 'standby' && member.isStandingBy) return 'standby';
   if (outer.hold === 'failed') return 'failed';
   if (!parent) return undefined;
   if (!parent.instance) return detailOf(parent);

@@ -23,7 +23,7 @@ const CHECKS = ['isAlive', 'isReady'] as const;
 type Check = (typeof CHECKS)[number];
 
 export function stateOf(member: Member): State {
-  return member.instance?.state ?? 'stopped';
+  return member.instance?.state ?? (member.isStandingBy ? 'ready' : 'stopped');
 }
 
 /** The health of `top` and of all below it, parents first. */
@@ -45,7 +45,7 @@ export async function checkHealth(
           path,
           state,
           alive: alive && outer.hold !== 'failed',
-          ready: ready && state === 'ready',
+          ready: (ready && state === 'ready') || member.isStandingBy,
           restarts: outer.restarts,
         },
       ];

@@ -16,11 +16,13 @@ import {
   finiteDuration,
   isRecord,
   off,
+  textList,
 } from './fields.ts';
 import { checkHealth, type Health } from './health.ts';
 import { remember } from './history.ts';
 import { createLogger } from './logger.ts';
 import { createMemberActor } from './logic.ts';
+import { keepOnly } from './only.ts';
 import { wrapRoot } from './orchestrator.ts';
 import { notify, type Seams, Tree } from './tree.ts';
 import type { AnyService, Duration, ServiceSnapshot } from './types.ts';
@@ -32,6 +34,8 @@ export interface HostOptions {
   signal?: AbortSignal;
   /** Keeps services running this long after a graceful stop has begun and the host is no longer ready. */
   drainDelay?: Duration;
+  /** Runs only these services, by name or path, and what they need. */
+  only?: readonly string[];
   /** Every delay and deadline goes through it. */
   clock?: Clock;
   /** XState's inspection callback or observer. */
@@ -84,6 +88,10 @@ const having = (expected: string, method: string) =>
 export const hostFields: Fields = {
   logger: either(having('a pino logger', 'child'), off),
   drainDelay: finiteDuration,
+  only: field(
+    'an array of names, not empty',
+    (value) => textList.accepts(value) && (value as string[]).length > 0,
+  ),
   signal: having('an AbortSignal', 'addEventListener'),
   clock: having('a clock with setTimeout and clearTimeout', 'setTimeout'),
   inspect: either(callback, having('an observer', 'next')),
@@ -104,13 +112,15 @@ export function createHost(root: AnyService, options: HostOptions = {}): Host {
 
 export function plantTree(
   root: AnyService,
-  { logger, clock = systemClock, drainDelay }: HostOptions,
+  { logger, clock = systemClock, drainDelay, only }: HostOptions,
   seams?: Seams,
 ): Tree {
   if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
   const drain = toMs(drainDelay, 0);
   const top = root[BLUEPRINT].restart || drain > 0 ? wrapRoot(root, drain) : root;
-  return new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
+  const tree = new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
+  if (only) keepOnly(tree.root, only);
+  return tree;
 }
 
 export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
@@ -175,9 +185,11 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
     errors: () => [...history],
 
     get<Resource>(service: AnyService<Resource>) {
-      const { instance, path } = tree.find(service);
+      const { instance, path, isStandingBy } = tree.find(service);
       if (instance?.state === 'ready') return instance.resource as Resource;
-      throw new Error(`${path} has no resource to give: it is ${instance?.state ?? 'not running'}.`);
+      throw new Error(
+        `${path} has no resource to give: it is ${instance?.state ?? (isStandingBy ? 'standing by' : 'not running')}.`,
+      );
     },
 
     wake: tree.wake,

@@ -22,7 +22,7 @@ function logEvent(logger: Logger, event: TreeEvent): void {
     logger[level]({ service, durationMs: Math.round(took) }, `${what} in ${formatDuration(took)}`);
 
   // A wrapper would only repeat what its child has said.
-  const level = member.blueprint.isWrapper ? 'debug' : 'info';
+  const level = member.blueprint.wraps ? 'debug' : 'info';
 
   switch (event.type) {
     case 'starting':
@@ -49,6 +49,12 @@ function logEvent(logger: Logger, event: TreeEvent): void {
         { service, delayMs: event.delay },
         `restart ${member.failures} in ${formatDuration(event.delay)}`,
       );
+      break;
+    case 'standby':
+      logger.info({ service }, 'standing by for its lock');
+      break;
+    case 'leading':
+      logger.info({ service }, `holds its lock, with fence ${member.fence}`);
       break;
     case 'abandoned':
       logger.warn({ service }, 'has failed for good; the rest runs on');

@@ -10,7 +10,7 @@ import type {
 } from 'xstate';
 import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
-import { BLUEPRINT, type Blueprint } from './blueprint.ts';
+import { BLUEPRINT, type Blueprint, WRAP } from './blueprint.ts';
 import type { Instance } from './instance.ts';
 import type { Member } from './member.ts';
 import { firstStep, nextStep } from './steps.ts';
@@ -113,7 +113,11 @@ const asLogic = (service: AnyService): AnyActorLogic => service as unknown as An
 export function define<Resource, N extends Needs, Event extends EventObject>(
   blueprint: Blueprint,
 ): Service<Resource, N, Event> {
-  return new Logic(blueprint) as unknown as Service<Resource, N, Event>;
+  return new Logic(blueprint.singleton?.[WRAP](blueprint) ?? blueprint) as unknown as Service<
+    Resource,
+    N,
+    Event
+  >;
 }
 
 type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock' | 'inspect' | 'parent'>;

@@ -6,7 +6,7 @@ import type { Tree } from './tree.ts';
 import type { AnyService } from './types.ts';
 
 /** Why a member that could start does not. */
-export type Hold = 'turn' | 'backoff' | 'failed' | 'removed';
+export type Hold = 'turn' | 'backoff' | 'failed' | 'removed' | 'standby';
 
 /** A service's place in one tree. It outlasts the instances that run in it. */
 export class Member {
@@ -34,6 +34,8 @@ export class Member {
   /** Times are the clock's monotonic ones. */
   lastError?: { at: number; error: ServiceError };
   lastTick?: { at: number; took: number; ok: boolean };
+  /** Of a singleton's child: the number of the turn that it runs in. */
+  fence?: number;
   /** Why it is held as `failed`. */
   finalErrors?: ServiceError[];
   /** It is optional, and it or something that it needs has failed: no start waits for it. */
@@ -47,7 +49,7 @@ export class Member {
     readonly blueprint: Blueprint,
     readonly parent?: Member,
   ) {
-    this.path = parent?.blueprint.isWrapper
+    this.path = parent?.blueprint.wraps
       ? parent.path
       : parent
         ? `${parent.path}/${service.name}`
@@ -61,17 +63,29 @@ export class Member {
 
   /** What this wraps, or else itself. */
   get inner(): Member {
-    return (this.blueprint.isWrapper && this.children?.values().next().value?.inner) || this;
+    return (this.blueprint.wraps && this.children?.values().next().value?.inner) || this;
   }
 
-  /** What wraps this below the root, or else itself. */
+  /** The singleton that wraps this, and has its place among its siblings; or else itself. */
   get outer(): Member {
-    return this.parent?.blueprint.isWrapper && this.parent.parent ? this.parent : this;
+    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this;
+  }
+
+  /** The nearest singleton around it. */
+  get singleton(): Member | undefined {
+    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this.parent?.singleton;
+  }
+
+  /** A singleton around it is ready, and is not or not yet running its child. */
+  get isStandingBy(): boolean {
+    const { singleton } = this;
+    if (!singleton?.instance) return singleton?.isStandingBy ?? false;
+    return singleton.instance.state === 'ready' && singleton.inner.instance?.state !== 'ready';
   }
 
   /** A root is never optional: nothing would be left to run. */
   get isOptional(): boolean {
-    return this.blueprint.optional === true && this.parent !== undefined && !this.parent.blueprint.isWrapper;
+    return this.blueprint.optional === true && this.parent !== undefined && !this.parent.blueprint.wraps;
   }
 
   /** Its orchestrator is ready without it, and outlives its failure. */

@@ -63,7 +63,7 @@ function place(
 }
 
 function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
-  if (!parent || parent.blueprint.isWrapper)
+  if (!parent || parent.blueprint.wraps)
     return invalid(`${path} needs "${name}". Put both in the services of an orchestrator.`);
   const advice = parent.children?.has(name)
     ? 'The service of that name in the list is another object: list the one that is needed.'
@@ -74,6 +74,11 @@ function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
 function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Member, number>): void {
   if (provider.isBeingRemoved)
     throw invalid(`${member.path} needs ${provider.path}, which is being removed.`);
+  if (provider.blueprint.wraps === 'singleton') {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which is a singleton and may run elsewhere. Put both in one orchestrator with that singleton.`,
+    );
+  }
   if (provider.isOptional && !member.outer.isOptional) {
     throw invalid(
       `${member.path} needs ${provider.path}, which is optional. Make both optional, or neither.`,

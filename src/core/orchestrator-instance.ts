@@ -24,6 +24,10 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   override start(): void {
     super.start();
+    this.startChildren();
+  }
+
+  protected startChildren(): void {
     const children = [...this.children.values()].filter((child) => child.hold !== 'removed');
     const { sequential } = this.member.blueprint;
     for (const child of children) {
@@ -99,14 +103,17 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   private continueStop(): void {
     if (this.running.size === 0) {
-      // Once the last child's actor has finished too.
-      queueMicrotask(() => this.send({ type: 'cleanedUp' }));
+      // Never at once: the last child's actor has yet to finish.
+      void this.release().then(() => this.send({ type: 'cleanedUp' }));
       return;
     }
     while (this.queue.length > 0 && !this.queue.at(-1)?.instance) this.queue.pop();
     const next = this.queue.at(-1);
     if (next && !next.dismissed) dismiss(next);
   }
+
+  /** What it holds itself, once its children have stopped. */
+  protected async release(): Promise<void> {}
 
   stopChild(child: Member): void {
     child.instance?.send(this.isForced ? { type: 'stop', force: true } : { type: 'stop' }, this);

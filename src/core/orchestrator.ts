@@ -1,5 +1,5 @@
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
-import { BLUEPRINT } from './blueprint.ts';
+import { BLUEPRINT, NO_DEADLINES } from './blueprint.ts';
 import { invalid } from './errors.ts';
 import { checkServices, field, flag, required } from './fields.ts';
 import { define } from './logic.ts';
@@ -12,8 +12,6 @@ const fields = {
   services: required(field('an array of services', Array.isArray)),
   sequential: flag,
 };
-
-const NO_DEADLINES = { startTimeout: Infinity, stopTimeout: Infinity, forceTimeout: Infinity };
 
 /**
  * Defines a service that starts others in the order of their `needs`, stops them in reverse and
@@ -39,7 +37,7 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
 export function wrapRoot(root: AnyService, drainDelay: number): AnyService {
   return define({
     ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT],
-    isWrapper: true,
+    wraps: 'root',
     drainDelay,
   });
 }

@@ -65,11 +65,11 @@ export function withDependents(member: Member): Set<Member> {
   return found;
 }
 
-/** What keeps a member from ever being ready: itself, a need or an orchestrator, failed or removed. */
+/** What keeps a member from being ready for good: itself, a need or an orchestrator, failed, removed or standing by. */
 export function findBlocker(member: Member): Member | undefined {
   const suspects = new Set([member]);
   for (const suspect of suspects) {
-    if (suspect.hold === 'failed' || suspect.hold === 'removed') return suspect;
+    if (suspect.hold === 'failed' || suspect.hold === 'removed' || suspect.hold === 'standby') return suspect;
     for (const need of suspect.needs) if (!need.available) suspects.add(need);
     if (suspect.parent) suspects.add(suspect.parent);
   }

@@ -23,6 +23,8 @@ const ignore = (): void => {};
 /** Runs the hooks of one service. */
 export class ServiceInstance extends Instance {
   readonly deps: Record<string, unknown> = {};
+  /** Fixed now, so that a hook which outlives its turn keeps the old number. */
+  readonly fence = this.member.singleton?.inner.fence;
   protected readonly work = new Work();
   protected readonly lifetime = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));
@@ -177,7 +179,10 @@ export class ServiceInstance extends Instance {
   }
 
   cleanUp(): void {
-    this.work.whenIdle(() => this.runCleanups());
+    // The code that asked for the stop may be a hook of ours, whose work is known only once it returns.
+    queueMicrotask(() => {
+      if (!this.isForced) this.work.whenIdle(() => this.runCleanups());
+    });
   }
 
   forceCleanUp(): void {

@@ -2,7 +2,7 @@
 
 import { backoffFields, readBackoff } from './backoff.ts';
 import type { Blueprint, RestartPolicy } from './blueprint.ts';
-import { isService } from './blueprint.ts';
+import { isService, WRAP } from './blueprint.ts';
 import { toMs } from './duration.ts';
 import type { Fields } from './fields.ts';
 import {
@@ -30,6 +30,7 @@ export const commonFields: Fields = {
   stopTimeout: deadline,
   restart: either(flag, section({ max: atLeast(0), resetAfter: duration, ...backoffFields })),
   optional: flag,
+  singleton: field('a lock, such as postgresLock({ url })', (value) => isRecord(value) && WRAP in value),
 };
 
 export const hookFields: Fields = {
@@ -59,6 +60,7 @@ export function readSpec(
     needs: { ...spec.needs },
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
+    singleton: spec.singleton,
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
     stopTimeout: toMs(spec.stopTimeout, defaults.stopTimeout),
     forceTimeout: defaults.forceTimeout,

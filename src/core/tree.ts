@@ -16,7 +16,7 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'error'; readonly error: ServiceError }
   | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
   | { readonly type: 'backoff'; readonly delay: number }
-  | { readonly type: 'abandoned' | 'added' | 'removed' }
+  | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
 );
 
 /** Where the test kit takes a hand. */
@@ -86,7 +86,7 @@ export class Tree {
 
   find(service: AnyService): Member {
     const member = this.members.get(service);
-    if (member) return member;
+    if (member) return member.inner;
     if (!isService(service)) throw invalid(`Expected a service, not ${show(service)}.`);
     throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
   }
@@ -97,12 +97,12 @@ export class Tree {
   }
 
   readonly wake = (service: AnyService): void => {
-    if (isService(service) && service[BLUEPRINT].machine.id !== tickServiceMachine.id) {
+    if (isService(service) && !ticks(service[BLUEPRINT])) {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
     // In a user's own machine, the other service is out of reach and ticks by its schedule.
     const member = this.hosted && !this.absent.has(service) ? this.find(service) : this.members.get(service);
-    member?.instance?.send({ type: 'tick' });
+    member?.inner.instance?.send({ type: 'tick' });
   };
 
   readonly shutdown = (exitCode?: number): void => {
@@ -112,6 +112,10 @@ export class Tree {
     this.exitCode ??= exitCode;
     this.root.instance?.send({ type: 'stop' });
   };
+}
+
+function ticks({ machine, wraps, services }: Blueprint): boolean {
+  return wraps && services?.[0] ? ticks(services[0][BLUEPRINT]) : machine.id === tickServiceMachine.id;
 }
 
 /** An observer that throws must not break a start or a stop. */

@@ -2,7 +2,7 @@
 import type { Logger } from 'pino';
 import type { ActorLogic, MachineSnapshot, MetaObject, StateSchema, StateValue } from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
-import type { BLUEPRINT, Blueprint } from './blueprint.ts';
+import type { BLUEPRINT, Blueprint, WRAP } from './blueprint.ts';
 import type { ServiceError } from './errors.ts';
 
 /** Milliseconds, or a string with a unit: `'250ms'`, `'5s'`, `'1.5 h'`, `'30d'`. */
@@ -57,6 +57,8 @@ export interface StartContext<N extends Needs = NoNeeds> {
   readonly signal: AbortSignal;
   /** The resources of `needs`. */
   readonly deps: Deps<N>;
+  /** In a singleton: a number that rises with each holder of its lock. Store it with what you write. */
+  readonly fence: number | undefined;
   /** Runs at stop, after `onStop`, last in first out. Also when `onStart` fails halfway. */
   defer(cleanup: Cleanup): void;
   /** Work in flight that `onStop` waits for. A rejection fails the service. */
@@ -87,6 +89,11 @@ export interface TickContext<Resource = unknown, N extends Needs = NoNeeds>
   reschedule(): void;
 }
 
+/** What `singleton` takes, such as `postgresLock({ url })`. */
+export interface Lock {
+  [WRAP](blueprint: Blueprint): Blueprint;
+}
+
 export interface BackoffOptions {
   /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
   delay?: Duration;
@@ -115,6 +122,8 @@ export interface CommonSpec<N extends Needs = NoNeeds> {
   restart?: boolean | RestartOptions;
   /** The rest runs on, ready, after its final failure. Only optional services may need it. */
   optional?: boolean;
+  /** Of all replicas, only the holder of this lock runs it. The others stand by, and count as ready. */
+  singleton?: Lock;
 }
 
 /** Hooks may be sync or async. Write `onStart` first: TypeScript infers `resource` top to bottom. */

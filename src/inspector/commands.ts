@@ -1,13 +1,13 @@
 import type { Command } from '../../viz/model.ts';
 import { aggregate, describe } from '../core/errors.ts';
 import { type Host, treeOf } from '../core/host.ts';
+import { findByName } from '../core/only.ts';
 
 /** Does what a button of the dashboard says, and tells how it went. */
 export async function runCommand(host: Host, command: Command, path: string): Promise<string> {
   const tree = treeOf(host);
-  const member = [...tree.root.walk()].find((other) => other.path === path)?.inner;
   try {
-    if (!member) throw new Error('there is no such service');
+    const member = findByName(tree.root, path);
     tree.logger?.info({ service: path }, `${command}, asked for on the dashboard`);
     if (command === 'restart') {
       await host.restart(member.service);

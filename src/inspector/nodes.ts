@@ -4,7 +4,7 @@ import type { Member } from '../core/member.ts';
 export function toNode(member: Member): ServiceNode {
   const { path, service, blueprint, outer } = member;
   let { parent } = member;
-  while (parent?.blueprint.isWrapper) parent = parent.parent;
+  while (parent?.blueprint.wraps) parent = parent.parent;
   return {
     path,
     name: service.name,
@@ -13,6 +13,7 @@ export function toNode(member: Member): ServiceNode {
     needs: outer.needs.map((need) => need.path),
     optional: outer.isOptional,
     restart: outer.blueprint.restart !== undefined,
+    singleton: outer !== member,
     sequential: blueprint.sequential === true,
   };
 }

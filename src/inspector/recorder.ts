@@ -84,7 +84,9 @@ export class Recorder implements Watched {
   details(path: string): ReturnType<Watched['details']> {
     const track = this.tracks.get(path);
     if (!track) return undefined;
-    const { machine } = track.member.blueprint;
+    const { member } = track;
+    // On standby there is only the singleton's chart to show.
+    const { machine } = (detailOf(member) === 'standby' ? (member.singleton ?? member) : member).blueprint;
     const chart = outlines.get(machine) ?? outline(machine);
     outlines.set(machine, chart);
     return { chart, history: { transitions: track.transitions, errors: track.errors } };
@@ -134,8 +136,10 @@ export class Recorder implements Watched {
     if (inspection.type !== '@xstate.snapshot') return;
     const { context, value, machine } = inspection.snapshot as AnyMachineSnapshot;
     const track = this.tracks.get(context.path);
-    if (track?.member.blueprint.machine !== machine) return;
+    if (!track) return;
     const state = typeof value === 'string' ? value : Object.entries(value).flat().join('.');
+    // Of a wrapper, only what its child does not show.
+    if (track.member.blueprint.machine !== machine && !state.startsWith('ready.')) return;
     const event = inspection.event.type;
     if (state === track.transitions.at(-1)?.state) return;
     remember(track.transitions, { at: this.now(), event, state }, TRANSITIONS_KEPT);

@@ -25,6 +25,8 @@ export interface ProcessServiceSpec<N extends Needs = NoNeeds> extends CommonSpe
   /** Laid over this process's environment. `undefined` takes a variable out. */
   env?: FromContext<Readonly<Record<string, string | undefined>>, StartContext<N>>;
   cwd?: string;
+  /** The level at which its output is logged. Default `info`. */
+  logLevel?: 'trace' | 'debug' | 'info' | 'warn' | 'error';
   /**
    * A pattern in a line of its output, a port that accepts connections, or a check that is asked
    * until it says yes. Default: once it is spawned.
@@ -54,6 +56,9 @@ const fields = {
   args: fromContext(textList),
   env: fromContext(env),
   cwd: text,
+  logLevel: field('trace, debug, info, warn or error', (value) =>
+    /^(trace|debug|info|warn|error)$/.test(String(value)),
+  ),
   readyWhen: either(
     either(
       field('a RegExp', (value) => value instanceof RegExp),
@@ -82,7 +87,7 @@ async function startProgram<N extends Needs>(
   spec: ProcessServiceSpec<N>,
   ctx: StartContext<N>,
 ): Promise<ProcessResource> {
-  const { command, cwd, readyWhen } = spec;
+  const { command, cwd, readyWhen, logLevel = 'info' } = spec;
   const { signal, log } = ctx;
   const instance = instanceOf(ctx);
   const check = await prepareCheck(readyWhen, ctx);
@@ -99,7 +104,7 @@ async function startProgram<N extends Needs>(
   const program = await Program.start({
     ...launch,
     onLine(line, stream) {
-      log.info({ stream }, '%s', line);
+      log[logLevel]({ stream }, '%s', line);
       const match = pattern?.exec(line);
       if (!match) return;
       pattern = undefined;

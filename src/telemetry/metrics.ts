@@ -66,7 +66,7 @@ export function createMetrics(tree: Tree): Registry {
     const service = member.path;
     if (event.type === 'error') errors.inc({ service, phase: event.error.phase });
     if (event.type === 'tick') ticks.observe({ service }, event.took / 1000);
-    if (member.blueprint.isWrapper) return;
+    if (member.blueprint.wraps) return;
     if (event.type === 'ready') starts.set({ service }, event.took / 1000);
     if (event.type === 'stopped') stops.set({ service }, event.took / 1000);
   });

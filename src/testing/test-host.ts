@@ -88,7 +88,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   tree.subscribe(({ type, member }) => {
     clock.stir();
     if (type === 'stopping') heldTicks.delete(member);
-    if (STATES.includes(type as State) && !member.blueprint.isWrapper) {
+    if (STATES.includes(type as State) && !member.blueprint.wraps) {
       remember(transitions, { service: member.path, state: type as State, time: clock.now() }, HISTORY);
     }
   });

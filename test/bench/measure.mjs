@@ -1,6 +1,4 @@
-import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
@@ -49,4 +47,3 @@ export function reportRatio(what, results, ours, theirs, target, unit = 'ms') {
 }
 
 export const sibling = (name) => fileURLToPath(new URL(name, import.meta.url));
-export const runNode = (...args) => promisify(execFile)(process.execPath, args);

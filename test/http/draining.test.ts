@@ -39,6 +39,23 @@ it("finishes requests and calls in flight, with Connection: close, before their 
   expect(order.indexOf('onStop')).toBe(6);
 });
 
+it('lets a call that itself asks for the stop finish before onStop', async () => {
+  const order = [];
+  const quit = (ctx) => async () => {
+    ctx.shutdown();
+    await new Promise(setImmediate);
+    return order.push('call');
+  };
+  const { url, host } = await serving(
+    (http, ctx) => http.registerApi(ctx, 'admin', { quit: quit(ctx) }),
+    {},
+    { onStop: () => order.push('onStop') },
+  );
+  expect((await call(url, 'admin_quit')).result).toBe(1);
+  await host.done;
+  expect(order).toEqual(['call', 'onStop']);
+});
+
 it('stops accepting, closes idle and silent connections, and waits for a half-read request and a half-sent reply', async () => {
   const finish = gate();
   const handler = () => (request, response) => {

@@ -66,12 +66,10 @@ it('passes args and env as they are, with no shell, and takes them from deps', a
 it('logs its output by line, and cuts a long one', async () => {
   const { logs, logger } = captureLogs();
   const source = `process.stdout.write('one\\r\\n' + 'é'.repeat(1e6) + '\\nend\\n'); ${STAY}`;
-  await started([node(source, { readyWhen: /end/ })], { logger });
-  expect(logs.filter((line) => line.stream === 'stdout').map((line) => line.msg)).toEqual([
-    'one',
-    `${'é'.repeat(8192)}… (991808 more characters)`,
-    'end',
-  ]);
+  await started([node(source, { readyWhen: /end/, logLevel: 'debug' })], { logger });
+  expect(
+    logs.filter((line) => line.stream === 'stdout' && line.level === 20).map((line) => line.msg),
+  ).toEqual(['one', `${'é'.repeat(8192)}… (991808 more characters)`, 'end']);
 });
 
 describe('failure', () => {

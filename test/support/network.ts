@@ -1,11 +1,14 @@
 import { on, once } from 'node:events';
 import { request } from 'node:http';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { service } from 'statehost';
 import { httpService } from 'statehost/http';
 import { onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
 import { captureLogs, started } from './hosts.ts';
+import { openProxy } from './proxy.ts';
+
+export { freePort } from './free-port.ts';
 
 /** Listens on a free loopback port until the test ends. */
 export async function listen(server, port = 0) {
@@ -17,11 +20,10 @@ export async function listen(server, port = 0) {
   return server.address().port;
 }
 
-export async function freePort() {
-  const server = createServer();
-  const port = await listen(server);
-  await once(server.close(), 'close');
-  return port;
+export async function proxyTo(target) {
+  const proxy = await openProxy(target);
+  onTestFinished(proxy.close);
+  return proxy;
 }
 
 /** A service that calls `register(http, ctx)` in its start. */

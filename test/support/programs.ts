@@ -39,7 +39,7 @@ export function project(files, packages = []) {
 }
 
 /** A real child process, which is killed if it outlives the test. */
-export function launch(args, { command = process.execPath, env = {}, ...options } = {}) {
+export function launch(args, { command = process.execPath, env = {}, patience = 0, ...options } = {}) {
   const child = spawn(command, args, { cwd: repo, ...options, env: { ...process.env, ...env } });
   const exited = once(child, 'close').then(([code, signal]) => code ?? signal);
   const program = {
@@ -67,7 +67,12 @@ export function launch(args, { command = process.execPath, env = {}, ...options 
       program[stream] += text;
     });
   }
-  onTestFinished(() => void child.kill('SIGKILL'));
+  // Gently first, so that it can end the processes that it has started.
+  onTestFinished(async () => {
+    child.kill('SIGTERM');
+    const impatience = setTimeout(() => child.kill('SIGKILL'), patience);
+    await exited.finally(() => clearTimeout(impatience));
+  });
   return program;
 }
 

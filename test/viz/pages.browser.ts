@@ -5,6 +5,7 @@ import { orchestrator, service, tickService } from 'statehost';
 import { serveInspector } from 'statehost/inspector';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { app, gate, scene } from '../support/hosts.ts';
+import { manualLock } from '../support/manual-lock.ts';
 import { listen } from '../support/network.ts';
 
 let browser;
@@ -189,4 +190,18 @@ it("feeds a page that performs the Stately Inspector's handshake, afresh when it
   await shows(received, introductions);
   await running.stop();
   await shows(received, /@xstate.event[\s\S]*@xstate.snapshot +"stopped"\n$/);
+});
+
+it('shows a singleton standing by, and then its service', async () => {
+  const { singleton, grant } = manualLock([]);
+  const { running, url } = await serve(scene(), app([tickService({ name: 'job', singleton, tick() {} })]));
+  await running.start();
+  const { page, card, shows } = await visit(url);
+  const lit = () => page.locator('#chart .active > text').allTextContents();
+  await shows(card('app/job'), 'standby');
+  await card('app/job').click();
+  await expect.poll(lit).toEqual(['ready', 'standby']);
+  grant(1);
+  await shows(card('app/job'), /ready\s+1 tick/);
+  await expect.poll(lit).toEqual(['ready', 'idle']);
 });

@@ -296,6 +296,20 @@ describe('a stop leaves no socket or timer', () => {
     expect([(await stopped).errors, clock.pending, onMessage.mock.calls.length]).toEqual([[], 0, 1]);
   });
 
+  it('when onMessage itself asks for it, once that has finished', async () => {
+    const { url, accept } = await peer();
+    const order = [];
+    async function onMessage(_, { shutdown }) {
+      shutdown();
+      await new Promise(setImmediate);
+      order.push('onMessage');
+    }
+    const { running } = await consuming({ url, onMessage, onStop: () => order.push('onStop') });
+    (await accept()).send('quit');
+    await running.done;
+    expect(order).toEqual(['onMessage', 'onStop']);
+  });
+
   it('under every fault of a sweep', async () => {
     const { url, sockets } = await peer();
     sockets.on('connection', (socket) => socket.send('hello'));

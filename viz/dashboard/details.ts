@@ -10,10 +10,11 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     fill(byId('facts'));
     return;
   }
-  const { kind, optional, restart, restarts, needs, parent } = service;
+  const { kind, optional, singleton, restart, restarts, needs, parent } = service;
   const facts = [
     kind,
     optional && 'optional',
+    singleton && 'singleton',
     (restart || restarts > 0) && count(restarts, 'restart'),
   ].filter(Boolean);
   byId('facts').dataset.state = stateWord(service);

@@ -13,7 +13,7 @@ const UNFOLDED_UP_TO = 60;
 // No path begins with a slash.
 const MORE = '/more/';
 
-const isInTrouble = (service: ServiceView): boolean => stateWord(service) !== 'ready';
+const isInTrouble = (service: ServiceView): boolean => !['ready', 'standby'].includes(stateWord(service));
 
 /** The service graph: buttons, laid out over a drawing of the arrows. */
 export class GraphView {

@@ -1,0 +1,46 @@
+/** A small application: a poll, and messages to other rollups. Put your own handlers here. */
+import { type Hex, hexToString, stringToHex } from 'viem';
+import { z } from 'zod';
+import type { Handler } from './handlers.ts';
+
+/** The JSON in a payload, if it has this shape. */
+export function parsePayload<T>(schema: z.ZodType<T>, payload: Hex): T | undefined {
+  try {
+    return schema.parse(JSON.parse(hexToString(payload)));
+  } catch {
+    return undefined;
+  }
+}
+
+const toPayload = (value: unknown): Hex => stringToHex(JSON.stringify(value));
+
+const voteRequest = z.object({ vote: z.string().regex(/^[\w -]{1,40}$/) });
+const messageRequest = z.object({ to: z.string(), text: z.string() });
+
+/** `{ "vote": "tabs" }` */
+const countVote: Handler = ({ payload, state, notice }) => {
+  const request = parsePayload(voteRequest, payload);
+  if (!request) return 'reject';
+  const votes = Number(state.get(`votes/${request.vote}`)) + 1;
+  state.set(`votes/${request.vote}`, votes);
+  notice(toPayload({ option: request.vote, votes }));
+  return 'accept';
+};
+
+/** `{ "to": "another-rollup", "text": "hello" }` */
+const sendMessage: Handler = ({ metadata, payload, state, notice }) => {
+  const request = parsePayload(messageRequest, payload);
+  if (!request) return 'reject';
+  state.set('messages', Number(state.get('messages')) + 1);
+  notice(
+    toPayload({
+      TxType: 'InAppMessage',
+      Origin: metadata.sender,
+      Destination: request.to,
+      Payload: request.text,
+    }),
+  );
+  return 'accept';
+};
+
+export const handlers = [countVote, sendMessage];

@@ -1,0 +1,33 @@
+import { parse } from 'dotenv';
+import { problem, type Variable } from './entries.ts';
+
+const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)\s*=\s*/;
+const QUOTED = /^(["'`])(?:\\[\s\S]|(?!\1)[^\\])*\\?\1/;
+
+/** dotenv reads each value. It would skip a line that it cannot read, and cut a value at "#", in silence. */
+export function parseDotenv(file: string, text: string): Variable[] {
+  const variables: Variable[] = [];
+  const lines = text.split('\n');
+  for (let index = 0; index < lines.length; index++) {
+    const where = `${file}:${index + 1}`;
+    const line = lines[index] ?? '';
+    if (/^\s*(#|$)/.test(line)) continue;
+    const [opening, name] = ASSIGNMENT.exec(line) ?? [];
+    if (!opening || !name) throw problem(where, 'expected NAME=value.');
+
+    let value = line.slice(opening.length);
+    const [quote] = /^["'`]/.exec(value) ?? [];
+    if (quote) {
+      for (let piece = value.slice(1); !piece.includes(quote) || !QUOTED.test(value); value += `\n${piece}`) {
+        if (++index >= lines.length) throw problem(where, `the quote that opens ${name} is never closed.`);
+        piece = lines[index] ?? '';
+      }
+      if (!/^\s*(#.*)?$/.test(value.replace(QUOTED, '')))
+        throw problem(where, `${name} goes on after its closing quote.`);
+    } else if (/^[^#]*\S#/.test(value) || (value.startsWith('#') && opening.endsWith('='))) {
+      throw problem(where, `${name} has a "#". Quote the value, or put a space before a comment.`);
+    }
+    variables.push({ name, where, text: parse(`V=${value}`).V ?? '' });
+  }
+  return variables;
+}

@@ -1,0 +1,70 @@
+/** Settings on their way from a file or a variable to the schema. No error made here holds a value. */
+import { invalid } from '../core/errors.ts';
+
+export type Path = readonly string[];
+
+/** Where a setting came from. */
+export interface Origin {
+  /** Such as `app.yaml:3` or `the variable APP_PORT`. */
+  readonly where: string;
+  /** Another reading of the same text, to try if the schema refuses the first. */
+  readonly otherReading?: unknown;
+}
+
+export interface Settings {
+  readonly data: Record<string, unknown>;
+  /** By `keyOf(path)`. */
+  readonly origins: Map<string, Origin>;
+}
+
+export interface Variable {
+  readonly name: string;
+  readonly text: string;
+  readonly where: string;
+}
+
+export const keyOf = (path: Path): string => JSON.stringify(path);
+
+export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
+
+const isContainer = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null;
+
+export function valueAt(data: unknown, path: Path): unknown {
+  return path.reduce(
+    (value, key) => (isContainer(value) && Object.hasOwn(value, key) ? value[key] : undefined),
+    data,
+  );
+}
+
+/** Copies each object on the way, since YAML's aliases can put one object in two places. */
+export function setAt(data: Record<string, unknown>, [key = '', ...rest]: Path, value: unknown): void {
+  let own = value;
+  if (rest.length > 0) {
+    const old = valueAt(data, [key]);
+    own = Array.isArray(old) ? [...old] : isContainer(old) ? { ...old } : {};
+    setAt(own as Record<string, unknown>, rest, value);
+  }
+  // Not by assignment, which for `__proto__` would change the prototype.
+  Object.defineProperty(data, key, { value: own, enumerable: true, writable: true, configurable: true });
+}
+
+/** Each path in `data`, with its value. */
+export function* walk(data: unknown, path: Path = []): Generator<[Path, unknown]> {
+  yield [path, data];
+  if (isContainer(data)) for (const [key, value] of Object.entries(data)) yield* walk(value, [...path, key]);
+}
+
+/** Gives the number of the line that an offset lies in. */
+export function lineFinder(text: string): (offset: number) => number {
+  const starts = [...text.matchAll(/^/gm)].map(({ index }) => index);
+  return (offset) => {
+    let [low, high] = [1, starts.length];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if ((starts[middle - 1] ?? 0) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  };
+}

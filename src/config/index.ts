@@ -1,0 +1,1 @@
+export { type ConfigService, type ConfigServiceSpec, configService } from './config-service.ts';

@@ -1,0 +1,60 @@
+import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
+import { keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
+
+/** Each alias is looked up by a search of the whole document. */
+const MAX_ALIASES = 100;
+
+// The parser's own messages can quote the text.
+const ADVICE: Readonly<Record<string, string>> = {
+  TAB_AS_INDENT: 'indent with spaces, not tabs',
+  MULTIPLE_DOCS: 'there is more than one document',
+  TAG_RESOLVE_FAILED: 'a value that begins with "!" needs quotes',
+  BLOCK_AS_IMPLICIT_KEY: 'check the indentation, and quote a value that has ": " in it',
+  MISSING_CHAR: 'a quote, a bracket, a colon or a space is missing',
+};
+
+export function parseYaml(file: string, text: string, origins: Map<string, Origin>): unknown {
+  const lineAt = lineFinder(text);
+  // Its check for repeated keys is quadratic, so that is done below.
+  const document = parseDocument(text, {
+    prettyErrors: false,
+    uniqueKeys: false,
+    merge: true,
+    logLevel: 'error',
+  });
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    const advice = ADVICE[error.code] ?? error.code.toLowerCase().replaceAll('_', ' ');
+    throw problem(`${file}:${lineAt(error.pos[0])}`, `this is not YAML: ${advice}.`);
+  }
+
+  const anchors = new Set<string>();
+  let aliases = 0;
+  function note(node: unknown, path: Path): void {
+    if (!isNode(node)) return;
+    const where = `${file}:${lineAt(node.range?.[0] ?? 0)}`;
+    if (origins.has(keyOf(path))) throw problem(where, `"${path.join('.')}" is set twice. Keep one.`);
+    // Without quotes, 1.10, 007 and 0x1f may have been meant as text.
+    origins.set(keyOf(path), {
+      where,
+      otherReading: isScalar(node) && node.value !== null ? node.source : undefined,
+    });
+    if (isScalar(node) && Number.isInteger(node.value) && !Number.isSafeInteger(node.value))
+      node.value = node.source;
+    if (isAlias(node) && !anchors.has(node.source)) {
+      throw problem(where, 'this alias names no finished anchor. A value that begins with "*" needs quotes.');
+    }
+    if (isAlias(node) && ++aliases > MAX_ALIASES)
+      throw problem(where, `there are more than ${MAX_ALIASES} aliases.`);
+    if (isSeq(node)) for (const [index, item] of node.items.entries()) note(item, [...path, String(index)]);
+    if (isMap(node)) for (const { key, value } of node.items) note(value, [...path, String(key)]);
+    if (node.anchor) anchors.add(node.anchor);
+  }
+  note(document.contents, []);
+
+  try {
+    return document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
+  } catch {
+    throw problem(file, 'its aliases expand too far, or merge what is not a map.');
+  }
+}

@@ -1,0 +1,3 @@
+import { service } from 'statehost';
+
+export default service({ name: 'app' });

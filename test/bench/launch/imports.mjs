@@ -1,0 +1,4 @@
+import 'pino';
+import 'xstate';
+
+console.log('ready in');

@@ -1,0 +1,3 @@
+import { run, service } from 'statehost';
+
+await run(service({ name: 'app' }));
