@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -16,6 +17,8 @@ export default defineConfig(({ mode }) => ({
   test: {
     // `--mode browser` runs test/**/*.browser.ts, and so on.
     include: [`test/**/*.${mode}.ts`],
+    // Many tests wait for other processes.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     setupFiles: ['test/support/setup.ts'],
     // Only a backstop: no test passes or fails by how long it takes.
     testTimeout: 120_000,

@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { Command, Option } from 'commander';
 import { isInvalid } from '../core/errors.ts';
 import { flushOutput, refuse } from '../core/exit.ts';
 import { createLogger, defaultFormat, type LogFormat } from '../core/logger.ts';
@@ -8,10 +7,13 @@ import { run } from '../core/run.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
 
-const { version }: { version: string } = createRequire(import.meta.url)('statehost/package.json');
+const require = createRequire(import.meta.url);
+const { version }: { version: string } = require('statehost/package.json');
+// Quicker than an import, which would first scan the package for its exports.
+const { Command, Option }: typeof import('commander') = require('commander');
 
 /** `--log-level` can also come from `STATEHOST_LOG_LEVEL`. */
-function option(flags: string, description: string): Option {
+function option(flags: string, description: string): InstanceType<typeof Option> {
   const created = new Option(flags, description);
   return created.env(`STATEHOST_${created.name().toUpperCase().replaceAll('-', '_')}`);
 }

@@ -8,6 +8,7 @@ export { tickService } from './tick-service.ts';
 export type {
   AnyService,
   Duration,
+  Lock,
   OrchestratorSpec,
   ResourceOf,
   RestartOptions,

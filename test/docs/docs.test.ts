@@ -1,16 +1,16 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
+import { codeIn, read } from '../support/docs.ts';
 import { cli, compile, launch, project, repo } from '../support/programs.ts';
 
 const pages = [
   'README.md',
+  'examples/rollups-node/README.md',
   ...readdirSync(join(repo, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-const read = (page) => readFileSync(join(repo, page), 'utf8');
-const codeIn = (page) => [...read(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].map((match) => match[1]);
 
 it('compiles the code on each page, as one module a page', async () => {
   const files = pages.map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);

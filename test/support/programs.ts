@@ -85,7 +85,7 @@ export function runSource(source, flags = [], options = {}) {
 }
 
 /** What the compiler prints for these files, under strict settings. */
-export async function compile(files) {
+export async function compile(files, options = {}) {
   const compilerOptions = {
     strict: true,
     noEmit: true,
@@ -94,6 +94,7 @@ export async function compile(files) {
     target: 'esnext',
     allowImportingTsExtensions: true,
     types: ['node'],
+    ...options,
   };
   const cwd = project(
     { ...files, 'package.json': '{"type":"module"}', 'tsconfig.json': JSON.stringify({ compilerOptions }) },

@@ -1,20 +1,15 @@
-import { execFileSync } from 'node:child_process';
 import { createServer } from 'node:http';
-import { chromium } from 'playwright-core';
 import { orchestrator, service, tickService } from 'statehost';
 import { serveInspector } from 'statehost/inspector';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
+import { launchBrowser } from '../support/browser.ts';
 import { app, gate, scene } from '../support/hosts.ts';
 import { manualLock } from '../support/manual-lock.ts';
 import { listen } from '../support/network.ts';
 
 let browser;
 beforeAll(async () => {
-  const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim();
-  browser = await chromium.launch({
-    executablePath,
-    args: ['--disable-background-networking', '--disable-component-update'],
-  });
+  browser = await launchBrowser();
 });
 afterAll(() => browser.close());
 

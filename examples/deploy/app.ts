@@ -1,0 +1,35 @@
+/** A program to deploy: every replica serves HTTP, and one of them runs the job. */
+import { type AnyService, orchestrator, tickService } from 'statehost';
+import { configService } from 'statehost/config';
+import { httpService } from 'statehost/http';
+import { postgresLock } from 'statehost/postgres';
+import { z } from 'zod';
+
+const config = configService({
+  envPrefix: 'APP',
+  schema: z.object({
+    host: z.string().default('127.0.0.1'),
+    port: z.int().default(8080),
+    databaseUrl: z.string(),
+  }),
+});
+
+const http = httpService({
+  name: 'http',
+  needs: { config },
+  host: ({ deps }) => deps.config.current.host,
+  port: ({ deps }) => deps.config.current.port,
+  // The names under which the Service in kubernetes.yaml is reached. Add your public ones.
+  allowedHosts: ['app', '*.svc.cluster.local'],
+  handler: () => (_, response) => response.end('hello\n'),
+});
+
+export default async function app(): Promise<AnyService> {
+  const job = tickService({
+    name: 'job',
+    singleton: postgresLock({ url: (await config.load()).databaseUrl }),
+    restart: true,
+    tick: ({ log, fence }) => log.info(`working with fence ${fence}`),
+  });
+  return orchestrator({ name: 'app', services: [config, http, job], stopTimeout: '20s' });
+}

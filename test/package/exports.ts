@@ -1,0 +1,55 @@
+/** The public API. A name that has been released never leaves this list. */
+export const EXPORTS = {
+  statehost: {
+    values: ['ServiceError', 'createHost', 'orchestrator', 'run', 'service', 'tickService'],
+    types: [
+      'AnyService',
+      'Duration',
+      'Health',
+      'Host',
+      'HostOptions',
+      'Lock',
+      'OrchestratorSpec',
+      'Outcome',
+      'ResourceOf',
+      'RestartOptions',
+      'RunOptions',
+      'Service',
+      'ServiceContext',
+      'ServiceHealth',
+      'ServiceSpec',
+      'StartContext',
+      'StopContext',
+      'TickContext',
+      'TickServiceSpec',
+    ],
+  },
+  'statehost/machines': {
+    values: [
+      'orchestratorMachine',
+      'serviceMachine',
+      'singletonMachine',
+      'tickServiceMachine',
+      'webSocketServiceMachine',
+    ],
+    types: ['ServiceEvent', 'TickServiceEvent'],
+  },
+  'statehost/config': { values: ['configService'], types: ['ConfigService', 'ConfigServiceSpec'] },
+  'statehost/http': {
+    values: ['RpcError', 'httpService'],
+    types: ['HttpResource', 'HttpServiceSpec', 'RpcContext', 'RpcParams'],
+  },
+  'statehost/inspector': { values: ['serveInspector'], types: ['InspectorOptions'] },
+  'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
+  'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },
+  'statehost/telemetry': { values: ['telemetryHandler'], types: ['ServiceStatus'] },
+  'statehost/testing': {
+    values: ['createTestHost', 'sweepFaults'],
+    types: ['FaultFinding', 'SweepOptions', 'SweepReport', 'TestHost', 'TestHostOptions'],
+  },
+  'statehost/viz': { values: ['toMermaid', 'toStatelyJson'], types: [] },
+  'statehost/websocket': {
+    values: ['webSocketService'],
+    types: ['WebSocketContext', 'WebSocketServiceSpec'],
+  },
+};

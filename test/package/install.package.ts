@@ -1,0 +1,100 @@
+// These install from the registry, so `npm test` leaves them to `npm run test:package`.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, it, onTestFinished } from 'vitest';
+import { launchBrowser } from '../support/browser.ts';
+import { codeIn } from '../support/docs.ts';
+import { folderWith, launch, repo } from '../support/programs.ts';
+import { EXPORTS } from './exports.ts';
+
+const timeout = 900_000;
+
+async function succeed(cwd, command, ...args) {
+  const program = launch(args, { command, cwd });
+  expect(await program.exited, `${command} ${args.join(' ')}\n${program.stdout}${program.stderr}`).toBe(0);
+  return program.stdout.trim();
+}
+
+async function pack() {
+  const folder = folderWith();
+  return join(
+    folder,
+    (await succeed(repo, 'npm', 'pack', '--silent', '--pack-destination', folder)).split('\n').at(-1),
+  );
+}
+
+it('passes publint and attw', { timeout }, async () => {
+  const tarball = await pack();
+  await succeed(repo, 'npx', 'publint', '--strict', tarball);
+  await succeed(repo, 'npx', 'attw', '--profile', 'esm-only', tarball);
+});
+
+it.each([
+  ['npm pack', pack],
+  ['a git URL', () => `git+${pathToFileURL(repo).href.replace(/\/$/, '')}`],
+])('works in an empty folder, installed from %s', { timeout }, async (_, source) => {
+  const imports = Object.entries(EXPORTS).map(
+    ([name, { values, types }]) =>
+      `export { ${[...values, ...types.map((type) => `type ${type}`)]} } from '${name}';`,
+  );
+  const cwd = folderWith({
+    'app.ts': codeIn('README.md')[0],
+    'all.mts': imports.join('\n'),
+    'own.mjs': `
+      import { serviceMachine } from 'statehost/machines';
+      import { createHost, service } from 'statehost';
+      import { postgresLock } from 'statehost/postgres';
+      import { Actor, StateMachine } from 'xstate';
+      console.log(createHost(service({ name: 'a' })).actor instanceof Actor, serviceMachine instanceof StateMachine);
+      try { postgresLock({ url: 'postgres://127.0.0.1' }); } catch (error) { console.log(error.message); }`,
+  });
+  await succeed(
+    cwd,
+    'npm',
+    'install',
+    '--prefix',
+    cwd,
+    '--no-audit',
+    '--no-fund',
+    await source(),
+    'xstate@~5.33',
+  );
+
+  await succeed(cwd, 'node', '--import', 'tsx', 'all.mts');
+  const strict = [
+    '--noEmit',
+    '--strict',
+    '--skipLibCheck',
+    '--module',
+    'nodenext',
+    '--target',
+    'esnext',
+    '--types',
+    'node',
+  ];
+  await succeed(cwd, 'node', join(repo, 'node_modules/typescript/bin/tsc'), ...strict, 'all.mts', 'app.ts');
+  expect(await succeed(cwd, 'node', 'own.mjs')).toBe(
+    'true true\npostgresLock() needs the package "pg". Run: npm install pg',
+  );
+
+  const program = launch(['statehost', 'run', 'app.ts', '--inspect', '0'], {
+    command: 'npx',
+    cwd,
+    detached: true,
+  });
+  await program.ready();
+  const browser = await launchBrowser();
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage();
+  await page.goto((await program.says(/dashboard on (\S+),/))[1]);
+  await expect
+    .poll(() => page.locator('.service').allInnerTexts())
+    .toEqual([
+      expect.stringMatching(/journal\s+ready/),
+      expect.stringMatching(/heartbeat\s+ready\s+\d+ tick/),
+    ]);
+  expect(readFileSync(join(cwd, 'beats.log'), 'utf8')).toMatch(/^\d{4}-/);
+  process.kill(-program.child.pid, 'SIGINT');
+  await program.says(/"service":"app",.*"stopped in/);
+});
