@@ -1,3 +1,5 @@
+export type { ServiceEvent } from '../../machines/lifecycle.ts';
+export type { TickServiceEvent } from '../../machines/tick-service.ts';
 export { ServiceError } from './errors.ts';
 export type { Health, ServiceHealth } from './health.ts';
 export { createHost, type Host, type HostOptions, type Outcome } from './host.ts';
@@ -9,6 +11,8 @@ export type {
   AnyService,
   Duration,
   Lock,
+  Needs,
+  NoNeeds,
   OrchestratorSpec,
   ResourceOf,
   RestartOptions,

@@ -140,6 +140,8 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   }
 
   waitingFor(): string[] {
-    return [...this.member.walk()].flatMap(heldUpBy);
+    const inHooks = [...this.member.walk()].flatMap(heldUpBy);
+    // Or else they wait for a restart, or for a need outside.
+    return inHooks.length > 0 ? inHooks : [...this.awaited].map(({ path }) => path);
   }
 }

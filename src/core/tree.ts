@@ -50,7 +50,8 @@ export class Tree {
   readonly seams: Seams;
   /** What the first `shutdown(exitCode)` asked for. */
   exitCode?: number;
-  private readonly hosted: boolean;
+  /** Whether every service of the program is known here. */
+  private readonly isWhole: boolean;
   private listeners: readonly ((event: TreeEvent) => void)[] = [];
 
   constructor(root: AnyService, { clock, logger, deps, seams = {} }: TreeOptions) {
@@ -58,9 +59,10 @@ export class Tree {
     this.supplied = new Map(seams.supplied);
     this.clock = clock;
     this.logger = logger;
-    this.hosted = !deps;
     if (deps) this.supply(root, deps);
     this.root = enrol(this, root);
+    this.isWhole =
+      !deps && this.root.inner.children !== undefined && Object.keys(this.root.blueprint.needs).length === 0;
     if (logger) logEvents(this, logger);
   }
 
@@ -100,8 +102,8 @@ export class Tree {
     if (isService(service) && !ticks(service[BLUEPRINT])) {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
-    // In a user's own machine, the other service is out of reach and ticks by its schedule.
-    const member = this.hosted && !this.absent.has(service) ? this.find(service) : this.members.get(service);
+    // In a user's own machine, or a test of one service, the other is out of reach.
+    const member = this.isWhole && !this.absent.has(service) ? this.find(service) : this.members.get(service);
     member?.inner.instance?.send({ type: 'tick' });
   };
 

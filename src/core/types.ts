@@ -17,6 +17,7 @@ export interface AnyService<Resource = unknown> {
 /** What a service's `onStart` returns. */
 export type ResourceOf<S> = S extends AnyService<infer Resource> ? Resource : never;
 
+/** The shape of `needs`, for functions that make services. */
 export type Needs = Readonly<Record<string, AnyService>>;
 export type NoNeeds = Record<never, never>;
 export type Deps<N extends Needs> = { readonly [Key in keyof N]: ResourceOf<N[Key]> };

@@ -1,2 +1,2 @@
 export type { InspectorOptions } from './options.ts';
-export { serveInspector } from './server.ts';
+export { type Inspector, serveInspector } from './server.ts';

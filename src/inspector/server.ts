@@ -15,6 +15,9 @@ import { runCommand } from './commands.ts';
 import { type InspectorOptions, inspectorFields } from './options.ts';
 import { Recorder } from './recorder.ts';
 
+/** The address of the pages, and a way to close them before the host ends. */
+export interface Inspector extends SideServer {}
+
 const DEFAULT_PORT = 7470;
 const MAX_VIEWERS = 32;
 /** For viewers to take the last state of things. A stalled one is cut. */
@@ -28,7 +31,7 @@ const FOREIGN = 'The inspector answers only its own pages, at a local name or an
  * @example
  * const { url } = await serveInspector(host, { control: true });
  */
-export async function serveInspector(host: Host, options: InspectorOptions = {}): Promise<SideServer> {
+export async function serveInspector(host: Host, options: InspectorOptions = {}): Promise<Inspector> {
   checkFields('serveInspector()', options, inspectorFields);
   const { control, statelyUrl = 'https://stately.ai/inspect' } = options;
   const address = parseAddress(options.address);

@@ -142,6 +142,14 @@ describe('restart', () => {
     expect((await running.health()).ready).toBe(true);
   });
 
+  it("names a service in its backoff when the orchestrator's startTimeout passes", async () => {
+    const { host, traced, clock } = scene();
+    const db = traced('db', { restart: { delay: '1h' }, onStart: throws('refused') });
+    const failure = rejection(host(app([db], { startTimeout: '1s' })).start());
+    await clock.advance(1000);
+    expect((await failure).message).toBe('app failed to start: timed out after 1 s waiting for app/db');
+  });
+
   it('restarts a root too', async () => {
     const { host, traced, journal, contexts, clock } = scene();
     const running = host(traced('db', { restart: true }));

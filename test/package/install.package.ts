@@ -35,8 +35,8 @@ it.each([
   ['a git URL', () => `git+${pathToFileURL(repo).href.replace(/\/$/, '')}`],
 ])('works in an empty folder, installed from %s', { timeout }, async (_, source) => {
   const imports = Object.entries(EXPORTS).map(
-    ([name, { values, types }]) =>
-      `export { ${[...values, ...types.map((type) => `type ${type}`)]} } from '${name}';`,
+    ([name, { values, types }], index) =>
+      `export { ${[...values, ...types.map((type) => `type ${type} as ${type}${index}`)]} } from '${name}';`,
   );
   const cwd = folderWith({
     'app.ts': codeIn('README.md')[0],

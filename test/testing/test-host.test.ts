@@ -60,6 +60,12 @@ it('lets time pass beside a tick that always reschedules, from the date it is gi
   expect(tick).toHaveBeenCalledOnce();
 });
 
+it('lets a service that is tested alone wake one that is not there', async () => {
+  await using host = createTestHost(service({ name: 'watcher', onStart: ({ wake }) => wake(mailer) }));
+  await host.start();
+  expect(host.errors()).toEqual([]);
+});
+
 it('refuses a stand-in that replaces nothing, and ticks that cannot run', async () => {
   expect(() => createTestHost(app([]), { replace: [[db, {}]] })).toThrow('"db" cannot be replaced');
   await using host = createTestHost(app([db, mailer]), { replace: [[db, { outbox: [] }]] });

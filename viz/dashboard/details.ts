@@ -1,7 +1,7 @@
 import type { ChartState, History, ServiceView } from '../model.ts';
 import { drawChart } from './chart.ts';
 import { byId, element, fill, isStale } from './dom.ts';
-import { count, stateWord } from './words.ts';
+import { count, duration, stateWord } from './words.ts';
 
 export function drawFacts(service: ServiceView | undefined, mayControl: boolean): void {
   byId('controls').hidden = !mayControl || !service;
@@ -10,12 +10,13 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     fill(byId('facts'));
     return;
   }
-  const { kind, optional, singleton, restart, restarts, needs, parent } = service;
+  const { kind, optional, singleton, restart, restarts, needs, parent, lastTick } = service;
   const facts = [
     kind,
     optional && 'optional',
     singleton && 'singleton',
     (restart || restarts > 0) && count(restarts, 'restart'),
+    lastTick && `last tick ${duration(lastTick.took)}`,
   ].filter(Boolean);
   byId('facts').dataset.state = stateWord(service);
   fill(

@@ -2,14 +2,16 @@ import type { ServiceView } from '../model.ts';
 import { element, fill, isStale, svg } from './dom.ts';
 import { arrow, type Box, type Link, layOut, type Rect } from './layout.ts';
 import type { Services } from './services.ts';
-import { count, duration, matches, stateWord } from './words.ts';
+import { count, matches, stateWord } from './words.ts';
 
-const NODE = { width: 168, height: 52 };
+const NODE = { width: 156, height: 52 };
 const HEADING = 40;
 /** Of one orchestrator. Those in trouble come first, and the filter finds the rest. */
 const MAX_CHILDREN = 36;
 /** In a larger tree, nested orchestrators begin folded. */
 const UNFOLDED_UP_TO = 60;
+/** A wide graph shrinks to fit, down to this, and then scrolls. */
+const MIN_ZOOM = 0.75;
 // No path begins with a slash.
 const MORE = '/more/';
 
@@ -89,7 +91,8 @@ export class GraphView {
       rankGap: 44,
       rowWidth,
     });
-    Object.assign(this.canvas.style, { width: `${width}px`, height: `${height}px` });
+    const zoom = Math.max(MIN_ZOOM, Math.min(1, (rowWidth + 30) / width));
+    Object.assign(this.canvas.style, { width: `${width}px`, height: `${height}px`, zoom });
     for (const [id, card] of this.cards) if (!places.has(id) && this.cards.delete(id)) card.remove();
     let previous: Element = this.arrows;
     for (const [id, { x, y, width, height }] of places) {
@@ -137,14 +140,14 @@ export class GraphView {
     const note =
       (isGroup && (down > 0 ? `${down} of ${leaves.length} down` : count(leaves.length, 'service'))) ||
       waitingFor.join(', ') ||
-      (lastTick && `${count(ticks, 'tick')}, ${lastTick.ok ? duration(lastTick.took) : 'failed'}`) ||
+      (lastTick && (lastTick.ok ? count(ticks, 'tick') : 'tick failed')) ||
       (service.detail === 'connected' ? 'connected' : '');
 
     card.className = `card ${isOpen ? 'group' : 'leaf'}${isGroup ? ' folds' : ''}${isChosen ? ' chosen' : ''}`;
     card.dataset.state = word;
     button.setAttribute('aria-current', String(isChosen));
     fold?.setAttribute('aria-expanded', String(isOpen));
-    if (!isStale(button, [word, note, restarts, errors])) return;
+    if (!isStale(button, [word, note, restarts, errors, ticks])) return;
     fill(
       button,
       element(
