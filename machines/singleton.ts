@@ -63,7 +63,8 @@ export const singletonMachine = setup({
         resigning: {
           entry: 'resign',
           after: { resignTimeout: { actions: 'forceChild' } },
-          on: { 'child.stopped': 'backoff' },
+          // A graceful stop would take its own time, and the lock's is running out.
+          on: { 'child.stopped': 'backoff', stop: '#singleton.stopping.forced' },
         },
         backoff: {
           entry: 'dropLock',

@@ -4,7 +4,7 @@ import type { WebSocket } from 'ws';
 const MAX_UNSENT_BYTES = 1024 * 1024;
 
 /** How often viewers are brought up to date, in ms. */
-export const BEAT = 100;
+const BEAT = 100;
 
 export const isStalled = (socket: WebSocket): boolean => socket.bufferedAmount > MAX_UNSENT_BYTES;
 

@@ -5,6 +5,7 @@ import { pathOfIssue } from '../core/schema.ts';
 import { keyOf, type Origin, type Path, type Settings, setAt, valueAt, walk } from './entries.ts';
 
 const MAX_ISSUES = 10;
+const MAX_MESSAGE_LENGTH = 1000;
 
 export async function validate<T>(
   schema: StandardSchemaV1<unknown, T>,
@@ -63,6 +64,7 @@ function originOf(origins: Settings['origins'], path: Path): Origin | undefined 
 /** Some schema libraries, and custom messages, repeat what they were given. */
 function withoutValues(message: string, value: unknown): string {
   let clean = message.replace(/[,:]? \(?(but )?(received|was|got)\b[\s\S]*/i, '');
+  if (clean.length > MAX_MESSAGE_LENGTH) return 'the schema refused it, in a message too long to show';
   for (const [, leaf] of walk(value)) {
     const text = typeof leaf === 'string' || typeof leaf === 'number' ? String(leaf) : '';
     if (!text || !clean.includes(text)) continue;

@@ -37,12 +37,21 @@ export function valueAt(data: unknown, path: Path): unknown {
   );
 }
 
-/** Copies each object on the way, since YAML's aliases can put one object in two places. */
+const copies = new WeakSet<object>();
+
+/** YAML's aliases can put one object in two places, so it is copied before its first change. */
+function ownCopy(value: unknown): object {
+  if (isContainer(value) && copies.has(value)) return value;
+  const copy = Array.isArray(value) ? [...value] : { ...(isContainer(value) && value) };
+  copies.add(copy);
+  return copy;
+}
+
 export function setAt(data: Record<string, unknown>, [key = '', ...rest]: Path, value: unknown): void {
   let own = value;
   if (rest.length > 0) {
     const old = valueAt(data, [key]);
-    own = Array.isArray(old) ? [...old] : isContainer(old) ? { ...old } : {};
+    own = ownCopy(old);
     setAt(own as Record<string, unknown>, rest, value);
   }
   // Not by assignment, which for `__proto__` would change the prototype.

@@ -113,7 +113,7 @@ export function callMethod(
   });
 }
 
-export async function validate(schema: StandardSchemaV1, params: unknown): Promise<unknown> {
+async function validate(schema: StandardSchemaV1, params: unknown): Promise<unknown> {
   const result = await schema['~standard'].validate(params);
   if (!result.issues) return result.value;
   if (Array.isArray(params) && params.length === 0) {

@@ -17,8 +17,7 @@ const METHOD_NOT_FOUND = failure(CODES.methodNotFound, 'Method not found');
 const NEEDS_WEBSOCKET = failure(CODES.methodNotFound, 'Subscriptions need a WebSocket');
 const NO_NAME = failure(CODES.invalidParams, 'The first param must be the name of a subscription');
 
-export const envelope = (id: Id, answer: Answer): string =>
-  `{"jsonrpc":"2.0","id":${JSON.stringify(id)},${answer}}`;
+const envelope = (id: Id, answer: Answer): string => `{"jsonrpc":"2.0","id":${JSON.stringify(id)},${answer}}`;
 
 const isId = (id: unknown): id is Id => id === null || typeof id === 'string' || typeof id === 'number';
 const idOf = (request: unknown): Id | undefined =>

@@ -167,6 +167,10 @@ describe('the schema', () => {
       'has it in a message of its own',
       z.object({ key: z.string().superRefine((text, ctx) => ctx.addIssue(`${text} is too weak`)) }),
     ],
+    [
+      'has it in a very long message',
+      z.object({ key: z.string().superRefine((text, ctx) => ctx.addIssue(text.repeat(500))) }),
+    ],
     ['throws it', z.object({ key: z.string().transform(JSON.parse) })],
   ])('gives no value away when it %s', async (_, leaky) => {
     const error = await rejection(load(undefined, '', { schema: leaky, env: { APP_KEY: 'hunter2' } }));

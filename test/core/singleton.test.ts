@@ -72,15 +72,16 @@ it('stops a nested orchestrator in order when the lock is lost, forces it if slo
   expect(await running.stop()).toEqual({ errors: [], exitCode: 0 });
 });
 
-it('forces a stop under way when the lock is lost', async () => {
+it.each(['before', 'after'])('forces a stop that begins %s the lock is lost', async (when) => {
   const { host, traced, journal, settle } = scene();
   const { singleton, grant, lose } = manualLock(journal);
   const running = host(traced('job', { singleton, serve: never }));
   await running.start();
   grant(1);
   await settle();
+  if (when === 'after') lose();
   const stopped = running.stop();
-  lose();
+  if (when === 'before') lose();
   await stopped;
   expect(journal).toEqual(['ask', 'start job', 'force job', 'release']);
 });
