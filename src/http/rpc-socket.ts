@@ -1,4 +1,3 @@
-import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { systemClock, withDeadline } from '../core/clock.ts';
 import { type Deferred, deferred } from '../core/deferred.ts';
@@ -20,7 +19,6 @@ export class RpcSocket implements Channel {
 
   constructor(
     private readonly socket: WebSocket,
-    private readonly transport: Duplex,
     private readonly dispatcher: Dispatcher,
     private readonly limits: Limits,
   ) {
@@ -53,15 +51,10 @@ export class RpcSocket implements Channel {
   }
 
   private send(text: string, onWritten?: () => void): void {
-    const { socket, transport } = this;
+    const { socket } = this;
     if (socket.bufferedAmount > this.limits.unsentBytes) {
       socket.close(1008, `Too slow: more than ${this.limits.unsentBytes} bytes are unread`);
       this.gone.fire();
-    }
-    // All that is sent in one go then takes one system call.
-    if (transport.writableCorked === 0) {
-      transport.cork();
-      process.nextTick(() => transport.uncork());
     }
     socket.send(text, onWritten);
   }

@@ -2,6 +2,7 @@ import { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
 import { attempt } from '../core/work.ts';
+import { batchWrites } from '../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Limits } from './limits.ts';
@@ -73,7 +74,7 @@ export class Upgrades {
     const refusal = await rpc.authorize?.(request);
     if (refusal) return refuseUpgrade(transport, 401, refusal);
     upgrade((socket) => {
-      const rpcSocket = new RpcSocket(socket, transport, rpc.dispatcher, rpc.limits);
+      const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc.dispatcher, rpc.limits);
       this.rpcSockets.add(rpcSocket);
       socket.on('close', () => this.rpcSockets.delete(rpcSocket));
     });

@@ -9,6 +9,7 @@ import { checkFields } from '../core/fields.ts';
 import { type Host, treeOf } from '../core/host.ts';
 import { allowsOrigin, hostFilter } from '../net/access.ts';
 import { type Address, LOOPBACK, parseAddress } from '../net/address.ts';
+import { batchWrites } from '../net/batch-writes.ts';
 import { pathOf, refuseUpgrade, reply, replyText } from '../net/replies.ts';
 import { openSideServer, type SideServer } from '../net/side-server.ts';
 import { runCommand } from './commands.ts';
@@ -65,6 +66,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
     if (viewers.size >= MAX_VIEWERS)
       return refuseUpgrade(transport, 503, `There are ${MAX_VIEWERS} viewers already.`);
     sockets.handleUpgrade(request, transport, head, (socket) => {
+      batchWrites(socket, transport);
       const live = (): AnyActorRef[] =>
         [...tree.root.walk()].flatMap(({ instance }) => instance?.actor ?? []);
       const viewer =

@@ -45,7 +45,7 @@ const cycle = (make, count) => async () => {
 };
 
 for (const [name, make] of Object.entries({ plain, tickers, chain })) {
-  const sizes = await compare({ large: cycle(make, 10_000), small: cycle(make, 1000) });
+  const sizes = await compare({ large: cycle(make, 10_000), small: cycle(make, 1000) }, 15);
   reportRatio(`start and stop, ${name}: 10,000 / 1,000`, sizes, 'large', 'small', { atMost: 12 });
 }
 

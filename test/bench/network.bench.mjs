@@ -70,7 +70,7 @@ for (const [sockets, window] of [
     name,
     overWebSocket(name, sockets, window),
   ]);
-  const results = await compare(Object.fromEntries(contenders));
+  const results = await compare(Object.fromEntries(contenders), 11);
   reportRatio(
     `over ${sockets} WebSockets, ${window} in flight / rpc-websockets`,
     results,
