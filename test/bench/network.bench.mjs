@@ -45,11 +45,11 @@ reportRatio('JSON-RPC echo over HTTP / jayson', http, 'statehost', 'jayson', { a
 reportRatio('JSON-RPC echo over HTTP / bare node:http', http, 'statehost', 'bare', { atLeast: 0.85 }, 'k/s');
 
 const overWebSocket = (name, sockets, window) => () =>
-  rate(64_000, () =>
+  rate(16_000, () =>
     Promise.all(
       times(sockets, async () => {
         const socket = new WebSocket(`ws://127.0.0.1:${ports[name]}`);
-        const total = 64_000 / sockets;
+        const total = 16_000 / sockets;
         let answered = 0;
         socket.on('message', (data) => {
           if (!data.includes(ECHO)) throw new Error(`${name} answered ${data}`);
@@ -70,7 +70,7 @@ for (const [sockets, window] of [
     name,
     overWebSocket(name, sockets, window),
   ]);
-  const results = await compare(Object.fromEntries(contenders), 11);
+  const results = await compare(Object.fromEntries(contenders), 31);
   reportRatio(
     `over ${sockets} WebSockets, ${window} in flight / rpc-websockets`,
     results,
