@@ -74,3 +74,9 @@ export function describe(thrown: unknown): string {
 export function show(value: unknown): string {
   return inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 80, maxArrayLength: 5 });
 }
+
+/** The first of many names, for a message. */
+export function listSome(items: readonly string[], most = 10): string {
+  const more = items.length > most ? ` and ${items.length - most} more` : '';
+  return items.slice(0, most).join(', ') + more;
+}

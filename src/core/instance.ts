@@ -3,7 +3,7 @@ import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
 import { monotonicTime } from './clock.ts';
 import { DelayedEvents } from './delayed-events.ts';
 import { formatDuration } from './duration.ts';
-import { type ErrorCode, type Phase, ServiceError } from './errors.ts';
+import { type ErrorCode, listSome, type Phase, ServiceError } from './errors.ts';
 import type { Member } from './member.ts';
 import { markReady, markStarting, markStopped, markUnavailable } from './ordering.ts';
 
@@ -169,9 +169,4 @@ export abstract class Instance implements LifecycleEffects {
     this.send({ type: 'reload' });
     return this.nextReload ?? this.reloading ?? [];
   }
-}
-
-export function listSome(items: readonly string[], most = 10): string {
-  const more = items.length > most ? ` and ${items.length - most} more` : '';
-  return items.slice(0, most).join(', ') + more;
 }

@@ -2,8 +2,7 @@
 import type { Logger } from 'pino';
 import { type Cancel, startTimer } from './clock.ts';
 import { formatDuration } from './duration.ts';
-import { causesOf, type ServiceError } from './errors.ts';
-import { listSome } from './instance.ts';
+import { causesOf, listSome, type ServiceError } from './errors.ts';
 import type { Member } from './member.ts';
 import type { Tree, TreeEvent } from './tree.ts';
 import { heldUpBy } from './waiting.ts';

@@ -1,5 +1,4 @@
-import { invalid } from './errors.ts';
-import { listSome } from './instance.ts';
+import { invalid, listSome } from './errors.ts';
 import type { Member } from './member.ts';
 import { withdraw } from './membership.ts';
 
