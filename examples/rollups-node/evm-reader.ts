@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { AnyService } from 'statehost';
 import { type WebSocketContext, webSocketService } from 'statehost/websocket';
-import { BaseError, createPublicClient, type PublicClient, webSocket } from 'viem';
+import { type Address, BaseError, createPublicClient, type PublicClient, webSocket } from 'viem';
 import { socketClientCache } from 'viem/utils';
 import { advancer } from './advancer.ts';
 import { config } from './config.ts';
@@ -9,7 +9,7 @@ import { type Chain, inputBoxAbi } from './contracts.ts';
 import { store } from './store.ts';
 
 type Context = WebSocketContext<
-  undefined,
+  { application: Address },
   { config: typeof config; store: typeof store; chain: AnyService<Chain> }
 >;
 
@@ -19,7 +19,11 @@ export const evmReader = (chain: AnyService<Chain>) =>
     name: 'evm-reader',
     needs: { config, store, chain },
     url: ({ deps }) => deps.chain.url,
-    onStart: ({ signal }) => void signal.addEventListener('abort', hangUp),
+    onStart({ deps, signal }) {
+      signal.addEventListener('abort', hangUp);
+      // Not read again at a reload: the store holds the inputs of one application.
+      return { application: deps.config.current.application };
+    },
     async onOpen(ctx) {
       ctx.send(JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'eth_subscribe', params: ['newHeads'] }));
       await persist(ctx, checkChain);
@@ -61,27 +65,29 @@ async function persist(
 const deploymentBlock = (client: PublicClient, { inputBox }: Chain): Promise<bigint> =>
   client.readContract({ address: inputBox, abi: inputBoxAbi, functionName: 'getDeploymentBlockNumber' });
 
-async function checkChain({ deps: { config, store, chain } }: Context, client: PublicClient): Promise<void> {
+async function checkChain(
+  { deps: { store, chain }, resource }: Context,
+  client: PublicClient,
+): Promise<void> {
   const { inputBox } = chain;
   if (!(await client.getCode({ address: inputBox }))) throw new Error(`there is no contract at ${inputBox}`);
   // Devnets share one id, and Anvil makes its genesis block anew at each launch.
   const { hash } = await client.getBlock({ blockNumber: await deploymentBlock(client, chain) });
-  const found = `application ${config.current.application} on chain ${await client.getChainId()}, InputBox ${inputBox} of block ${hash}`;
+  const found = `application ${resource.application} on chain ${await client.getChainId()}, InputBox ${inputBox} of block ${hash}`;
   const stored = store.get('chain') ?? found;
   if (stored !== found) {
     throw new Error(
       `${store.file} belongs to ${stored}, but this is ${found}. Set ROLLUPS_DATA_DIR to another folder, or delete that one.`,
     );
   }
-
   store.set('chain', found);
 }
 
 async function catchUp(
-  { deps: { config, store, chain }, signal, wake }: Context,
+  { deps: { config, store, chain }, resource, signal, wake }: Context,
   client: PublicClient,
 ): Promise<void> {
-  const { application, blockRange, confirmations = chain.confirmations } = config.current;
+  const { blockRange, confirmations = chain.confirmations } = config.current;
   const hashOf = async (block: number) => (await client.getBlock({ blockNumber: BigInt(block) })).hash;
   const head = Number(await client.getBlockNumber());
 
@@ -104,7 +110,7 @@ async function catchUp(
       abi: inputBoxAbi,
       ...range,
       eventName: 'InputAdded',
-      args: { appContract: application },
+      args: { appContract: resource.application },
       strict: true,
     });
     store.addInputs(
