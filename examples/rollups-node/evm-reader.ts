@@ -18,12 +18,12 @@ export const evmReader = (chain: AnyService<Chain>) =>
   webSocketService({
     name: 'evm-reader',
     needs: { config, store, chain },
-    url: ({ deps }) => deps.chain.url,
     onStart({ deps, signal }) {
       signal.addEventListener('abort', hangUp);
       // Not read again at a reload: the store holds the inputs of one application.
       return { application: deps.config.current.application };
     },
+    url: ({ deps }) => deps.chain.url,
     async onOpen(ctx) {
       ctx.send(JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'eth_subscribe', params: ['newHeads'] }));
       await persist(ctx, checkChain);

@@ -18,7 +18,10 @@ export interface WebSocketContext<Resource = unknown, N extends Needs = NoNeeds>
 export interface WebSocketServiceSpec<Resource = undefined, N extends Needs = NoNeeds>
   extends CommonSpec<N>,
     Hooks<Resource, N> {
-  /** A function is asked again for each connection, so a token can be renewed. Only its origin is logged. */
+  /**
+   * A function is asked again for each connection, so a token can be renewed; write it below
+   * `onStart`, for the type of `resource`. Only the URL's origin is logged.
+   */
   url: FromContext<string | URL, ServiceContext<Resource, N>>;
   headers?: FromContext<Readonly<Record<string, string>>, ServiceContext<Resource, N>>;
   /** Subprotocols to offer. */
