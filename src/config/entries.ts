@@ -27,6 +27,9 @@ export const keyOf = (path: Path): string => JSON.stringify(path);
 
 export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
 
+/** A whole number so large that it has lost digits. */
+export const isInexact = (value: unknown): boolean => Number.isInteger(value) && !Number.isSafeInteger(value);
+
 const isContainer = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 

@@ -1,5 +1,5 @@
 import jsonc, { type Node, type ParseError } from 'jsonc-parser';
-import { keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
+import { isInexact, keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
 
 /** Comments and trailing commas pass. `JSON.parse` would name no line, and quote the text in its errors. */
 export function parseJson(file: string, text: string, origins: Map<string, Origin>): unknown {
@@ -24,10 +24,7 @@ export function parseJson(file: string, text: string, origins: Map<string, Origi
       const pairs = children.map((property) => property.children as [Node, Node]);
       return Object.fromEntries(pairs.map(([key, child]) => [key.value, read(child, [...path, key.value])]));
     }
-    // As a number it would lose digits.
-    return Number.isInteger(value) && !Number.isSafeInteger(value)
-      ? text.slice(offset, offset + length)
-      : value;
+    return isInexact(value) ? text.slice(offset, offset + length) : value;
   }
   return root && read(root, []);
 }

@@ -31,7 +31,7 @@ export async function load<T>(
   ]);
   names.apply(settings, variables);
   names.apply(settings, names.select(process.env, variables));
-  const environment = envPrefix ? `the variables ${envPrefix.replace(/_?$/, '_*')}` : 'the environment';
+  const environment = names.prefix ? `the variables ${names.prefix}*` : 'the environment';
   return check(schema, settings, file ? `${file} and ${environment}` : environment);
 }
 

@@ -1,7 +1,7 @@
 /** Which setting a variable such as `APP_DB_POOL_SIZE` means. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord } from '../core/fields.ts';
-import { keyOf, type Path, problem, type Settings, setAt, type Variable } from './entries.ts';
+import { isInexact, keyOf, type Path, problem, type Settings, setAt, type Variable } from './entries.ts';
 
 /** The shell sets these, so without a prefix they would override `user` or `path` by accident. */
 const AMBIENT =
@@ -13,7 +13,8 @@ const camelCase = (name: string): string =>
 
 export class VariableNames {
   private readonly known = new Map<string, Map<string, Path>>();
-  private readonly prefix: string;
+  /** With its underscore, or empty. */
+  readonly prefix: string;
 
   constructor(prefix: string | undefined, paths: Iterable<Path>) {
     this.prefix = prefix ? prefix.replace(/_?$/, '_') : '';
@@ -69,7 +70,7 @@ export class VariableNames {
 function asJson(text: string): unknown {
   try {
     const value = JSON.parse(/^(true|false)$/i.test(text) ? text.toLowerCase() : text);
-    return Number.isInteger(value) && !Number.isSafeInteger(value) ? undefined : value;
+    return isInexact(value) ? undefined : value;
   } catch {
     return undefined;
   }

@@ -1,5 +1,5 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
-import { keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
+import { isInexact, keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
 
 /** Each alias is looked up by a search of the whole document. */
 const MAX_ALIASES = 100;
@@ -39,8 +39,7 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
       where,
       otherReading: isScalar(node) && node.value !== null ? node.source : undefined,
     });
-    if (isScalar(node) && Number.isInteger(node.value) && !Number.isSafeInteger(node.value))
-      node.value = node.source;
+    if (isScalar(node) && isInexact(node.value)) node.value = node.source;
     if (isAlias(node) && !anchors.has(node.source)) {
       throw problem(where, 'this alias names no finished anchor. A value that begins with "*" needs quotes.');
     }

@@ -20,6 +20,11 @@ export class Trigger {
   }
 }
 
+/** Whether a handler's error only says that the signal which it was given has aborted. */
+export function isAbortEcho(signal: AbortSignal | undefined, error: unknown): boolean {
+  return signal?.aborted === true && (error as Error | undefined)?.name === 'AbortError';
+}
+
 /** One run of a service that has registered something on a server. */
 export class Owner {
   /** It has entered `stopping`: subscriptions and peers end now. */

@@ -3,6 +3,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { pathOfIssue } from '../core/schema.ts';
 import { isThenable } from '../core/work.ts';
 import type { Method } from './catalogue.ts';
+import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
 import { CODES, isRpcError, RpcError } from './rpc-error.ts';
 import type { RpcContext } from './types.ts';
@@ -62,7 +63,7 @@ class CallContext implements RpcContext {
   end(error?: unknown): boolean {
     this.#ended = true;
     this.#stopListening?.();
-    return this.#controller?.signal.aborted === true && (error as Error | undefined)?.name === 'AbortError';
+    return isAbortEcho(this.#controller?.signal, error);
   }
 }
 

@@ -4,6 +4,7 @@ import { systemClock, withDeadline } from '../core/clock.ts';
 import { deferred } from '../core/deferred.ts';
 import type { Method } from './catalogue.ts';
 import type { Limits } from './limits.ts';
+import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
 import { type Answer, type Caller, callMethod, failure, toJson } from './rpc-call.ts';
 import { CODES, RpcError } from './rpc-error.ts';
@@ -89,7 +90,7 @@ export class Subscriptions {
     const pumped = answered
       .then(() => this.pump(values, head, signal))
       .catch((error) => {
-        if (signal.aborted && error?.name === 'AbortError') return;
+        if (isAbortEcho(signal, error)) return;
         owner.report(error);
         if (!signal.aborted) this.channel.retire(1011, 'A subscription has failed');
       })

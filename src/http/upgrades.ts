@@ -6,6 +6,7 @@ import { batchWrites } from '../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Limits } from './limits.ts';
+import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
 import type { RpcEndpoint } from './rpc-post.ts';
 import { RpcSocket } from './rpc-socket.ts';
@@ -111,7 +112,7 @@ function servePeer(
   ];
   const closed = new Promise((resolve) => socket.once('close', resolve)).then(() => controller.abort());
   const returned = attempt(() => protocol.run(socket, { version, signal, request })).catch((error) => {
-    if (signal.aborted && error?.name === 'AbortError') return;
+    if (isAbortEcho(signal, error)) return;
     owner.report(error);
     socket.close(1011, 'Internal error');
   });
