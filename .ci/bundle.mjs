@@ -1,5 +1,6 @@
 // Writes the JavaScript of dist/. Node takes about 1 ms to load each module, and the core has over 40.
 import { readFile } from 'node:fs/promises';
+import { relative, resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const common = {
@@ -12,13 +13,16 @@ const common = {
   outdir: 'dist',
 };
 
+const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing)\b/;
+
 /** esbuild makes a chunk of the files that the same entry points use. If all use the whole core, that is one. */
 const keepCoreWhole = {
   name: 'keep the core whole',
   setup({ onLoad }) {
-    onLoad({ filter: /src.\w+.[\w-]+\.ts$/ }, async ({ path }) => {
-      if (/src.(core|net).[\w-]+\.ts$|inspector.options\.ts$/.test(path)) return undefined;
-      return { loader: 'ts', contents: `${await readFile(path, 'utf8')}\nimport '../core/index.ts';` };
+    onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      if (!OUTER_ROOMS.test(relative('.', path)) || /inspector.options\.ts$/.test(path)) return undefined;
+      const core = JSON.stringify(resolve('src/index.ts'));
+      return { loader: 'ts', contents: `${await readFile(path, 'utf8')}\nimport ${core};` };
     });
   },
 };

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import manifest from '../package.json' with { type: 'json' };
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -8,11 +9,14 @@ export default defineConfig(({ mode }) => ({
   root,
   resolve: {
     // Tests in this process use the sources. Child processes use the build, as users do.
-    alias: [
-      { find: /^statehost$/, replacement: `${root}src/core/index.ts` },
-      { find: /^statehost\/(machines|viz)$/, replacement: `${root}$1/index.ts` },
-      { find: /^statehost\/(\w+)$/, replacement: `${root}src/$1/index.ts` },
-    ],
+    alias: Object.entries(manifest.exports).flatMap(([path, { default: built }]) =>
+      built
+        ? {
+            find: new RegExp(`^statehost${path.slice(1)}$`),
+            replacement: built.replace(/^.\/dist\/(.*)js$/, `${root}$1ts`),
+          }
+        : [],
+    ),
   },
   test: {
     // `--mode browser` runs test/**/*.browser.ts, and so on.

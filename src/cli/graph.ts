@@ -1,10 +1,10 @@
 import { toMermaid, toStatelyJson } from '../../viz/chart-export.ts';
 import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
-import { invalid } from '../core/errors.ts';
-import { plantTree } from '../core/host.ts';
-import { findByName } from '../core/only.ts';
-import type { AnyService } from '../core/types.ts';
+import { invalid } from '../base/errors.ts';
+import { plantTree } from '../host/host.ts';
 import { toNode } from '../inspector/nodes.ts';
+import { findByName } from '../tree/only.ts';
+import type { AnyService } from '../tree/types.ts';
 
 export interface GraphFlags {
   format: 'mermaid' | 'dot' | 'json';

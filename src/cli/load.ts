@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { isService } from '../core/blueprint.ts';
-import { describe, invalid, isInvalid, show } from '../core/errors.ts';
-import { isRecord } from '../core/fields.ts';
-import type { AnyService } from '../core/types.ts';
+import { describe, invalid, isInvalid, show } from '../base/errors.ts';
+import { isRecord } from '../base/fields.ts';
+import { isService } from '../tree/blueprint.ts';
+import type { AnyService } from '../tree/types.ts';
 
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
 

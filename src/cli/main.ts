@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { isInvalid } from '../core/errors.ts';
-import { flushOutput, refuse } from '../core/exit.ts';
-import { createLogger, defaultFormat, type LogFormat } from '../core/logger.ts';
-import { run } from '../core/run.ts';
+import { isInvalid } from '../base/errors.ts';
+import { createLogger, defaultFormat, type LogFormat } from '../base/logger.ts';
+import { flushOutput, refuse } from '../run/exit.ts';
+import { run } from '../run/run.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
 

@@ -1,7 +1,7 @@
 import type { Command } from '../../viz/model.ts';
-import { aggregate, describe } from '../core/errors.ts';
-import { type Host, treeOf } from '../core/host.ts';
-import { findByName } from '../core/only.ts';
+import { aggregate, describe } from '../base/errors.ts';
+import { type Host, treeOf } from '../host/host.ts';
+import { findByName } from '../tree/only.ts';
 
 /** Does what a button of the dashboard says, and tells how it went. */
 export async function runCommand(host: Host, command: Command, path: string): Promise<string> {

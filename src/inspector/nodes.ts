@@ -1,5 +1,5 @@
 import type { ServiceNode } from '../../viz/model.ts';
-import type { Member } from '../core/member.ts';
+import type { Member } from '../tree/member.ts';
 
 export function toNode(member: Member): ServiceNode {
   const { path, service, blueprint, outer } = member;

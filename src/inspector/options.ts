@@ -1,4 +1,4 @@
-import { type Fields, field, flag } from '../core/fields.ts';
+import { type Fields, field, flag } from '../base/fields.ts';
 import { addressField } from '../net/address.ts';
 
 export interface InspectorOptions {

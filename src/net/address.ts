@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { type AddressInfo, isIPv6, type Server } from 'node:net';
-import { field } from '../core/fields.ts';
+import { field } from '../base/fields.ts';
 
 export interface Address {
   readonly host: string;

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { checkHealth } from '../core/health.ts';
-import { type Host, treeOf } from '../core/host.ts';
-import type { Member } from '../core/member.ts';
-import type { Tree } from '../core/tree.ts';
+import { checkHealth } from '../host/health.ts';
+import { type Host, treeOf } from '../host/host.ts';
 import { pathOf, reply, replyText } from '../net/replies.ts';
+import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
 import { createMetrics } from './metrics.ts';
 import { readStatus } from './status.ts';
 

@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import { STATES } from '../../machines/lifecycle.ts';
-import { stateOf } from '../core/health.ts';
-import type { Tree } from '../core/tree.ts';
+import { stateOf } from '../host/health.ts';
+import type { Tree } from '../tree/tree.ts';
 
 const PHASES = ['start', 'serve', 'tick', 'reload', 'stop'];
 

@@ -1,5 +1,5 @@
 import { createServer } from 'node:http';
-import type { Host } from '../core/host.ts';
+import type { Host } from '../host/host.ts';
 import { hostFilter } from '../net/access.ts';
 import type { Address } from '../net/address.ts';
 import { replyText } from '../net/replies.ts';

@@ -1,8 +1,8 @@
-import { monotonicTime, wallTime } from '../core/clock.ts';
-import { detailOf } from '../core/detail.ts';
-import { checkHealth, type ServiceHealth } from '../core/health.ts';
-import type { Member } from '../core/member.ts';
-import type { Tree } from '../core/tree.ts';
+import { monotonicTime, wallTime } from '../base/clock.ts';
+import { checkHealth, type ServiceHealth } from '../host/health.ts';
+import { detailOf } from '../tree/detail.ts';
+import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
 
 /** What `/status` answers: the root, with its children under `services`. Times are ISO 8601. */
 export interface ServiceStatus extends ServiceHealth {

@@ -1,9 +1,9 @@
-import { BLUEPRINT, type Blueprint, isService } from '../core/blueprint.ts';
-import { invalid } from '../core/errors.ts';
-import { field } from '../core/fields.ts';
-import { service } from '../core/service.ts';
-import type { Seams, Tree } from '../core/tree.ts';
-import type { AnyService } from '../core/types.ts';
+import { invalid } from '../base/errors.ts';
+import { field } from '../base/fields.ts';
+import { service } from '../kinds/service.ts';
+import { BLUEPRINT, type Blueprint, isService } from '../tree/blueprint.ts';
+import type { Seams, Tree } from '../tree/tree.ts';
+import type { AnyService } from '../tree/types.ts';
 
 /** Pairs of a service and what stands in for it: a resource of the same type, or a service that gives one. */
 export type Replacements<Resources extends readonly unknown[]> = {

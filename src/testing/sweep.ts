@@ -1,7 +1,7 @@
-import { toMs } from '../core/duration.ts';
-import { invalid, show } from '../core/errors.ts';
-import { checkFields, finiteDuration } from '../core/fields.ts';
-import type { AnyService, Duration } from '../core/types.ts';
+import { toMs } from '../base/duration.ts';
+import { invalid, show } from '../base/errors.ts';
+import { checkFields, finiteDuration } from '../base/fields.ts';
+import type { AnyService, Duration } from '../tree/types.ts';
 import { type Injection, type Problem, Trial } from './trial.ts';
 
 export interface SweepOptions {

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BLUEPRINT, type Blueprint } from '../core/blueprint.ts';
-import type { ServiceError } from '../core/errors.ts';
-import { type Host, hostTree, plantTree } from '../core/host.ts';
-import type { Member } from '../core/member.ts';
-import type { HookName } from '../core/service-instance.ts';
-import { TickInstance } from '../core/tick-instance.ts';
-import type { Tree } from '../core/tree.ts';
-import type { AnyService } from '../core/types.ts';
-import { attempt } from '../core/work.ts';
+import type { ServiceError } from '../base/errors.ts';
+import { attempt } from '../base/work.ts';
+import { type Host, hostTree, plantTree } from '../host/host.ts';
+import type { HookName } from '../kinds/service-instance.ts';
+import { TickInstance } from '../kinds/tick-instance.ts';
+import { BLUEPRINT, type Blueprint } from '../tree/blueprint.ts';
+import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
+import type { AnyService } from '../tree/types.ts';
 import { LeakDetector } from './leaks.ts';
 
 export interface Site {

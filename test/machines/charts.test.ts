@@ -2,7 +2,7 @@ import * as charts from 'statehost/machines';
 import { describe, expect, it } from 'vitest';
 import { getAdjacencyMap, getShortestPaths } from 'xstate/graph';
 import { EFFECTS } from '../../machines/lifecycle.ts';
-import { nextStep } from '../../src/core/steps.ts';
+import { nextStep } from '../../src/actor/steps.ts';
 
 const nodesOf = (node) => [node, ...Object.values(node.states).flatMap(nodesOf)];
 const transitionsOf = (node) => [...node.transitions.values()].flat();

@@ -1,0 +1,172 @@
+import type { AnyActorRef, AnyEventObject } from 'xstate';
+import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
+import { monotonicTime } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
+import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
+import type { Member } from '../tree/member.ts';
+import { markReady, markStarting, markStopped, markUnavailable } from '../tree/ordering.ts';
+import { DelayedEvents } from './delayed-events.ts';
+
+/** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
+const MAX_ERRORS_KEPT = 100;
+
+/** `send` cannot name a sender, and inspectors draw one. */
+interface Relay {
+  _relay(source: AnyActorRef | undefined, target: AnyActorRef, event: AnyEventObject): void;
+}
+
+/** One run of one service: the effects behind its chart, as far as all kinds share them. */
+export abstract class Instance implements LifecycleEffects {
+  actor!: AnyActorRef;
+  readonly delayedEvents = new DelayedEvents(this);
+  /** What ended it and what it met while stopping, root cause first. */
+  readonly errors = new Set<ServiceError>();
+  resource: unknown;
+  /** When it entered its current state. */
+  since = 0;
+  private kept = 0;
+  private reloading?: Promise<ServiceError[]>;
+  private nextReload?: Promise<ServiceError[]>;
+
+  constructor(readonly member: Member) {}
+
+  abstract cleanUp(): void;
+  abstract forceCleanUp(): void;
+  abstract giveUp(): void;
+  /** What holds up its start or stop, in words. */
+  abstract waitingFor(): string[];
+  protected abstract runReload(): Promise<ServiceError[]>;
+
+  get state(): State {
+    const { value } = this.actor.getSnapshot();
+    return (typeof value === 'string' ? value : Object.keys(value)[0]) as State;
+  }
+
+  get isActive(): boolean {
+    const { state } = this;
+    return state === 'starting' || state === 'ready';
+  }
+
+  get isForced(): boolean {
+    return this.state === 'stopped' || this.matches({ stopping: 'forced' });
+  }
+
+  get isSupervised(): boolean {
+    return this.member.parent !== undefined;
+  }
+
+  matches(state: Partial<Record<State, string>>): boolean {
+    return this.actor.getSnapshot().matches(state);
+  }
+
+  send(event: AnyEventObject, sender?: Instance): void {
+    if (this.actor.getSnapshot().status !== 'active') return;
+    (this.actor.system as unknown as Relay)._relay(sender?.actor, this.actor, event);
+  }
+
+  start(): void {
+    markStarting(this.member, this);
+    this.announce('starting');
+  }
+
+  becomeReady(): void {
+    this.announce('ready');
+    markReady(this.member);
+  }
+
+  abort(): void {
+    markUnavailable(this.member);
+    this.announce('stopping');
+    if (!this.isSupervised || this.member.dismissed) return;
+    if (this.errors.size === 0) {
+      this.keep(this.error('serve', new Error('it was stopped behind its orchestrator'), 'ERR_EXITED'));
+    }
+    this.member.supervisor?.childHasFailed(this.member);
+  }
+
+  finish(): void {
+    this.delayedEvents.cancelAll();
+    this.announce('stopped');
+    markStopped(this.member);
+  }
+
+  private announce(type: State): void {
+    const { member, since } = this;
+    this.since = monotonicTime(member.tree.clock);
+    member.tree.emit({ type, member, took: type === 'starting' ? 0 : this.since - since });
+  }
+
+  reportStartTimeout(): void {
+    this.keep(this.timeout('start', this.member.blueprint.startTimeout));
+  }
+
+  reportStopTimeout(): void {
+    this.keep(this.timeout('stop', this.member.blueprint.stopTimeout));
+  }
+
+  protected timeout(phase: Phase, after: number, waitingFor = this.waitingFor()): ServiceError {
+    const cause = new Error(`timed out after ${formatDuration(after)} waiting for ${listSome(waitingFor)}`);
+    return this.error(phase, cause, 'ERR_TIMEOUT');
+  }
+
+  error(phase: Phase, cause: unknown, code?: ErrorCode): ServiceError {
+    return new ServiceError({ service: this.member.path, phase, cause, code });
+  }
+
+  /** Puts an error in the log and the host's history, and no more. */
+  report(error: ServiceError): void {
+    const { member } = this;
+    member.lastError = { at: monotonicTime(member.tree.clock), error };
+    member.tree.emit({ type: 'error', member, error });
+  }
+
+  /** Makes an error part of the output, here and in each stopping orchestrator above. */
+  adopt(error: ServiceError): void {
+    this.errors.add(error);
+    for (let above = this.member.parent; above; above = above.parent) {
+      if (above.instance?.state === 'stopping') above.instance.errors.add(error);
+    }
+  }
+
+  keep(error: ServiceError): void {
+    if (this.kept++ < MAX_ERRORS_KEPT) this.adopt(error);
+    this.report(error);
+  }
+
+  /** Ends the service for `cause`. Callers outside a hook leave the phase to the current state. */
+  fail(cause: unknown, phase = this.phase, code?: ErrorCode): void {
+    // One error often arrives twice: as an 'error' event, and as the rejection that it causes.
+    if (cause instanceof Object && [...this.errors].some((error) => error.cause === cause)) return;
+    this.keep(this.error(phase, cause, code));
+    this.send({ type: 'failed' });
+  }
+
+  private get phase(): Phase {
+    const { state } = this;
+    return state === 'starting' ? 'start' : state === 'ready' ? 'serve' : 'stop';
+  }
+
+  /** Reloads run one at a time. Any number of requests during one give exactly one more. */
+  reload(): void {
+    if (this.reloading) {
+      this.nextReload ??= this.reloading.then(() => {
+        this.nextReload = undefined;
+        if (this.state === 'ready') this.reload();
+        return this.reloading ?? [];
+      });
+    } else {
+      this.reloading = this.runReload().finally(() => {
+        this.reloading = undefined;
+      });
+    }
+  }
+
+  /** Sends `reload`, and resolves with the errors of the reload that answers it. */
+  async requestReload(): Promise<ServiceError[]> {
+    // Called from a hook, the event would still be in the mailbox when we look for its result.
+    await undefined;
+    if (this.state !== 'ready') return [];
+    this.send({ type: 'reload' });
+    return this.nextReload ?? this.reloading ?? [];
+  }
+}

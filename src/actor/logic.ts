@@ -1,0 +1,131 @@
+/** The boundary with XState: actor logic that runs a shared chart for one blueprint. */
+import type { Logger } from 'pino';
+import type {
+  AnyActorLogic,
+  AnyActorRef,
+  AnyActorScope,
+  AnyMachineSnapshot,
+  EventObject,
+  Snapshot,
+} from 'xstate';
+import { createActor } from 'xstate';
+import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
+import { BLUEPRINT, type Blueprint, WRAP } from '../tree/blueprint.ts';
+import type { Member } from '../tree/member.ts';
+import { Tree } from '../tree/tree.ts';
+import type { AnyService, Needs, Service } from '../tree/types.ts';
+import type { Instance } from './instance.ts';
+import { firstStep, nextStep } from './steps.ts';
+
+// Symbol keys, because inspectors serialise an actor's input.
+const MEMBER: unique symbol = Symbol.for('statehost.member');
+const ORPHAN: unique symbol = Symbol('orphan');
+
+interface Input {
+  deps?: Readonly<Record<string, unknown>>;
+  logger?: Logger;
+  [MEMBER]?: Member;
+  [ORPHAN]?: AnyMachineSnapshot;
+}
+
+const instanceIn = (snapshot: AnyMachineSnapshot): Instance => snapshot.context[EFFECTS];
+
+class Logic implements AnyService {
+  readonly name: string;
+  readonly [BLUEPRINT]: Blueprint;
+
+  constructor(blueprint: Blueprint) {
+    this.name = blueprint.name;
+    this[BLUEPRINT] = blueprint;
+  }
+
+  /** Inspectors draw this. */
+  get config(): unknown {
+    return this[BLUEPRINT].machine.config;
+  }
+
+  getInitialSnapshot(scope: AnyActorScope, input: Input = {}): AnyMachineSnapshot {
+    const orphan = input[ORPHAN];
+    if (orphan) {
+      bind(instanceIn(orphan), scope);
+      return orphan;
+    }
+    const { machine, instantiate, startTimeout, stopTimeout, forceTimeout } = this[BLUEPRINT];
+    const member =
+      input[MEMBER] ??
+      new Tree(this, { clock: scope.system._clock, logger: input.logger, deps: input.deps ?? {} }).root;
+    const instance = instantiate(member);
+    bind(instance, scope);
+    const context: LifecycleContext = {
+      path: member.path,
+      startTimeout,
+      stopTimeout,
+      forceTimeout,
+      [EFFECTS]: instance,
+    };
+    return firstStep(machine, context, scope);
+  }
+
+  transition(snapshot: AnyMachineSnapshot, event: EventObject, scope: AnyActorScope): AnyMachineSnapshot {
+    // Children report through the tree. XState would also cache each child's event type for ever.
+    if (event.type.startsWith('xstate.done.actor.')) return snapshot;
+    if (event.type === 'xstate.stop') scope.defer(() => this.finishElsewhere(snapshot));
+    return nextStep(snapshot, event, scope);
+  }
+
+  /** `actor.stop()` ends an actor on the spot, so a fresh one takes the chart the rest of the way. */
+  private finishElsewhere(snapshot: AnyMachineSnapshot): void {
+    const heir = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
+    for (const { instance } of instanceIn(snapshot).member.children?.values() ?? []) {
+      if (instance) instance.actor._parent = heir;
+    }
+    heir.start().send({ type: 'stop', force: true });
+  }
+
+  getPersistedSnapshot(snapshot: AnyMachineSnapshot): Snapshot<unknown> {
+    return this[BLUEPRINT].machine.getPersistedSnapshot(snapshot);
+  }
+
+  /** Resources do not survive in a snapshot, so a service that was running starts afresh. */
+  restoreSnapshot(persisted: Snapshot<unknown>, scope: AnyActorScope): AnyMachineSnapshot {
+    if (persisted.status === 'done') return this[BLUEPRINT].machine.restoreSnapshot(persisted, scope);
+    return this.getInitialSnapshot(scope);
+  }
+}
+
+/** Points an actor's scope, which no other actor shares, at an instance. */
+function bind(instance: Instance, scope: AnyActorScope): void {
+  instance.actor = scope.self;
+  scope.system = Object.assign(Object.create(scope.system), { scheduler: instance.delayedEvents });
+  // Effects run once the new snapshot is in place, so that hooks and listeners see the new state.
+  const execute = scope.actionExecutor;
+  scope.actionExecutor = ({ type, info, params, exec }) =>
+    scope.defer(() => {
+      // XState only tells its inspectors. Under its own call, a hook that builds a machine gets warnings.
+      execute({ type, info, params, exec: undefined });
+      exec?.(info, params);
+    });
+}
+
+// Each definition is a Logic. The type parameters that users see exist at compile time only.
+const asLogic = (service: AnyService): AnyActorLogic => service as unknown as AnyActorLogic;
+
+export function define<Resource, N extends Needs, Event extends EventObject>(
+  blueprint: Blueprint,
+): Service<Resource, N, Event> {
+  return new Logic(blueprint.singleton?.[WRAP](blueprint) ?? blueprint) as unknown as Service<
+    Resource,
+    N,
+    Event
+  >;
+}
+
+type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock' | 'inspect' | 'parent'>;
+
+/** Children come from here too: `spawnChild` would copy the map of all children for each one. */
+export function createMemberActor(member: Member, { parent, clock, inspect }: ActorOptions): AnyActorRef {
+  const { path: id, blueprint } = member;
+  const service = blueprint === member.service[BLUEPRINT] ? member.service : new Logic(blueprint);
+  const input: Input = { [MEMBER]: member };
+  return createActor(asLogic(service), parent ? { id, input, parent } : { id, input, clock, inspect });
+}

@@ -1,0 +1,21 @@
+import type { BackoffOptions } from '../tree/types.ts';
+import { toMs } from './duration.ts';
+import { type Fields, finiteDuration } from './fields.ts';
+
+export interface Backoff {
+  readonly delay: number;
+  readonly maxDelay: number;
+}
+
+export const backoffFields: Fields = { delay: finiteDuration, maxDelay: finiteDuration };
+
+export function readBackoff({ delay, maxDelay }: BackoffOptions): Backoff {
+  const first = toMs(delay, 100);
+  return { delay: first, maxDelay: toMs(maxDelay, Math.max(first, 30_000)) };
+}
+
+/** Doubles with each earlier failure, up to `maxDelay`. Jitter takes off up to a quarter. */
+export function backoffDelay({ delay, maxDelay }: Backoff, earlierFailures: number): number {
+  const full = Math.min(maxDelay, delay * 2 ** Math.min(earlierFailures, 64));
+  return Math.round(full * (1 - Math.random() / 4));
+}

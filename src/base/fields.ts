@@ -1,0 +1,92 @@
+/** Checks the objects that users write: specs and options. */
+import { isService } from '../tree/blueprint.ts';
+import { parseDuration } from './duration.ts';
+import { invalid, show } from './errors.ts';
+
+export interface Field {
+  /** Completes "must be …". */
+  readonly expected: string;
+  readonly required?: boolean;
+  accepts(value: unknown): boolean;
+  /** The fields of the value, when it is an object. */
+  readonly fields?: Fields;
+  /** The value is left out of error messages. */
+  readonly secret?: boolean;
+}
+
+export type Fields = Readonly<Record<string, Field>>;
+
+export const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+export const field = (expected: string, accepts: Field['accepts']): Field => ({ expected, accepts });
+export const required = (optional: Field): Field => ({ ...optional, required: true });
+export const section = (fields: Fields): Field => ({ ...field('an object', isRecord), fields });
+export const either = (first: Field, second: Field): Field => ({
+  ...first,
+  ...second,
+  ...field(
+    `${first.expected} or ${second.expected}`,
+    (value) => first.accepts(value) || second.accepts(value),
+  ),
+});
+
+export const callback = field('a function', (value) => typeof value === 'function');
+export const flag = field('true or false', (value) => typeof value === 'boolean');
+export const off = field('false', (value) => value === false);
+export const textList = field(
+  'an array of strings',
+  (value) => Array.isArray(value) && value.every((entry) => typeof entry === 'string'),
+);
+export const text = field('a non-empty string', (value) => typeof value === 'string' && value !== '');
+export const atLeast = (least: number): Field =>
+  field(
+    `a whole number from ${least} up`,
+    (value) => value === Infinity || (Number.isInteger(value) && Number(value) >= least),
+  );
+
+export const portNumber = field(
+  'a port number from 0 to 65535',
+  (value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= 65_535,
+);
+
+export const duration = field("a duration such as 250 (ms) or '5s'", (value) => parseDuration(value) >= 0);
+export const finiteDuration = field(
+  "a finite duration such as 250 (ms) or '5s'",
+  (value) => duration.accepts(value) && value !== Infinity,
+);
+export const deadline = field(
+  "a duration above zero such as 250 (ms) or '5s', or Infinity for none",
+  (value) => parseDuration(value) > 0,
+);
+
+/** Throws for an unknown field, a missing one or a bad value. `owner` opens the message. */
+export function checkFields(owner: string, given: unknown, fields: Fields, prefix = ''): void {
+  if (!isRecord(given)) throw invalid(`${owner} takes an object, not ${show(given)}.`);
+  for (const key in given) {
+    if (Object.hasOwn(fields, key)) continue;
+    throw invalid(
+      `${owner} has no field "${prefix}${key}". Its fields are ${Object.keys(fields).join(', ')}.`,
+    );
+  }
+  for (const key in fields) {
+    const rule = fields[key] as Field;
+    const value = given[key];
+    if (value === undefined && !rule.required) continue;
+    if (!rule.accepts(value)) {
+      const found = rule.secret ? '' : `, not ${show(value)}`;
+      throw invalid(`${owner}: "${prefix}${key}" must be ${rule.expected}${found}.`);
+    }
+    if (rule.fields && isRecord(value) && !(value instanceof RegExp))
+      checkFields(owner, value, rule.fields, `${prefix}${key}.`);
+  }
+}
+
+/** Throws unless each value of a list or a record is a service. */
+export function checkServices(owner: string, key: string, services: object): void {
+  for (const [at, value] of Object.entries(services)) {
+    if (isService(value)) continue;
+    const hint = value === undefined ? ' Is it imported in a cycle?' : '';
+    throw invalid(`${owner}: "${key}.${at}" must be a service, not ${show(value)}.${hint}`);
+  }
+}

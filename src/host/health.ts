@@ -1,0 +1,67 @@
+import type { State } from '../../machines/lifecycle.ts';
+import type { ServiceInstance } from '../kinds/service-instance.ts';
+import type { Member } from '../tree/member.ts';
+
+export interface ServiceHealth {
+  path: string;
+  /** `stopped` also for a service that has yet to start. */
+  state: State;
+  /** False when `isAlive` says so, a tick is overdue, or it is optional and has failed for good. */
+  alive: boolean;
+  ready: boolean;
+  restarts: number;
+}
+
+export interface Health {
+  alive: boolean;
+  ready: boolean;
+  /** Every service below the root, nested orchestrators too, parents first. */
+  services: ServiceHealth[];
+}
+
+const CHECKS = ['isAlive', 'isReady'] as const;
+type Check = (typeof CHECKS)[number];
+
+export function stateOf(member: Member): State {
+  return member.instance?.state ?? (member.isStandingBy ? 'ready' : 'stopped');
+}
+
+/** The health of `top` and of all below it, parents first. */
+export async function checkHealth(
+  top: Member,
+  hooks: readonly Check[] = CHECKS,
+): Promise<Map<Member, ServiceHealth>> {
+  const members = [...top.walk()];
+  const answers = await Promise.all(members.map((member) => ask(member, hooks)));
+  // States are read after the checks, so that a stop which began meanwhile shows.
+  const report = new Map(
+    members.map((member, index): [Member, ServiceHealth] => {
+      const [alive = true, ready = true] = answers[index] ?? [];
+      const state = stateOf(member);
+      const { path, outer } = member;
+      return [
+        member,
+        {
+          path,
+          state,
+          alive: alive && outer.hold !== 'failed',
+          ready: (ready && state === 'ready') || member.isStandingBy,
+          restarts: outer.restarts,
+        },
+      ];
+    }),
+  );
+  for (const [member, health] of [...report].reverse()) {
+    const above = member.parent && report.get(member.parent);
+    if (!above || member.isExpendable) continue;
+    above.alive &&= health.alive;
+    above.ready &&= health.ready;
+  }
+  return report;
+}
+
+function ask({ instance, children }: Member, hooks: readonly Check[]): Promise<boolean[]> | undefined {
+  if (children || instance?.state !== 'ready') return undefined;
+  const service = instance as ServiceInstance;
+  return Promise.all(CHECKS.map((hook) => !hooks.includes(hook) || service.check(hook)));
+}

@@ -1,0 +1,213 @@
+import type { Logger } from 'pino';
+import type { ActorRef, InspectionEvent, Observer } from 'xstate';
+import type { ServiceEvent } from '../../machines/lifecycle.ts';
+import { createMemberActor } from '../actor/logic.ts';
+import { type Clock, systemClock } from '../base/clock.ts';
+import { deferred } from '../base/deferred.ts';
+import { toMs } from '../base/duration.ts';
+import { aggregate, invalid, type ServiceError, show, stoppedError } from '../base/errors.ts';
+import {
+  callback,
+  checkFields,
+  either,
+  type Fields,
+  field,
+  finiteDuration,
+  isRecord,
+  off,
+  textList,
+} from '../base/fields.ts';
+import { remember } from '../base/history.ts';
+import { createLogger } from '../base/logger.ts';
+import { wrapRoot } from '../kinds/orchestrator.ts';
+import { BLUEPRINT, isService } from '../tree/blueprint.ts';
+import { keepOnly } from '../tree/only.ts';
+import { notify, type Seams, Tree } from '../tree/tree.ts';
+import type { AnyService, Duration, ServiceSnapshot } from '../tree/types.ts';
+import { Changes } from './changes.ts';
+import { checkHealth, type Health } from './health.ts';
+
+export interface HostOptions {
+  /** A pino logger, or `false` for silence. Default: JSON lines on stdout. */
+  logger?: Logger | false;
+  /** Stops the host when it aborts. */
+  signal?: AbortSignal;
+  /** Keeps services running this long after a graceful stop has begun and the host is no longer ready. */
+  drainDelay?: Duration;
+  /** Runs only these services, by name or path, and what they need. */
+  only?: readonly string[];
+  /** Every delay and deadline goes through it. */
+  clock?: Clock;
+  /** XState's inspection callback or observer. */
+  inspect?: Observer<InspectionEvent> | ((event: InspectionEvent) => void);
+}
+
+export interface Outcome {
+  /** What ended the host and what it met while stopping, root cause first. */
+  errors: ServiceError[];
+  /** What `shutdown` was given, if not 0. Otherwise 1 with errors and 0 without. */
+  exitCode: number;
+}
+
+export interface Host extends AsyncDisposable {
+  /**
+   * Resolves when ready. After a failure it rolls back, then rejects with an `AggregateError` of
+   * `ServiceError`s. Overtaken by a clean stop, it rejects with `code: 'ERR_STOPPED'`.
+   */
+  start(): Promise<void>;
+  /** Resolves once all has stopped. Never rejects. Safe in any state, any number of times. */
+  stop(options?: { force?: boolean }): Promise<Outcome>;
+  /** The same outcome, however the host ends. */
+  readonly done: Promise<Outcome>;
+  /** Reloads the services that are ready, in dependency order. */
+  reload(): Promise<{ errors: ServiceError[] }>;
+  health(): Promise<Health>;
+  /** The last 100 errors, recovered ones too, oldest first. */
+  errors(): ServiceError[];
+  /** A service's current resource. Throws unless the service is ready. */
+  get<Resource>(service: AnyService<Resource>): Resource;
+  /** Asks a tick service for a tick now. */
+  wake(service: AnyService): void;
+  /** Adds a service to the root orchestrator. If it does not get ready, this rejects and the host runs on. */
+  add(service: AnyService): Promise<void>;
+  /** Stops a child of the root orchestrator and takes it out. Refused while another service needs it. */
+  remove(service: AnyService): Promise<{ errors: ServiceError[] }>;
+  /** Restarts a service and all that need it. Resolves when they are ready again. */
+  restart(service: AnyService): Promise<void>;
+  /** The root actor. */
+  readonly actor: ActorRef<ServiceSnapshot, ServiceEvent>;
+}
+
+const ERROR_HISTORY = 100;
+
+const TREE: unique symbol = Symbol.for('statehost.tree');
+
+const having = (expected: string, method: string) =>
+  field(expected, (value) => isRecord(value) && typeof value[method] === 'function');
+
+export const hostFields: Fields = {
+  logger: either(having('a pino logger', 'child'), off),
+  drainDelay: finiteDuration,
+  only: field(
+    'an array of names, not empty',
+    (value) => textList.accepts(value) && (value as string[]).length > 0,
+  ),
+  signal: having('an AbortSignal', 'addEventListener'),
+  clock: having('a clock with setTimeout and clearTimeout', 'setTimeout'),
+  inspect: either(callback, having('an observer', 'next')),
+};
+
+/**
+ * Prepares a tree of services to run inside a larger program. It installs nothing on `process`.
+ *
+ * @example
+ * await using host = createHost(app);
+ * await host.start();
+ * host.get(db).query('select 1');
+ */
+export function createHost(root: AnyService, options: HostOptions = {}): Host {
+  checkFields('createHost()', options, hostFields);
+  return hostTree(plantTree(root, options), options);
+}
+
+export function plantTree(
+  root: AnyService,
+  { logger, clock = systemClock, drainDelay, only }: HostOptions,
+  seams?: Seams,
+): Tree {
+  if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
+  const drain = toMs(drainDelay, 0);
+  const top = root[BLUEPRINT].restart || drain > 0 ? wrapRoot(root, drain) : root;
+  const tree = new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
+  if (only) keepOnly(tree.root, only);
+  return tree;
+}
+
+export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
+  const { root, clock } = tree;
+  const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
+  const actor = createMemberActor(root, { clock, inspect: observe && ((event) => notify(observe, event)) });
+  const changes = new Changes(tree);
+  const history: ServiceError[] = [];
+  const ready = deferred();
+  const done = deferred<Outcome>();
+  let ended = false;
+
+  function end(errors: ServiceError[]): void {
+    ended = true;
+    signal?.removeEventListener('abort', onAbort);
+    done.resolve({ errors, exitCode: tree.exitCode || (errors.length > 0 ? 1 : 0) });
+  }
+
+  tree.subscribe((event) => {
+    if (event.type === 'error') remember(history, event.error, ERROR_HISTORY);
+    if (event.member !== root) return;
+    if (event.type === 'ready') ready.resolve();
+    if (event.type === 'stopped') end([...(root.instance?.errors ?? [])]);
+  });
+
+  function stop({ force = false } = {}): Promise<Outcome> {
+    if (root.instance) root.instance.send({ type: 'stop', force });
+    else end([]);
+    return done.promise;
+  }
+
+  const onAbort = (): void => void stop();
+  if (signal?.aborted) end([]);
+  else signal?.addEventListener('abort', onAbort);
+
+  const host: Host & { [TREE]: Tree } = {
+    [TREE]: tree,
+    actor,
+    done: done.promise,
+    stop,
+
+    async start() {
+      if (!ended && actor.getSnapshot().status === 'active') actor.start();
+      await Promise.race([ready.promise, done.promise]);
+      if (root.instance?.state === 'ready') return;
+      const { errors } = await done.promise;
+      if (errors.length > 0) throw aggregate(errors);
+      throw stoppedError(`${root.path} was stopped, and a host starts only once.`);
+    },
+
+    reload: async () => ({ errors: (await root.instance?.requestReload()) ?? [] }),
+
+    async health() {
+      const report = await checkHealth(root);
+      const { alive = false, ready = false } = report.get(root) ?? {};
+      const listed = [...report].filter(
+        ([member]) => member === member.inner && !(member === root.inner && member.children),
+      );
+      return { alive: alive && !ended, ready, services: listed.map(([, health]) => health) };
+    },
+
+    errors: () => [...history],
+
+    get<Resource>(service: AnyService<Resource>) {
+      const { instance, path, isStandingBy } = tree.find(service);
+      if (instance?.state === 'ready') return instance.resource as Resource;
+      throw new Error(
+        `${path} has no resource to give: it is ${instance?.state ?? (isStandingBy ? 'standing by' : 'not running')}.`,
+      );
+    },
+
+    wake: tree.wake,
+    add: (service) => changes.add(service),
+    remove: (service) => changes.remove(service),
+    restart: (service) => changes.restart(service),
+
+    async [Symbol.asyncDispose]() {
+      const { errors } = await stop();
+      if (errors.length > 0) throw aggregate(errors);
+    },
+  };
+  return host;
+}
+
+/** For the entry points that watch a host. */
+export function treeOf(host: Host): Tree {
+  const tree = (host as { [TREE]?: Tree } | undefined)?.[TREE];
+  if (!tree) throw invalid(`Expected a host from createHost(), not ${show(host)}.`);
+  return tree;
+}

@@ -1,0 +1,147 @@
+import type { ChildEvent, OrchestratorEffects, Supervision } from '../../machines/orchestrator.ts';
+import { Instance } from '../actor/instance.ts';
+import { createMemberActor } from '../actor/logic.ts';
+import type { ServiceError } from '../base/errors.ts';
+import type { Member } from '../tree/member.ts';
+import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
+import { heldUpBy } from '../tree/waiting.ts';
+import { ChildSupervision } from './supervision.ts';
+
+/** Spawns and stops the children of one orchestrator. */
+export class OrchestratorInstance extends Instance implements OrchestratorEffects {
+  private readonly children: ReadonlyMap<string, Member> = this.member.children ?? new Map();
+  private readonly running = new Set<Member>();
+  /** The children that the start still waits for. */
+  private readonly awaited = new Set<Member>();
+  /** With `sequential`: those whose turn to start, or later to stop, has not come. The last is next. */
+  private queue: Member[] = [];
+  /** With `sequential`: the child that is starting. */
+  private turn?: Member;
+
+  get drainDelay(): number {
+    return this.member.blueprint.drainDelay ?? 0;
+  }
+
+  override start(): void {
+    super.start();
+    this.startChildren();
+  }
+
+  protected startChildren(): void {
+    const children = [...this.children.values()].filter((child) => child.hold !== 'removed');
+    const { sequential } = this.member.blueprint;
+    for (const child of children) {
+      child.hold = sequential ? 'turn' : undefined;
+      child.failures = 0;
+      if (!child.excused && !child.onProbation) this.awaited.add(child);
+    }
+    if (sequential) this.queue = children.reverse();
+    else for (const child of children) startIfPossible(child);
+    this.continueStart();
+  }
+
+  private continueStart(): void {
+    if (this.state !== 'starting') return;
+    while (this.queue.length > 0 && !(this.turn && this.awaited.has(this.turn))) {
+      this.turn = this.queue.pop() as Member;
+      if (this.turn.hold === 'turn') this.turn.hold = undefined;
+      startIfPossible(this.turn);
+      if (this.state !== 'starting') return;
+    }
+    if (this.awaited.size === 0) this.send({ type: 'started' });
+  }
+
+  spawn(child: Member): void {
+    this.running.add(child);
+    createMemberActor(child, { parent: this.actor }).start();
+  }
+
+  stopAwaiting(child: Member): void {
+    if (this.awaited.delete(child)) this.continueStart();
+  }
+
+  childIsReady(child: Member): void {
+    if (child.failures > 0) this.tell('child.recovered', child);
+    this.stopAwaiting(child);
+  }
+
+  childIsDown(child: Member): void {
+    if (child.failures > 0) this.cancelTimerOf(child);
+    if (this.state === 'starting' && !child.isExpendable) this.awaited.add(child);
+  }
+
+  childHasFailed(child: Member): void {
+    this.tell('child.failed', child);
+  }
+
+  cancelTimerOf(child: Member): void {
+    this.tell('child.down', child);
+  }
+
+  private tell(type: ChildEvent['type'], child: Member): void {
+    this.send({ type, child: child.service.name }, child.instance);
+  }
+
+  supervise(name: string): Supervision {
+    return new ChildSupervision(this, this.children.get(name) as Member);
+  }
+
+  protected async runReload(): Promise<ServiceError[]> {
+    const errors: ServiceError[] = [];
+    for (const member of inDependencyOrder(this.member)) {
+      if (!member.children) errors.push(...((await member.instance?.requestReload()) ?? []));
+    }
+    return errors;
+  }
+
+  cleanUp(): void {
+    const running = [...this.children.values()].filter((child) => child.instance);
+    if (this.member.blueprint.sequential) this.queue = running;
+    else for (const child of running.reverse()) dismiss(child);
+    this.continueStop();
+  }
+
+  private continueStop(): void {
+    if (this.running.size === 0) {
+      // Never at once: the last child's actor has yet to finish.
+      void this.release().then(() => this.send({ type: 'cleanedUp' }));
+      return;
+    }
+    while (this.queue.length > 0 && !this.queue.at(-1)?.instance) this.queue.pop();
+    const next = this.queue.at(-1);
+    if (next && !next.dismissed) dismiss(next);
+  }
+
+  /** What it holds itself, once its children have stopped. */
+  protected async release(): Promise<void> {}
+
+  stopChild(child: Member): void {
+    child.instance?.send(this.isForced ? { type: 'stop', force: true } : { type: 'stop' }, this);
+  }
+
+  childHasStopped(child: Member): void {
+    this.running.delete(child);
+    if (this.isActive) startIfPossible(child);
+    else if (!this.matches({ stopping: 'waitingForDependents' })) this.continueStop();
+  }
+
+  /** The order still holds: each child is forced when its turn comes, and has its own second. */
+  forceCleanUp(): void {
+    for (const child of this.running) stopIfUnneeded(child);
+    this.cleanUp();
+  }
+
+  /** Never called: an orchestrator's `forceTimeout` is infinite, as each child's is not. */
+  giveUp(): void {}
+
+  override finish(): void {
+    for (const child of this.children.values()) if (child.hold === 'backoff') child.hold = undefined;
+    super.finish();
+  }
+
+  waitingFor(): string[] {
+    const inHooks = [...this.member.walk()].flatMap(heldUpBy);
+    // Or else they wait for a restart, or for a need outside.
+    return inHooks.length > 0 ? inHooks : [...this.awaited].map(({ path }) => path);
+  }
+}

@@ -1,0 +1,53 @@
+import { orchestratorMachine } from '../../machines/orchestrator.ts';
+import { define } from '../actor/logic.ts';
+import { invalid } from '../base/errors.ts';
+import { checkServices, field, flag, required } from '../base/fields.ts';
+import { BLUEPRINT, NO_DEADLINES } from '../tree/blueprint.ts';
+import type { AnyService, Needs, NoNeeds, OrchestratorSpec, Service } from '../tree/types.ts';
+import { OrchestratorInstance } from './orchestrator-instance.ts';
+import { checkSpec, commonFields, readSpec } from './spec.ts';
+
+const fields = {
+  ...commonFields,
+  services: required(field('an array of services', Array.isArray)),
+  sequential: flag,
+};
+
+/**
+ * Defines a service that starts others in the order of their `needs`, stops them in reverse and
+ * gathers their errors. Orchestrators nest.
+ *
+ * @example
+ * export default orchestrator({ name: 'app', services: [db, mailer] });
+ */
+export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N>): Service<undefined, N> {
+  const owner = checkSpec('orchestrator', spec, fields);
+  checkServices(owner, 'services', spec.services);
+  checkNames(owner, spec.services);
+  return define({
+    ...readSpec(spec, NO_DEADLINES),
+    machine: orchestratorMachine,
+    services: [...spec.services],
+    sequential: spec.sequential,
+    instantiate: (member) => new OrchestratorInstance(member),
+  });
+}
+
+/** An orchestrator around a root that needs one above it: to restart it, or to keep it running while draining. */
+export function wrapRoot(root: AnyService, drainDelay: number): AnyService {
+  return define({
+    ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT],
+    wraps: 'root',
+    drainDelay,
+  });
+}
+
+function checkNames(owner: string, services: readonly AnyService[]): void {
+  const byName = new Map<string, AnyService>();
+  for (const service of services) {
+    const twin = byName.get(service.name);
+    if (twin === service) throw invalid(`${owner} lists "${service.name}" twice. List it once.`);
+    if (twin) throw invalid(`${owner} has two services named "${service.name}". Rename one.`);
+    byName.set(service.name, service);
+  }
+}

@@ -1,0 +1,217 @@
+import type { Logger } from 'pino';
+import { Instance } from '../actor/instance.ts';
+import { LazyAbort } from '../base/abort.ts';
+import { Cleanups } from '../base/cleanups.ts';
+import { withDeadline } from '../base/clock.ts';
+import { invalid, type Phase, type ServiceError, show } from '../base/errors.ts';
+import { silentLogger } from '../base/logger.ts';
+import { attempt, isThenable, Work } from '../base/work.ts';
+import type { Member } from '../tree/member.ts';
+import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
+import { createContext, type HookContext } from './context.ts';
+
+/** A spec's hooks, without the types that tie them to one service. */
+export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
+  Partial<Record<HookName, unknown>>;
+
+export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | 'onReload' | 'onStop';
+
+const CHECK_TIMEOUT = 1000;
+
+const ignore = (): void => {};
+
+/** Runs the hooks of one service. */
+export class ServiceInstance extends Instance {
+  readonly deps: Record<string, unknown> = {};
+  /** Fixed now, so that a hook which outlives its turn keeps the old number. */
+  readonly fence = this.member.singleton?.inner.fence;
+  protected readonly work = new Work();
+  protected readonly lifetime = new LazyAbort();
+  private readonly cleanups = new Cleanups((error) => this.failToStop(error));
+  private context?: HookContext;
+  private logger?: Logger;
+  /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
+  private endReload?: () => void;
+
+  constructor(
+    member: Member,
+    private readonly hooks: UntypedHooks,
+  ) {
+    super(member);
+    const { needs } = member.blueprint;
+    for (const [key, need] of Object.entries(needs)) this.deps[key] = member.tree.resourceOf(need);
+  }
+
+  get ctx(): HookContext {
+    this.context ??= createContext(this, this.lifetime);
+    return this.context;
+  }
+
+  get log(): Logger {
+    this.logger ??= this.member.tree.logger?.child({ service: this.member.path }) ?? silentLogger();
+    return this.logger;
+  }
+
+  /** Calls a hook, by default with `ctx` as its one argument. */
+  protected call(hook: HookName, ...args: unknown[]): unknown {
+    const run = this.hooks[hook] as ((...args: unknown[]) => unknown) | undefined;
+    const call = (): unknown => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]);
+    const { aroundHook } = this.member.tree.seams;
+    return aroundHook ? aroundHook(this.member, hook, call) : call();
+  }
+
+  override start(): void {
+    super.start();
+    this.work.run(
+      'onStart',
+      () => this.call('onStart'),
+      (resource) => {
+        this.resource = resource;
+        if (this.hooks.onStop) this.cleanups.setOnStop(() => this.call('onStop'));
+        this.send({ type: 'started' });
+      },
+      (error) => {
+        if (this.missed('start')) this.log.debug({ err: error }, 'onStart failed after its deadline');
+        else this.failUnlessAborted(error, 'start');
+      },
+    );
+  }
+
+  override reportStartTimeout(): void {
+    this.keep(this.timeout('start', this.member.blueprint.startTimeout, ['onStart']));
+    this.work.end('onStart');
+  }
+
+  override becomeReady(): void {
+    // First, so that what `serve` sets up before its first await is there for dependents.
+    if (this.hooks.serve) this.serve();
+    super.becomeReady();
+  }
+
+  private serve(): void {
+    this.work.run(
+      'serve',
+      () => this.call('serve'),
+      () => {
+        if (this.isActive)
+          this.fail(new Error('serve returned before its signal aborted'), 'serve', 'ERR_EXITED');
+      },
+      (error) => this.failUnlessAborted(error, 'serve'),
+    );
+  }
+
+  protected async runReload(): Promise<ServiceError[]> {
+    if (!this.hooks.onReload) return [];
+    if (this.work.has('onReload')) {
+      return this.recover(
+        this.error('reload', new Error('the reload before it has not ended'), 'ERR_TIMEOUT'),
+      );
+    }
+    const { startTimeout } = this.member.blueprint;
+    const reloaded = new Promise<ServiceError[]>((resolve) => {
+      this.endReload = () => resolve([]);
+      this.work.run(
+        'onReload',
+        () => this.call('onReload'),
+        this.endReload,
+        (error) => resolve(this.lifetime.caused(error) ? [] : this.recover(this.error('reload', error))),
+      );
+    });
+    return withDeadline(this.member.tree.clock, startTimeout, reloaded, () =>
+      this.recover(this.timeout('reload', startTimeout, ['onReload'])),
+    );
+  }
+
+  /** An error that the service survives. Met while stopping, it is part of the outcome. */
+  protected recover(error: ServiceError): ServiceError[] {
+    if (this.isActive) this.report(error);
+    else this.keep(error);
+    return [error];
+  }
+
+  async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
+    if (!this.hooks[hook]) return true;
+    const answer = attempt(() => this.hooks[hook]?.(this.ctx)).then(Boolean, (error) => {
+      this.log.warn({ err: error }, `${hook} threw`);
+      return false;
+    });
+    return withDeadline(this.member.tree.clock, CHECK_TIMEOUT, answer, () => false);
+  }
+
+  defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
+    if (typeof cleanup === 'function') {
+      this.cleanups.defer(label, () => cleanup({ force: this.isForced }));
+      return;
+    }
+    const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
+    const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
+    if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
+    this.cleanups.defer(label, () => dispose.call(cleanup));
+  }
+
+  waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {
+    if (!isThenable(work)) throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
+    this.work.run(
+      label,
+      () => work,
+      ignore,
+      (error) => this.failUnlessAborted(error),
+    );
+  }
+
+  /** `waitUntil` without a promise: `onStop` waits until the function that this returns is called. */
+  hold(label: string): () => void {
+    this.work.begin(label);
+    return () => this.work.end(label);
+  }
+
+  failUnlessAborted(error: unknown, phase?: Phase): void {
+    if (!this.lifetime.caused(error)) this.fail(error, phase);
+  }
+
+  private failToStop(error: unknown): void {
+    if (!this.lifetime.caused(error)) this.keep(this.error('stop', error));
+  }
+
+  override abort(): void {
+    super.abort();
+    this.lifetime.abort(`${this.member.path} is stopping`);
+  }
+
+  cleanUp(): void {
+    // The code that asked for the stop may be a hook of ours, whose work is known only once it returns.
+    queueMicrotask(() => {
+      if (!this.isForced) this.work.whenIdle(() => this.runCleanups());
+    });
+  }
+
+  forceCleanUp(): void {
+    this.work.whenIdle(undefined);
+    this.runCleanups();
+  }
+
+  private runCleanups(): void {
+    void this.cleanups.drain(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  giveUp(): void {
+    if (!this.missed('stop')) this.keep(this.timeout('stop', this.member.blueprint.forceTimeout));
+    this.cleanups.flush();
+    // A cleanup that throws at once still belongs in the output.
+    queueMicrotask(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  override finish(): void {
+    this.endReload?.();
+    super.finish();
+  }
+
+  private missed(phase: Phase): boolean {
+    return [...this.errors].some((error) => error.code === 'ERR_TIMEOUT' && error.phase === phase);
+  }
+
+  waitingFor(): string[] {
+    const { waitingFor } = this.cleanups;
+    return waitingFor ? [waitingFor] : this.work.labels;
+  }
+}

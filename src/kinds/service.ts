@@ -1,0 +1,39 @@
+import { serviceMachine } from '../../machines/service.ts';
+import { define } from '../actor/logic.ts';
+import { callback } from '../base/fields.ts';
+import type { CommonSpec, Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
+import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
+import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
+
+const fields = { ...commonFields, ...hookFields, serve: callback };
+
+/**
+ * Defines a service. What `onStart` returns is its resource, which reaches its other hooks as
+ * `ctx.resource` and those that need it in `ctx.deps`.
+ *
+ * @example
+ * const db = service({
+ *   name: 'db',
+ *   onStart: ({ signal }) => connect({ signal }),
+ *   onStop: ({ resource }) => resource.close(),
+ * });
+ */
+export function service<Resource = undefined, N extends Needs = NoNeeds>(
+  spec: ServiceSpec<Resource, N>,
+): Service<Resource, N> {
+  checkSpec('service', spec, fields);
+  return defineService(spec, { ...spec });
+}
+
+/** For templates, which check a spec of their own and bring the hooks. */
+export function defineService<Resource, N extends Needs>(
+  spec: CommonSpec<N>,
+  typedHooks: Omit<ServiceSpec<Resource, N>, keyof CommonSpec>,
+): Service<Resource, N> {
+  const hooks: UntypedHooks = typedHooks;
+  return define({
+    ...readSpec(spec),
+    machine: serviceMachine,
+    instantiate: (member) => new ServiceInstance(member, hooks),
+  });
+}

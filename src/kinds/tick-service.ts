@@ -1,0 +1,49 @@
+import { type TickServiceEvent, tickServiceMachine } from '../../machines/tick-service.ts';
+import { define } from '../actor/logic.ts';
+import { toMs } from '../base/duration.ts';
+import { atLeast, callback, deadline, duration, finiteDuration, required, text } from '../base/fields.ts';
+import type { Needs, NoNeeds, Service, TickServiceSpec } from '../tree/types.ts';
+import { readSchedule } from './schedule.ts';
+import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
+import { TickInstance, type TickSettings } from './tick-instance.ts';
+
+const fields = {
+  ...commonFields,
+  ...hookFields,
+  tick: required(callback),
+  interval: duration,
+  cron: text,
+  timezone: text,
+  jitter: finiteDuration,
+  tickTimeout: deadline,
+  maxFailures: atLeast(1),
+};
+
+/**
+ * Defines a service that works in rounds. Ticks never overlap and never burst to catch up.
+ *
+ * @example
+ * const mailer = tickService({
+ *   name: 'mailer',
+ *   needs: { db },
+ *   interval: '5s',
+ *   async tick({ deps, signal, reschedule }) {
+ *     if ((await sendBatch(deps.db, signal)) > 0) reschedule();
+ *   },
+ * });
+ */
+export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
+  spec: TickServiceSpec<Resource, N>,
+): Service<Resource, N, TickServiceEvent> {
+  const owner = checkSpec('tickService', spec, fields);
+  const settings: TickSettings = {
+    spec: { ...spec },
+    schedule: readSchedule(owner, spec),
+    tickTimeout: toMs(spec.tickTimeout, Infinity),
+  };
+  return define({
+    ...readSpec(spec),
+    machine: tickServiceMachine,
+    instantiate: (member) => new TickInstance(member, settings),
+  });
+}

@@ -1,0 +1,57 @@
+import { createRequire } from 'node:module';
+import { parseDuration, toMs } from '../../base/duration.ts';
+import { invalid } from '../../base/errors.ts';
+import { checkFields, field, required, text } from '../../base/fields.ts';
+import { fromContext } from '../../base/template.ts';
+import { createLock } from '../../kinds/singleton.ts';
+import type { Duration, Lock } from '../../tree/types.ts';
+import { Session, urlField } from './session.ts';
+
+export interface PostgresLockOptions {
+  /** A connection string, or a function that is asked for one at each connection. Not through a transaction pooler. */
+  url: string | (() => string | PromiseLike<string>);
+  /** Replicas that give the same name take turns. Default: the service's path. */
+  name?: string;
+  /**
+   * How long after its last word the server frees a silent holder's lock. The holder begins to stop
+   * after half of that. Default `'10s'`: less hands over sooner, and more rides out longer pauses.
+   */
+  lease?: Duration;
+}
+
+const fields = {
+  url: fromContext(required(urlField)),
+  name: text,
+  lease: field(
+    "a duration from '4s' to '1h'",
+    (value) => parseDuration(value) >= 4000 && parseDuration(value) <= 3_600_000,
+  ),
+};
+
+/**
+ * For `singleton`: of all replicas, only the holder of a PostgreSQL advisory lock runs the service.
+ * It needs PostgreSQL 14 or later, and the `pg` package.
+ *
+ * @example
+ * const mailer = tickService({ name: 'mailer', singleton: postgresLock({ url }), tick: ({ fence }) => send(fence) });
+ */
+export function postgresLock(options: PostgresLockOptions): Lock {
+  checkFields('postgresLock()', options, fields);
+  const { url, name } = options;
+  const lease = Math.round(toMs(options.lease, 10_000));
+  const { Client } = loadPg();
+  return createLock({
+    // After the half lease of silence, this leaves a quarter for the forced stop: its 1 s, or more.
+    resignTimeout: lease / 4,
+    stand: (path, events) => new Session({ Client, url, name: name ?? path, lease, ...events }),
+  });
+}
+
+function loadPg(): typeof import('pg') {
+  try {
+    return createRequire(import.meta.url)('pg');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
+    throw invalid('postgresLock() needs the package "pg". Run: npm install pg');
+  }
+}

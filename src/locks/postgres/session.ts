@@ -1,0 +1,129 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from 'pg';
+import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/clock.ts';
+import { formatDuration } from '../../base/duration.ts';
+import { describe } from '../../base/errors.ts';
+import { checkFields, field, required } from '../../base/fields.ts';
+import type { Candidacy } from '../../kinds/singleton.ts';
+import type { PostgresLockOptions } from './postgres-lock.ts';
+
+export const urlField = {
+  ...field('a postgres:// URL', (value) => typeof value === 'string' && /^postgres(ql)?:\/\//.test(value)),
+  secret: true,
+};
+
+interface Settings {
+  readonly Client: typeof Client;
+  readonly url: PostgresLockOptions['url'];
+  readonly name: string;
+  readonly lease: number;
+  onAcquired(fence: number): void;
+  onLost(error: unknown): void;
+}
+
+const POLL_INTERVAL = 200;
+const GOODBYE_TIMEOUT = 500;
+const UNDEFINED_TABLE = '42P01';
+
+// A server that has just started has forgotten its locks, while their holders may still be stopping.
+const TRY_LOCK = `select case when now() - pg_postmaster_start_time() < $2 * interval '1 ms'
+  then false else pg_try_advisory_lock($1) end as granted`;
+const CREATE_TABLE =
+  'create table if not exists statehost_locks (name text primary key, fence bigint not null)';
+const NEXT_FENCE = `insert into statehost_locks as locks values ($1, 1)
+  on conflict (name) do update set fence = locks.fence + 1 returning fence`;
+
+/** Replicas of different releases must agree on this. */
+const keyOf = (name: string): string =>
+  String(createHash('sha256').update(`statehost:${name}`).digest().readBigInt64BE());
+
+/** One connection, which asks for the lock and then holds it. Its times are real, as the server's are. */
+export class Session implements Candidacy {
+  private client?: Client;
+  private readonly over = new AbortController();
+  private cancelDeadline?: Cancel;
+  private closed?: Promise<void>;
+
+  constructor(private readonly settings: Settings) {
+    this.trustUntil(performance.now());
+    this.run().catch((error) => this.lose(error));
+  }
+
+  private async run(): Promise<void> {
+    const { Client, url, name, lease, onAcquired } = this.settings;
+    const { signal } = this.over;
+    const connectionString = typeof url === 'string' ? url : await url();
+    checkFields('postgresLock()', { url: connectionString }, { url: required(urlField) });
+    signal.throwIfAborted();
+    this.client = new Client({ connectionString, fallback_application_name: 'statehost' });
+    await this.client.on('error', (error) => this.lose(error)).connect();
+    // The first is the lease. TCP's own timeouts would not do: a proxy can keep a dead link open.
+    await this.ask(
+      `set idle_session_timeout = ${lease}; set statement_timeout = ${lease}; set synchronous_commit = on`,
+    );
+
+    while (!(await this.ask(TRY_LOCK, [keyOf(name), lease]))?.granted)
+      await sleep(POLL_INTERVAL, undefined, { signal });
+    onAcquired(await this.nextFence());
+    for (;;) {
+      await sleep(lease / 10, undefined, { signal });
+      await this.ask('select 1');
+    }
+  }
+
+  private async nextFence(): Promise<number> {
+    const raise = (): ReturnType<Session['ask']> => this.ask(NEXT_FENCE, [this.settings.name]);
+    const row = await raise().catch(async (error) => {
+      if (error.code !== UNDEFINED_TABLE) throw error;
+      await this.ask(CREATE_TABLE);
+      return raise();
+    });
+    return Number(row?.fence);
+  }
+
+  /** An answer shows that the server's lease began anew no earlier than the question was sent. */
+  private async ask(sql: string, values?: unknown[]): Promise<Record<string, unknown> | undefined> {
+    const sentAt = performance.now();
+    const result = await this.client?.query(sql, values);
+    this.over.signal.throwIfAborted();
+    this.trustUntil(sentAt);
+    return result?.rows?.[0];
+  }
+
+  private trustUntil(confirmedAt: number): void {
+    const half = this.settings.lease / 2;
+    const silence = (): Error => new Error(`no answer from PostgreSQL for ${formatDuration(half)}`);
+    const left = confirmedAt + half - performance.now();
+    // After a pause of this process, the answer can be older than the lease.
+    if (left <= 0) throw silence();
+    this.cancelDeadline?.();
+    this.cancelDeadline = startTimer(systemClock, left, () => this.lose(silence()));
+  }
+
+  /** The connection stays open until `close`, so a lock that is still ours stays so while the service stops. */
+  private lose(cause: unknown): void {
+    if (this.over.signal.aborted) return;
+    this.over.abort();
+    this.cancelDeadline?.();
+    this.settings.onLost(
+      new Error(`the lock "${this.settings.name}" is out of reach: ${describe(cause)}`, { cause }),
+    );
+  }
+
+  /** The end of the session frees the lock. */
+  close(): Promise<void> {
+    this.over.abort();
+    this.cancelDeadline?.();
+    const { client } = this;
+    this.closed ??=
+      client &&
+      withDeadline(
+        systemClock,
+        GOODBYE_TIMEOUT,
+        client.end().catch(() => {}),
+        () => void client.connection.stream.destroy(),
+      );
+    return this.closed ?? Promise.resolve();
+  }
+}

@@ -1,0 +1,133 @@
+import type { Logger } from 'pino';
+import { isInvalid, ServiceError } from '../base/errors.ts';
+import { checkFields, either, flag, section } from '../base/fields.ts';
+import { createLogger, defaultFormat, silentLogger } from '../base/logger.ts';
+import {
+  type Host,
+  type HostOptions,
+  hostFields,
+  hostTree,
+  type Outcome,
+  plantTree,
+  treeOf,
+} from '../host/host.ts';
+import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
+import { addressField, parseAddress } from '../net/address.ts';
+import type { SideServer } from '../net/side-server.ts';
+import type { Tree } from '../tree/tree.ts';
+import type { AnyService } from '../tree/types.ts';
+import { flushOutput, refuse } from './exit.ts';
+import { handleSignals } from './signals.ts';
+
+export interface RunOptions extends HostOptions {
+  /** `host:port`, or a port on loopback, for `/livez`, `/readyz`, `/status` and `/metrics`. */
+  telemetry?: string | number;
+  /** Serves the dashboard and Stately's inspector. */
+  inspector?: boolean | InspectorOptions;
+  /** `false` leaves SIGINT, SIGTERM and SIGHUP alone. */
+  signals?: boolean;
+  /** `false` leaves uncaught exceptions and unhandled rejections alone. */
+  crashes?: boolean;
+  /** `false` resolves with the outcome in place of ending the process. */
+  exit?: boolean;
+}
+
+const fields = {
+  ...hostFields,
+  telemetry: addressField,
+  inspector: either(flag, section(inspectorFields)),
+  signals: flag,
+  crashes: flag,
+  exit: flag,
+};
+
+/**
+ * Runs a tree of services as the whole program: it handles signals and crashes, and when the host
+ * has ended it flushes the log and exits with the outcome's code.
+ *
+ * @example
+ * await run(orchestrator({ name: 'app', services: [db, mailer] }));
+ */
+export async function run(root: AnyService, options: RunOptions = {}): Promise<Outcome> {
+  const exits = options?.exit !== false;
+  try {
+    checkFields('run()', options, fields);
+    const tree = plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) });
+    return await ownProcess(tree, options);
+  } catch (error) {
+    if (exits && isInvalid(error)) return refuse(error.message);
+    throw error;
+  }
+}
+
+async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
+  const host = hostTree(tree, options);
+  const log = tree.logger?.child({ service: tree.root.path }) ?? silentLogger();
+  let forcedExitCode: number | undefined;
+  const undo = [
+    keepAlive(),
+    ignoreClosedOutput(),
+    options.crashes !== false && handleCrashes(tree),
+    options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
+  ];
+
+  const { errors, exitCode } = await runBeside(host, log, options);
+  const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
+  await flushOutput(tree.logger);
+  if (options.exit !== false) process.exit(outcome.exitCode);
+  for (const step of undo) if (step) step();
+  return outcome;
+}
+
+/** Runs the host with the servers that watch it, which are loaded only when asked for. */
+async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<Outcome> {
+  const servers: SideServer[] = [];
+  try {
+    const telemetry = parseAddress(options.telemetry);
+    if (telemetry) {
+      const server = await (await import('../telemetry/server.ts')).openTelemetry(host, telemetry);
+      servers.push(server);
+      log.info({ url: server.url }, `telemetry on ${server.url}/status`);
+    }
+    if (options.inspector) {
+      const { serveInspector } = await import('../inspector/server.ts');
+      const server = await serveInspector(host, options.inspector === true ? {} : options.inspector);
+      servers.push(server);
+      log.info({ url: server.url }, `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`);
+    }
+    // The outcome has whatever start() rejects with.
+    host.start().catch(() => {});
+    return await host.done;
+  } catch (cause) {
+    const error = new ServiceError({ service: treeOf(host).root.path, phase: 'start', cause });
+    log.fatal(error.message.slice(error.service.length + 1));
+    await host.stop();
+    return { errors: [error], exitCode: 1 };
+  } finally {
+    await Promise.all(servers.map((server) => server.close()));
+  }
+}
+
+function keepAlive(): () => void {
+  const timer = setInterval(() => {}, 2 ** 30);
+  return () => clearInterval(timer);
+}
+
+/** Without a listener, a write to a closed pipe is an uncaught exception. */
+function ignoreClosedOutput(): () => void {
+  const ignore = (): void => {};
+  const streams = [process.stdout, process.stderr];
+  for (const stream of streams) stream.on('error', ignore);
+  return () => {
+    for (const stream of streams) stream.off('error', ignore);
+  };
+}
+
+function handleCrashes(tree: Tree): () => void {
+  function crash(error: unknown): void {
+    if (tree.root.instance) tree.root.instance.fail(error);
+    else tree.logger?.error({ err: error }, 'uncaught error after the host had stopped');
+  }
+  process.on('uncaughtException', crash).on('unhandledRejection', crash);
+  return () => void process.off('uncaughtException', crash).off('unhandledRejection', crash);
+}

@@ -1,0 +1,57 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { field, required, text } from '../../base/fields.ts';
+import { schemaField } from '../../base/schema.ts';
+import { defineService } from '../../kinds/service.ts';
+import { checkSpec, commonFields } from '../../kinds/spec.ts';
+import type { CommonSpec, Needs, NoNeeds, Service } from '../../tree/types.ts';
+import { formatOf, load } from './load.ts';
+
+export interface ConfigServiceSpec<Values, N extends Needs = NoNeeds> extends Omit<CommonSpec<N>, 'name'> {
+  /** Default `config`. */
+  name?: string;
+  /** Any Standard Schema, such as one from zod. */
+  schema: StandardSchemaV1<unknown, Values>;
+  /** A .json, .yaml, .yml or .env file. */
+  file?: string;
+  /** With `APP`, the variable `APP_DB_POOL_SIZE` sets `db.poolSize`. */
+  envPrefix?: string;
+}
+
+export interface ConfigService<Values, N extends Needs = NoNeeds>
+  extends Service<{ readonly current: Values }, N> {
+  /** Reads the settings now, with no host: for those that decide which services there are. */
+  load(): Promise<Values>;
+}
+
+const fields = {
+  ...commonFields,
+  schema: required(schemaField),
+  file: field(
+    'the path of a .json, .yaml, .yml or .env file',
+    (value) => typeof value === 'string' && formatOf(value) !== undefined,
+  ),
+  envPrefix: text,
+};
+
+/**
+ * Defines a service that reads a file and the environment, which wins. A reload reads both again,
+ * before any dependent's `onReload`, and a bad file keeps the last good values.
+ *
+ * @example
+ * const config = configService({ schema: z.object({ port: z.number() }), file: 'app.yaml', envPrefix: 'APP' });
+ * const http = httpService({ name: 'http', needs: { config }, port: ({ deps }) => deps.config.current.port });
+ */
+export function configService<Values, N extends Needs = NoNeeds>(
+  spec: ConfigServiceSpec<Values, N>,
+): ConfigService<Values, N> {
+  const named = { ...spec, name: spec?.name ?? 'config' };
+  checkSpec('configService', named, fields);
+  const read = (): Promise<Values> => load(named.schema, named.file, named.envPrefix);
+  const service = defineService<{ current: Values }, N>(named, {
+    onStart: async () => ({ current: await read() }),
+    async onReload({ resource }) {
+      resource.current = await read();
+    },
+  });
+  return Object.assign(service, { load: read });
+}

@@ -1,0 +1,82 @@
+/** Settings on their way from a file or a variable to the schema. No error made here holds a value. */
+import { invalid } from '../../base/errors.ts';
+
+export type Path = readonly string[];
+
+/** Where a setting came from. */
+export interface Origin {
+  /** Such as `app.yaml:3` or `the variable APP_PORT`. */
+  readonly where: string;
+  /** Another reading of the same text, to try if the schema refuses the first. */
+  readonly otherReading?: unknown;
+}
+
+export interface Settings {
+  readonly data: Record<string, unknown>;
+  /** By `keyOf(path)`. */
+  readonly origins: Map<string, Origin>;
+}
+
+export interface Variable {
+  readonly name: string;
+  readonly text: string;
+  readonly where: string;
+}
+
+export const keyOf = (path: Path): string => JSON.stringify(path);
+
+export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
+
+/** A whole number so large that it has lost digits. */
+export const isInexact = (value: unknown): boolean => Number.isInteger(value) && !Number.isSafeInteger(value);
+
+const isContainer = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null;
+
+export function valueAt(data: unknown, path: Path): unknown {
+  return path.reduce(
+    (value, key) => (isContainer(value) && Object.hasOwn(value, key) ? value[key] : undefined),
+    data,
+  );
+}
+
+const copies = new WeakSet<object>();
+
+/** YAML's aliases can put one object in two places, so it is copied before its first change. */
+function ownCopy(value: unknown): object {
+  if (isContainer(value) && copies.has(value)) return value;
+  const copy = Array.isArray(value) ? [...value] : { ...(isContainer(value) && value) };
+  copies.add(copy);
+  return copy;
+}
+
+export function setAt(data: Record<string, unknown>, [key = '', ...rest]: Path, value: unknown): void {
+  let own = value;
+  if (rest.length > 0) {
+    const old = valueAt(data, [key]);
+    own = ownCopy(old);
+    setAt(own as Record<string, unknown>, rest, value);
+  }
+  // Not by assignment, which for `__proto__` would change the prototype.
+  Object.defineProperty(data, key, { value: own, enumerable: true, writable: true, configurable: true });
+}
+
+/** Each path in `data`, with its value. */
+export function* walk(data: unknown, path: Path = []): Generator<[Path, unknown]> {
+  yield [path, data];
+  if (isContainer(data)) for (const [key, value] of Object.entries(data)) yield* walk(value, [...path, key]);
+}
+
+/** Gives the number of the line that an offset lies in. */
+export function lineFinder(text: string): (offset: number) => number {
+  const starts = [...text.matchAll(/^/gm)].map(({ index }) => index);
+  return (offset) => {
+    let [low, high] = [1, starts.length];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if ((starts[middle - 1] ?? 0) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  };
+}

@@ -1,0 +1,137 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import {
+  callback,
+  checkFields,
+  either,
+  type Fields,
+  field,
+  isRecord,
+  required,
+  section,
+} from '../../base/fields.ts';
+import { schemaField } from '../../base/schema.ts';
+import { instanceOf } from '../../kinds/context.ts';
+import type { ServiceInstance } from '../../kinds/service-instance.ts';
+import type { StartContext } from '../../tree/types.ts';
+import { Owner } from './owner.ts';
+import { type Registration, Registry } from './registry.ts';
+import type { HttpHandler, Protocol, RpcContext } from './types.ts';
+
+export interface Method {
+  readonly namespace: string;
+  readonly schema?: StandardSchemaV1;
+  handler(params: unknown, ctx: RpcContext): unknown;
+}
+
+type Declared = Method['handler'] | { params: StandardSchemaV1; handler: Method['handler'] };
+
+const matching = (expected: string, pattern: RegExp) =>
+  required(field(expected, (value) => typeof value === 'string' && pattern.test(value)));
+
+export const pathField = matching('a path that begins with "/", with no query or pattern', /^\/[^?#*\s]*$/);
+const namespaceField = matching('letters and digits, other than "rpc"', /^(?!rpc$)[a-z\d][a-z\d.-]*$/i);
+const methodField = required(
+  either(callback, section({ params: required(schemaField), handler: required(callback) })),
+);
+const protocolFields: Fields = {
+  name: matching('letters, digits, "-", "_" and "."', /^[\w.-]+$/),
+  versions: required(
+    field(
+      'an array of whole numbers',
+      (value) =>
+        Array.isArray(value) && value.length > 0 && value.every((v) => Number.isInteger(v) && v >= 0),
+    ),
+  ),
+  run: required(callback),
+};
+
+/** All that services have registered on one server. */
+export class Catalogue {
+  readonly methods = new Registry<Method>('the method');
+  /** By `namespace_name`. */
+  readonly subscriptions = new Registry<Method>('the subscription');
+  /** By `name.version`. */
+  readonly protocols = new Registry<{ protocol: Protocol; version: number }>('the protocol');
+  private readonly paths = new Registry<HttpHandler>('the path');
+  private longestPath = 0;
+  private readonly owners = new WeakMap<ServiceInstance, Owner>();
+
+  constructor(private readonly namespaces?: readonly string[]) {}
+
+  get hasApi(): boolean {
+    return !this.methods.isEmpty || !this.subscriptions.isEmpty;
+  }
+
+  ownerOf(ctx: StartContext): Owner {
+    const instance = instanceOf(ctx);
+    const owner = this.owners.get(instance) ?? new Owner(instance);
+    this.owners.set(instance, owner);
+    return owner;
+  }
+
+  registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void {
+    const owner = this.ownerOf(ctx);
+    checkFields('registerHttp()', { path, handler }, { path: pathField, handler: required(callback) });
+    this.paths.add(path.replace(/\/+$/, '') || '/', owner, handler);
+    this.longestPath = Math.max(this.longestPath, path.length);
+  }
+
+  registerApi(
+    ctx: StartContext,
+    namespace: string,
+    methods: object,
+    options: { subscriptions?: object } = {},
+  ): void {
+    const owner = this.ownerOf(ctx);
+    const plain = field('a plain object', (value) => isRecord(value) && isPlain(value));
+    checkFields(
+      'registerApi()',
+      { namespace, methods },
+      { namespace: namespaceField, methods: required(plain) },
+    );
+    checkFields('registerApi()', options, { subscriptions: plain });
+    const isServed = this.namespaces?.includes(namespace) ?? true;
+
+    for (const [registry, table] of [
+      [this.methods, methods],
+      [this.subscriptions, options.subscriptions ?? {}],
+    ] as const) {
+      for (const [name, declared] of Object.entries<Declared>({ ...table })) {
+        checkFields(`registerApi("${namespace}")`, { [name]: declared }, { [name]: methodField });
+        if (registry === this.methods && /^(un)?subscribe$/.test(name)) {
+          throw new Error(`${namespace}_${name} is built in. Pass { subscriptions } as the fourth argument.`);
+        }
+        const { params: schema, handler } =
+          typeof declared === 'function' ? { params: undefined, handler: declared } : declared;
+        if (isServed)
+          registry.add(`${namespace}_${name}`, owner, { namespace, schema, handler: handler.bind(table) });
+      }
+    }
+  }
+
+  registerProtocol(ctx: StartContext, protocol: Protocol): void {
+    const owner = this.ownerOf(ctx);
+    checkFields('registerProtocol()', protocol, protocolFields);
+    for (const version of protocol.versions)
+      this.protocols.add(`${protocol.name}.${version}`, owner, { protocol, version });
+  }
+
+  /** The longest registered path that `path` is, or lies below. */
+  route(path: string): Registration<HttpHandler> | undefined {
+    let end = path.length <= this.longestPath ? path.length : path.lastIndexOf('/', this.longestPath);
+    for (; end > 0; end = path.lastIndexOf('/', end - 1)) {
+      const found = this.paths.get(path.slice(0, end));
+      if (found) return found;
+    }
+    return this.paths.get('/');
+  }
+
+  prune(): void {
+    for (const registry of [this.paths, this.methods, this.subscriptions, this.protocols]) registry.prune();
+  }
+}
+
+/** The methods of a class would be silently left out, as only own properties are served. */
+function isPlain(value: object): boolean {
+  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}

@@ -1,0 +1,101 @@
+import {
+  callback,
+  checkFields,
+  either,
+  field,
+  isRecord,
+  off,
+  portNumber,
+  required,
+  section,
+  text,
+  textList,
+} from '../../base/fields.ts';
+import { fromContext, resolveField } from '../../base/template.ts';
+import { defineService } from '../../kinds/service.ts';
+import { checkSpec, commonFields } from '../../kinds/spec.ts';
+import { LOOPBACK } from '../../net/address.ts';
+import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
+import { pathField } from './catalogue.ts';
+import { requireJwt, secretField } from './jwt.ts';
+import { limitFields, readLimits } from './limits.ts';
+import { openServer } from './server.ts';
+import type { HttpResource, HttpServiceSpec } from './types.ts';
+
+const listOf = (expected: string, pattern: RegExp) =>
+  field(
+    `an array of ${expected}`,
+    (value) => textList.accepts(value) && (value as string[]).every((entry) => pattern.test(entry)),
+  );
+
+const origins = listOf("origins such as 'https://example.com', or '*'", /^(\*|[a-z-]+:\/\/[^/*A-Z]+)$/);
+const tlsField = { ...field('an object of TLS options', isRecord), secret: true };
+
+const fields = {
+  ...commonFields,
+  port: required(fromContext(portNumber)),
+  host: fromContext(text),
+  handler: callback,
+  tls: fromContext(tlsField),
+  allowedHosts: listOf(
+    "names such as 'example.com', '*.example.com' or '*', with no port",
+    /^(\*|(\*\.)?[\w.-]+)$/,
+  ),
+  allowedOrigins: origins,
+  rpc: either(
+    section({
+      path: { ...pathField, required: false },
+      namespaces: textList,
+      cors: origins,
+      jwtSecret: fromContext(secretField),
+    }),
+    off,
+  ),
+  limits: section(limitFields),
+};
+
+/**
+ * Defines a service that owns one server. Other services share its port for HTTP, JSON-RPC and
+ * WebSocket protocols. At a stop it drains: replies in flight finish, and nothing new is accepted.
+ *
+ * @example
+ * const http = httpService({ name: 'http', port: 8080 });
+ * const api = service({
+ *   name: 'api',
+ *   needs: { http },
+ *   onStart: (ctx) => ctx.deps.http.registerApi(ctx, 'clock', { now: () => Date.now() }),
+ * });
+ */
+export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>): Service<HttpResource, N> {
+  checkSpec('httpService', spec, fields);
+  const { port, host = LOOPBACK, tls, handler, allowedHosts, allowedOrigins, rpc = {} } = spec;
+  const { jwtSecret } = rpc || {};
+  // A secret read from a variable that is not set must not turn the check off.
+  if (rpc && 'jwtSecret' in rpc)
+    checkFields(
+      `httpService "${spec.name}"`,
+      { jwtSecret },
+      { jwtSecret: required(fromContext(secretField)) },
+      'rpc.',
+    );
+  const limits = readLimits(spec.limits);
+
+  return defineService(spec, {
+    async onStart(ctx) {
+      const secret = jwtSecret && (await resolveField(ctx, 'jwtSecret', jwtSecret, required(secretField)));
+      return openServer(ctx, {
+        address: {
+          port: await resolveField(ctx, 'port', port, required(portNumber)),
+          host: await resolveField(ctx, 'host', host, required(text)),
+        },
+        tls: tls && (await resolveField(ctx, 'tls', tls, tlsField)),
+        handler: handler && (await resolveField(ctx, 'handler', handler, required(callback))),
+        authorize: secret ? await requireJwt(secret) : undefined,
+        rpc: rpc || undefined,
+        allowedHosts,
+        allowedOrigins,
+        limits,
+      });
+    },
+  });
+}

@@ -1,0 +1,39 @@
+import type { IncomingMessage } from 'node:http';
+import { describe } from '../../base/errors.ts';
+import { field } from '../../base/fields.ts';
+
+/** Resolves with the reason to refuse a request, or with nothing. */
+export type Authorize = (request: IncomingMessage) => Promise<string | undefined>;
+
+/** A token that never expires has to be fresh. go-ethereum's clients sign a new one for each request. */
+const MAX_AGE_SECONDS = 60;
+
+export const secretField = {
+  ...field(
+    'a string or a Uint8Array of 32 bytes or more',
+    (value) => (typeof value === 'string' || value instanceof Uint8Array) && Buffer.byteLength(value) >= 32,
+  ),
+  secret: true,
+};
+
+export async function requireJwt(secret: string | Uint8Array): Promise<Authorize> {
+  const { jwtVerify } = await import('jose');
+  const key = await crypto.subtle.importKey(
+    'raw',
+    Buffer.from(secret),
+    { name: 'HMAC', hash: 'SHA-256' },
+    false,
+    ['verify'],
+  );
+  return async ({ headers }) => {
+    const token = /^Bearer (\S+)$/i.exec(headers.authorization ?? '')?.[1];
+    if (!token) return 'A bearer token is required.';
+    try {
+      const { exp, iat = 0 } = (await jwtVerify(token, key, { algorithms: ['HS256'] })).payload;
+      if (exp !== undefined || Math.abs(Date.now() / 1000 - iat) <= MAX_AGE_SECONDS) return undefined;
+      return `The token needs an "exp", or an "iat" within ${MAX_AGE_SECONDS} s of now.`;
+    } catch (error) {
+      return `The token is not valid: ${describe(error)}.`;
+    }
+  };
+}

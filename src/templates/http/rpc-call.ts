@@ -1,0 +1,129 @@
+/** Running one method for one caller. */
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { pathOfIssue } from '../../base/schema.ts';
+import { isThenable } from '../../base/work.ts';
+import type { Method } from './catalogue.ts';
+import { isAbortEcho } from './owner.ts';
+import type { Registration } from './registry.ts';
+import { CODES, isRpcError, RpcError } from './rpc-error.ts';
+import type { RpcContext } from './types.ts';
+
+/** The other end of a request or a WebSocket. */
+export interface Caller {
+  /** Shared by all callers on one connection. */
+  readonly connection: { callsInFlight: number };
+  /** Returns a function that takes the listener off again. */
+  onGone(listener: () => void): () => void;
+}
+
+/** The second half of a response: `"result":…` or `"error":…`. */
+export type Answer = string;
+
+const MAX_ISSUES = 20;
+
+export const failure = (code: number, message: string, data?: unknown): Answer =>
+  `"error":${JSON.stringify({ code, message, data })}`;
+
+export const UNAVAILABLE = failure(CODES.unavailable, 'Service unavailable');
+const INTERNAL_ERROR = failure(CODES.internalError, 'Internal error');
+
+/** `undefined` is `null`. What JSON has no form for throws. */
+export function toJson(value: unknown): string {
+  const json = JSON.stringify(value ?? null);
+  if (json === undefined) throw new TypeError(`a ${typeof value} cannot be sent as JSON`);
+  return json;
+}
+
+/** Most methods never look at their signal, so it is made on demand. */
+class CallContext implements RpcContext {
+  #controller?: AbortController;
+  #stopListening?: () => void;
+  #ended = false;
+  readonly #caller: Caller;
+
+  constructor(caller: Caller) {
+    this.#caller = caller;
+  }
+
+  get signal(): AbortSignal {
+    if (!this.#controller) {
+      const controller = new AbortController();
+      this.#controller = controller;
+      if (!this.#ended) this.#stopListening = this.#caller.onGone(() => controller.abort());
+    }
+    return this.#controller.signal;
+  }
+
+  abort(): void {
+    this.#controller ??= new AbortController();
+    this.#controller.abort();
+  }
+
+  /** Whether an error is only the echo of an abort. */
+  end(error?: unknown): boolean {
+    this.#ended = true;
+    this.#stopListening?.();
+    return isAbortEcho(this.#controller?.signal, error);
+  }
+}
+
+/** Answers at once if the method does. Otherwise its owner's `onStop` waits for it. */
+export function callMethod(
+  { owner, value: { schema, handler } }: Registration<Method>,
+  params: unknown,
+  caller: Caller,
+): Answer | Promise<Answer> {
+  const ctx = new CallContext(caller);
+  const fail = (error: unknown): Answer => {
+    if (ctx.end(error)) return UNAVAILABLE;
+    try {
+      if (isRpcError(error)) return failure(error.code, error.message, error.data);
+      owner.report(error);
+    } catch (unserialisable) {
+      owner.report(unserialisable);
+    }
+    return INTERNAL_ERROR;
+  };
+  const succeed = (result: unknown): Answer => {
+    ctx.end();
+    return `"result":${toJson(result)}`;
+  };
+
+  let result: unknown;
+  try {
+    result = schema ? validate(schema, params).then((valid) => handler(valid, ctx)) : handler(params, ctx);
+    if (!isThenable(result)) return succeed(result);
+  } catch (error) {
+    return fail(error);
+  }
+
+  const release = owner.instance.hold('a JSON-RPC call');
+  return new Promise((resolve) => {
+    const forget = owner.stopped.on(() => {
+      ctx.abort();
+      resolve(UNAVAILABLE);
+    });
+    Promise.resolve(result)
+      .then(succeed)
+      .catch(fail)
+      .then((answer) => {
+        forget();
+        resolve(answer);
+        release();
+      });
+  });
+}
+
+async function validate(schema: StandardSchemaV1, params: unknown): Promise<unknown> {
+  const result = await schema['~standard'].validate(params);
+  if (!result.issues) return result.value;
+  if (Array.isArray(params) && params.length === 0) {
+    // No params at all, which also suits a method whose named params are all optional.
+    const named = await schema['~standard'].validate({});
+    if (!named.issues) return named.value;
+  }
+  const issues = result.issues
+    .slice(0, MAX_ISSUES)
+    .map((issue) => ({ path: pathOfIssue(issue), message: issue.message }));
+  throw new RpcError(CODES.invalidParams, 'Invalid params', issues);
+}

@@ -1,0 +1,139 @@
+/** JSON-RPC 2.0: from the text of a message to the text of its response. */
+import { isRecord } from '../../base/fields.ts';
+import type { Catalogue } from './catalogue.ts';
+import type { Limits } from './limits.ts';
+import { type Answer, type Caller, callMethod, failure, UNAVAILABLE } from './rpc-call.ts';
+import { CODES } from './rpc-error.ts';
+import type { Subscriber } from './rpc-subscriptions.ts';
+
+type Id = string | number | null;
+
+/** Undefined when there is nothing to send, as for a notification. */
+export type Response = string | undefined;
+
+const PARSE_ERROR = failure(CODES.parseError, 'Parse error');
+const INVALID_REQUEST = failure(CODES.invalidRequest, 'Invalid Request');
+const METHOD_NOT_FOUND = failure(CODES.methodNotFound, 'Method not found');
+const NEEDS_WEBSOCKET = failure(CODES.methodNotFound, 'Subscriptions need a WebSocket');
+const NO_NAME = failure(CODES.invalidParams, 'The first param must be the name of a subscription');
+
+const envelope = (id: Id, answer: Answer): string => `{"jsonrpc":"2.0","id":${JSON.stringify(id)},${answer}}`;
+
+const isId = (id: unknown): id is Id => id === null || typeof id === 'string' || typeof id === 'number';
+const idOf = (request: unknown): Id | undefined =>
+  isRecord(request) && isId(request.id) ? request.id : undefined;
+
+export class Dispatcher {
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly limits: Limits,
+    /** Whether more may be about to be registered. */
+    private readonly isStarting: () => boolean,
+  ) {}
+
+  /** Answers at once if the method does, and never throws. `subscriber` is there on a WebSocket. */
+  dispatch(text: string, caller: Caller, subscriber?: Subscriber): Response | Promise<Response> {
+    let message: unknown;
+    try {
+      message = JSON.parse(text);
+    } catch {
+      return envelope(null, PARSE_ERROR);
+    }
+    const { connection } = caller;
+    if (connection.callsInFlight >= this.limits.callsInFlight) {
+      const refusal = failure(
+        CODES.limitExceeded,
+        `Too many calls in flight: the limit is ${this.limits.callsInFlight}`,
+      );
+      if (Array.isArray(message)) return refuseBatch(message, refusal);
+      return idOf(message) === undefined ? undefined : envelope(idOf(message) ?? null, refusal);
+    }
+    const response = Array.isArray(message)
+      ? this.batch(message, caller, subscriber)
+      : this.single(message, caller, subscriber);
+    if (typeof response !== 'object') return response;
+    connection.callsInFlight++;
+    return response.then((settled) => {
+      connection.callsInFlight--;
+      return settled;
+    });
+  }
+
+  /** One call after another, so that none runs once the response is too large. */
+  private async batch(requests: unknown[], caller: Caller, subscriber?: Subscriber): Promise<Response> {
+    const { batchCalls, batchResponseBytes } = this.limits;
+    if (requests.length === 0) return envelope(null, INVALID_REQUEST);
+    if (requests.length > batchCalls) {
+      return refuseBatch(
+        requests,
+        failure(CODES.invalidRequest, `Batch too large: the limit is ${batchCalls} calls`),
+      );
+    }
+    const tooLarge = failure(
+      CODES.responseTooLarge,
+      `Response too large: the limit is ${batchResponseBytes} bytes`,
+    );
+    const responses: string[] = [];
+    let bytes = 0;
+    for (const request of requests) {
+      const response =
+        bytes > batchResponseBytes ? undefined : await this.single(request, caller, subscriber);
+      bytes += Buffer.byteLength(response ?? '');
+      const id = idOf(request);
+      if (bytes <= batchResponseBytes && response) responses.push(response);
+      else if (id !== undefined) responses.push(envelope(id, tooLarge));
+    }
+    return responses.length > 0 ? `[${responses.join(',')}]` : undefined;
+  }
+
+  private single(request: unknown, caller: Caller, subscriber?: Subscriber): Response | Promise<Response> {
+    if (!isRecord(request)) return envelope(null, INVALID_REQUEST);
+    const { jsonrpc, method, id } = request;
+    // Some clients send null for no params.
+    const params = request.params ?? [];
+    if (
+      jsonrpc !== '2.0' ||
+      typeof method !== 'string' ||
+      typeof params !== 'object' ||
+      !(id === undefined || isId(id))
+    ) {
+      return envelope(idOf(request) ?? null, INVALID_REQUEST);
+    }
+    const answer = this.answer(method, params, caller, subscriber);
+    const wrap = (settled: Answer): Response => (id === undefined ? undefined : envelope(id, settled));
+    return typeof answer === 'string' ? wrap(answer) : answer.then(wrap);
+  }
+
+  private answer(
+    method: string,
+    params: object,
+    caller: Caller,
+    subscriber?: Subscriber,
+  ): Answer | Promise<Answer> {
+    const { methods, subscriptions } = this.catalogue;
+    const found = methods.get(method);
+    if (found) return found.owner.isServing ? callMethod(found, params, caller) : UNAVAILABLE;
+    if (method === 'rpc_modules') {
+      const namespaces = [
+        'rpc',
+        ...[...methods.values(), ...subscriptions.values()].map(({ namespace }) => namespace),
+      ];
+      return `"result":${JSON.stringify(Object.fromEntries(namespaces.map((namespace) => [namespace, '1.0'])))}`;
+    }
+
+    const [, namespace, verb] = /^([^_]+)_((?:un)?subscribe)$/.exec(method) ?? [];
+    if (!namespace) return this.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
+    if (!subscriber) return NEEDS_WEBSOCKET;
+    const [first, ...rest]: unknown[] = Array.isArray(params) ? params : [];
+    if (verb === 'unsubscribe') return subscriber.unsubscribe(first);
+    if (typeof first !== 'string') return NO_NAME;
+    const feed = subscriptions.get(`${namespace}_${first}`);
+    if (feed) return feed.owner.isServing ? subscriber.subscribe(feed, rest) : UNAVAILABLE;
+    return this.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
+  }
+}
+
+/** Under the id of its first call, which is where go-ethereum's client looks for it. */
+function refuseBatch(requests: unknown[], refusal: Answer): string {
+  return `[${envelope(requests.map(idOf).find((id) => id !== undefined) ?? null, refusal)}]`;
+}

@@ -1,0 +1,42 @@
+import { invalid, show } from '../../base/errors.ts';
+
+const BRAND = Symbol.for('statehost.RpcError');
+
+/**
+ * An error for the caller of a JSON-RPC method. Any other throw reaches the caller as -32603, with no detail.
+ *
+ * @example
+ * throw new RpcError(-32001, 'No such account', { id });
+ */
+export class RpcError extends Error {
+  constructor(
+    readonly code: number,
+    message: string,
+    readonly data?: unknown,
+  ) {
+    if (!Number.isInteger(code))
+      throw invalid(`RpcError takes a whole number as its code, not ${show(code)}.`);
+    super(message);
+    Object.defineProperty(this, BRAND, { value: true });
+  }
+
+  override get name(): string {
+    return 'RpcError';
+  }
+}
+
+/** Not `instanceof`, because a loader can hand a program a second copy of this library. */
+export const isRpcError = (error: unknown): error is RpcError => error instanceof Error && BRAND in error;
+
+/** The first five are the specification's. The others are in use among Ethereum nodes. */
+export const CODES = {
+  parseError: -32700,
+  invalidRequest: -32600,
+  methodNotFound: -32601,
+  invalidParams: -32602,
+  internalError: -32603,
+  subscriptionNotFound: -32000,
+  unavailable: -32002,
+  responseTooLarge: -32003,
+  limitExceeded: -32005,
+} as const;

@@ -1,0 +1,108 @@
+/** JSON-RPC over POST. */
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { listsOrigin } from '../../net/access.ts';
+import { replyText } from '../../net/replies.ts';
+import type { Authorize } from './jwt.ts';
+import type { Limits } from './limits.ts';
+import type { Caller } from './rpc-call.ts';
+import type { Dispatcher, Response } from './rpc-dispatcher.ts';
+
+export interface RpcEndpoint {
+  readonly path: string;
+  readonly dispatcher: Dispatcher;
+  readonly limits: Limits;
+  readonly cors: readonly string[];
+  readonly authorize?: Authorize;
+}
+
+// A page on another site can send other types without asking first.
+const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i;
+
+export function servePost(
+  rpc: RpcEndpoint,
+  request: IncomingMessage,
+  response: ServerResponse,
+  connection: Caller['connection'],
+): void {
+  const { origin, 'content-type': type = '' } = request.headers;
+  const isAllowed = origin !== undefined && listsOrigin(rpc.cors, origin);
+  if (isAllowed) response.setHeader('access-control-allow-origin', origin).setHeader('vary', 'origin');
+
+  if (request.method === 'OPTIONS') preflight(response, isAllowed);
+  else if (request.method !== 'POST')
+    replyText(response, 405, 'JSON-RPC takes POST or a WebSocket.', { allow: 'POST, OPTIONS' });
+  else if (!JSON_TYPE.test(type)) replyText(response, 415, 'The content type must be application/json.');
+  else if (!rpc.authorize) readCall(rpc, request, response, connection);
+  else {
+    void rpc.authorize(request).then((refusal) => {
+      if (refusal) replyText(response, 401, refusal, { 'www-authenticate': 'Bearer' });
+      else readCall(rpc, request, response, connection);
+    });
+  }
+}
+
+function preflight(response: ServerResponse, isAllowed: boolean): void {
+  if (!isAllowed) {
+    replyText(response, 403, 'This origin is not in rpc.cors.');
+    return;
+  }
+  response.writeHead(204, {
+    'access-control-allow-methods': 'POST',
+    'access-control-allow-headers': 'content-type, authorization',
+    'access-control-max-age': '600',
+  });
+  response.end();
+}
+
+function readCall(
+  rpc: RpcEndpoint,
+  request: IncomingMessage,
+  response: ServerResponse,
+  connection: Caller['connection'],
+): void {
+  const { messageBytes } = rpc.limits;
+  // Node discards the rest of the body, within `requestTimeout`. A close now could lose this reply.
+  const refuse = (): void => replyText(response, 413, `The body is larger than ${messageBytes} bytes.`);
+  if (Number(request.headers['content-length']) > messageBytes) {
+    refuse();
+    return;
+  }
+
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  request.on('data', (chunk: Buffer) => {
+    bytes += chunk.length;
+    if (bytes <= messageBytes) chunks.push(chunk);
+    else if (!response.headersSent) refuse();
+  });
+  request.on('end', () => {
+    if (bytes > messageBytes) return;
+    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString();
+    const answer = rpc.dispatcher.dispatch(text, new PostCaller(response, connection));
+    if (typeof answer === 'object') void answer.then((settled) => respond(response, settled));
+    else respond(response, answer);
+  });
+}
+
+function respond(response: ServerResponse, body: Response): void {
+  if (body === undefined) response.writeHead(204);
+  else
+    response.writeHead(200, {
+      'content-type': 'application/json',
+      'content-length': Buffer.byteLength(body),
+    });
+  response.end(body);
+}
+
+class PostCaller implements Caller {
+  constructor(
+    private readonly response: ServerResponse,
+    readonly connection: Caller['connection'],
+  ) {}
+
+  onGone(listener: () => void): () => void {
+    if (this.response.destroyed) listener();
+    this.response.once('close', listener);
+    return () => this.response.off('close', listener);
+  }
+}

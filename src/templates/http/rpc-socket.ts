@@ -1,0 +1,84 @@
+import type { WebSocket } from 'ws';
+import { systemClock, withDeadline } from '../../base/clock.ts';
+import { type Deferred, deferred } from '../../base/deferred.ts';
+import type { Limits } from './limits.ts';
+import { Trigger } from './owner.ts';
+import type { Dispatcher, Response } from './rpc-dispatcher.ts';
+import { type Channel, Subscriptions } from './rpc-subscriptions.ts';
+
+/** Subscriptions wait this long for a peer that lags. Longer, and what they read from would pile up. */
+const CATCH_UP_TIME = 1000;
+
+/** JSON-RPC on one WebSocket. */
+export class RpcSocket implements Channel {
+  readonly connection = { callsInFlight: 0 };
+  private readonly gone = new Trigger();
+  private readonly subscriptions: Subscriptions;
+  private farewell?: { code: number; reason: string };
+  private isLagging = false;
+
+  constructor(
+    private readonly socket: WebSocket,
+    private readonly dispatcher: Dispatcher,
+    private readonly limits: Limits,
+  ) {
+    this.subscriptions = new Subscriptions(this, limits);
+    socket.on('message', (data) => this.receive(data.toString()));
+    socket.on('close', () => this.gone.fire());
+  }
+
+  onGone(listener: () => void): () => void {
+    return this.gone.on(listener);
+  }
+
+  private receive(text: string): void {
+    if (this.gone.fired) return;
+    let answered: Deferred<void> | undefined;
+    const response = this.dispatcher.dispatch(text, this, {
+      subscribe: (feed, params) => {
+        answered ??= deferred();
+        return this.subscriptions.subscribe(feed, params, answered.promise);
+      },
+      unsubscribe: (id) => this.subscriptions.unsubscribe(id),
+    });
+    const respond = (settled: Response): void => {
+      if (settled) this.send(settled);
+      answered?.resolve();
+      this.closeIfDue();
+    };
+    if (typeof response === 'object') void response.then(respond);
+    else respond(response);
+  }
+
+  private send(text: string, onWritten?: () => void): void {
+    const { socket } = this;
+    if (socket.bufferedAmount > this.limits.unsentBytes) {
+      socket.close(1008, `Too slow: more than ${this.limits.unsentBytes} bytes are unread`);
+      this.gone.fire();
+    }
+    socket.send(text, onWritten);
+  }
+
+  push(text: string): Promise<void> | undefined {
+    this.isLagging &&= this.socket.bufferedAmount > 0;
+    if (this.isLagging || this.socket.bufferedAmount + text.length < this.limits.unsentBytes / 2) {
+      this.send(text);
+      return undefined;
+    }
+    const written = new Promise<void>((resolve) => this.send(text, resolve));
+    return withDeadline(systemClock, CATCH_UP_TIME, written, () => {
+      this.isLagging = true;
+    });
+  }
+
+  retire(code: number, reason: string): void {
+    this.farewell ??= { code, reason };
+    // After the answer to a call that is ending at this very moment.
+    setImmediate(() => this.closeIfDue());
+  }
+
+  private closeIfDue(): void {
+    if (this.farewell && this.connection.callsInFlight === 0)
+      this.socket.close(this.farewell.code, this.farewell.reason);
+  }
+}

@@ -1,0 +1,116 @@
+import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { systemClock, withDeadline } from '../../base/clock.ts';
+import { deferred } from '../../base/deferred.ts';
+import type { Method } from './catalogue.ts';
+import type { Limits } from './limits.ts';
+import { isAbortEcho } from './owner.ts';
+import type { Registration } from './registry.ts';
+import { type Answer, type Caller, callMethod, failure, toJson } from './rpc-call.ts';
+import { CODES, RpcError } from './rpc-error.ts';
+
+/** What one message may do to its connection's subscriptions. */
+export interface Subscriber {
+  subscribe(feed: Registration<Method>, params: unknown[]): Answer | Promise<Answer>;
+  unsubscribe(id: unknown): Answer;
+}
+
+export interface Channel extends Caller {
+  /** Resolves, if at all, when the peer has caught up. */
+  push(text: string): Promise<void> | undefined;
+  /** Closes once the calls in flight are answered. */
+  retire(code: number, reason: string): void;
+}
+
+/** A generator that never waits must not keep the event loop from turning. */
+const NOTIFICATIONS_PER_TURN = 100;
+
+/** The subscriptions of one WebSocket. */
+export class Subscriptions {
+  private readonly active = new Map<string, AbortController>();
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly limits: Limits,
+  ) {}
+
+  /** `answered` settles when the caller has been sent the id, which must come before any notification. */
+  subscribe(
+    { owner, value: feed }: Registration<Method>,
+    params: unknown[],
+    answered: Promise<void>,
+  ): Answer | Promise<Answer> {
+    const open = (valid: unknown): string => {
+      if (this.active.size >= this.limits.subscriptions) {
+        throw new RpcError(
+          CODES.limitExceeded,
+          `Too many subscriptions: the limit is ${this.limits.subscriptions}`,
+        );
+      }
+      const id = `0x${randomBytes(16).toString('hex')}`;
+      const controller = new AbortController();
+      const values = feed.handler(valid, { signal: controller.signal }) as AsyncIterable<unknown>;
+      void this.keep(id, controller, { owner, value: feed }, values, answered);
+      return id;
+    };
+    return callMethod({ owner, value: { ...feed, handler: open } }, params, this.channel);
+  }
+
+  unsubscribe(id: unknown): Answer {
+    const controller = typeof id === 'string' ? this.active.get(id) : undefined;
+    controller?.abort();
+    return controller ? '"result":true' : failure(CODES.subscriptionNotFound, 'Subscription not found');
+  }
+
+  /** The protocol cannot say that a subscription has broken off, so the connection closes and the client sees that. */
+  private async keep(
+    id: string,
+    controller: AbortController,
+    { owner, value: { namespace } }: Registration<Method>,
+    values: AsyncIterable<unknown>,
+    answered: Promise<void>,
+  ): Promise<void> {
+    const { signal } = controller;
+    const over = deferred();
+    this.active.set(id, controller);
+    signal.addEventListener('abort', () => {
+      this.active.delete(id);
+      over.resolve();
+    });
+    const release = owner.instance.hold('a subscription');
+    const listeners = [
+      this.channel.onGone(() => controller.abort()),
+      owner.stopping.on(() => {
+        controller.abort();
+        this.channel.retire(1001, 'A subscription has ended');
+      }),
+    ];
+
+    const head = `{"jsonrpc":"2.0","method":"${namespace}_subscription","params":{"subscription":"${id}","result":`;
+    const pumped = answered
+      .then(() => this.pump(values, head, signal))
+      .catch((error) => {
+        if (isAbortEcho(signal, error)) return;
+        owner.report(error);
+        if (!signal.aborted) this.channel.retire(1011, 'A subscription has failed');
+      })
+      .finally(() => controller.abort());
+
+    await over.promise;
+    for (const forget of listeners) forget();
+    await withDeadline(systemClock, this.limits.closeTimeout, pumped, () =>
+      owner.instance.log.warn(`a subscription of "${namespace}" goes on after its signal has aborted`),
+    );
+    release();
+  }
+
+  private async pump(values: AsyncIterable<unknown>, head: string, signal: AbortSignal): Promise<void> {
+    let sent = 0;
+    for await (const value of values) {
+      if (signal.aborted) return;
+      await this.channel.push(`${head}${toJson(value)}}}`);
+      if (++sent % NOTIFICATIONS_PER_TURN === 0) await nextTurn();
+      if (signal.aborted) return;
+    }
+  }
+}

@@ -1,0 +1,102 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { TlsOptions } from 'node:tls';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { WebSocket } from 'ws';
+import type { FromContext } from '../../base/template.ts';
+import type { CommonSpec, Duration, Needs, NoNeeds, StartContext } from '../../tree/types.ts';
+
+/** A Node request listener, such as an Express app. It may be async. */
+export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
+
+export interface HttpLimits {
+  /** Of a JSON-RPC body or a WebSocket message. Default 5 MiB. */
+  messageBytes?: number;
+  /** Default 1,000. */
+  batchCalls?: number;
+  /** Default 25 MB. */
+  batchResponseBytes?: number;
+  /** For each connection. Default 1,000. */
+  callsInFlight?: number;
+  /** For each connection. Default 100. */
+  subscriptions?: number;
+  /** What a JSON-RPC WebSocket may leave unread before it is closed. Default 16 MiB. */
+  unsentBytes?: number;
+  /** To read a whole request. Default `'30s'`. */
+  requestTimeout?: Duration;
+  /** For a WebSocket peer to answer a close, and a subscription to end. Default `'2s'`. */
+  closeTimeout?: Duration;
+}
+
+export interface RpcOptions<N extends Needs = NoNeeds> {
+  /** Default `/`. */
+  path?: string;
+  /** Serves only these, so that one API can be public on one server and whole on another. Default: all. */
+  namespaces?: readonly string[];
+  /** Origins whose pages may POST, or `'*'`. Default: none. */
+  cors?: readonly string[];
+  /** Requires an HS256 bearer token signed with this, of 32 bytes or more. */
+  jwtSecret?: FromContext<string | Uint8Array, StartContext<N>>;
+}
+
+export interface HttpServiceSpec<N extends Needs = NoNeeds> extends CommonSpec<N> {
+  /** 0 picks a free one. */
+  port: FromContext<number, StartContext<N>>;
+  /** Default `127.0.0.1`. */
+  host?: FromContext<string, StartContext<N>>;
+  /** Returns the listener for every request that nothing registered matches. */
+  handler?(ctx: StartContext<N>): HttpHandler | PromiseLike<HttpHandler>;
+  /** Node's TLS options, such as `{ key, cert }`. */
+  tls?: FromContext<TlsOptions, StartContext<N>>;
+  /** `Host` names beside localhost names and IP addresses: `'api.example.com'`, `'*.example.com'` or `'*'`. */
+  allowedHosts?: readonly string[];
+  /** Origins, beside the server's own, whose pages may open a WebSocket, or `'*'`. */
+  allowedOrigins?: readonly string[];
+  /** `false` turns JSON-RPC off. */
+  rpc?: RpcOptions<N> | false;
+  limits?: HttpLimits;
+}
+
+/** Params as the caller sent them, by position or by name; `[]` if none. Declare a schema for types. */
+export type RpcParams = readonly unknown[] & Readonly<Record<string, unknown>>;
+
+export interface RpcContext {
+  /** Aborts when the caller has gone or unsubscribed, or the service can wait no longer. */
+  readonly signal: AbortSignal;
+}
+
+/** By name: a function, or one with a Standard Schema for its params. */
+export type RpcMethods<Params, Result = unknown> = {
+  readonly [Name in keyof Params]:
+    | ((params: RpcParams, ctx: RpcContext) => Result)
+    | {
+        params: StandardSchemaV1<unknown, Params[Name]>;
+        handler(params: Params[Name], ctx: RpcContext): Result;
+      };
+};
+
+export interface Protocol {
+  name: string;
+  /** Peers offer each as the subprotocol `name.version`. The highest that both have wins. */
+  versions: readonly number[];
+  /** Serves one peer. `signal` aborts when the peer has gone or the service stops. A throw closes the peer. */
+  run(socket: WebSocket, peer: { version: number; signal: AbortSignal; request: IncomingMessage }): unknown;
+}
+
+/**
+ * How other services share the server, from their `onStart`. A registration lasts as long as the
+ * service that made it, and its requests in flight finish before that service's `onStop`.
+ */
+export interface HttpResource {
+  /** Such as `http://127.0.0.1:8080`. */
+  readonly url: string;
+  /** Serves `path` and all below it. The longest match wins. */
+  registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void;
+  /** Serves each method as `namespace_method`, and each subscription through `namespace_subscribe`. */
+  registerApi<Methods, Subscriptions>(
+    ctx: StartContext,
+    namespace: string,
+    methods: RpcMethods<Methods>,
+    options?: { subscriptions?: RpcMethods<Subscriptions, AsyncIterable<unknown>> },
+  ): void;
+  registerProtocol(ctx: StartContext, protocol: Protocol): void;
+}

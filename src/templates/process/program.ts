@@ -1,0 +1,88 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { remember } from '../../base/history.ts';
+import { readLines } from './lines.ts';
+
+export interface Launch {
+  command: string;
+  args: readonly string[];
+  env: NodeJS.ProcessEnv;
+  cwd?: string;
+  onLine(line: string, stream: 'stdout' | 'stderr'): void;
+}
+
+const LAST_LINES = 20;
+
+/** A child process that leads a process group of its own, out of reach of a terminal's Ctrl-C. */
+export class Program {
+  /** Resolves with an error that says how it ended. */
+  readonly exited: Promise<Error>;
+  /** It has exited, and so has all that shared its output. */
+  private readonly closed: Promise<unknown>;
+
+  static async start(launch: Launch): Promise<Program> {
+    const { command, args, env, cwd } = launch;
+    // Node reports this as a missing program.
+    if (cwd && !existsSync(cwd)) throw new Error(`its cwd, ${cwd}, does not exist`);
+    const child = spawn(command, args, { env, cwd, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    if (child.pid !== undefined) return new Program(child, child.pid, launch);
+    const [cause] = await once(child, 'error');
+    const problem = cause.code === 'ENOENT' ? 'was not found' : `cannot be run (${cause.code})`;
+    throw new Error(`the program "${command}" ${problem}`, { cause });
+  }
+
+  private constructor(
+    private readonly child: ChildProcess,
+    readonly pid: number,
+    { command, onLine }: Launch,
+  ) {
+    const output: string[] = [];
+    const lineEnders = (['stdout', 'stderr'] as const).map((name) => {
+      const stream = child[name];
+      return (
+        stream &&
+        readLines(stream, (line) => {
+          remember(output, line, LAST_LINES);
+          onLine(line, name);
+        })
+      );
+    });
+    this.closed = once(child, 'close');
+    this.exited = once(child, 'exit').then(async ([exitCode, signal]) => {
+      // Its last words are in the pipes by now, but a grandchild may keep those from closing.
+      await Promise.race([this.closed, nextTurn().then(nextTurn)]);
+      for (const endLine of lineEnders) endLine?.();
+      const how = signal ? `was killed by ${signal}` : `exited with code ${exitCode}`;
+      const lastWords = output.length > 0 ? `. Its last output:\n${output.join('\n')}` : '';
+      return Object.assign(new Error(`${command} ${how}${lastWords}`), {
+        exitCode,
+        signal,
+        output: [...output],
+      });
+    });
+  }
+
+  async terminate(): Promise<void> {
+    this.signalGroup('SIGTERM');
+    await this.closed;
+  }
+
+  async kill(): Promise<void> {
+    this.signalGroup('SIGKILL');
+    await this.exited;
+    this.child.stdout?.destroy();
+    this.child.stderr?.destroy();
+  }
+
+  private signalGroup(signal: NodeJS.Signals): void {
+    try {
+      // Windows has no process groups.
+      process.kill(process.platform === 'win32' ? this.pid : -this.pid, signal);
+    } catch (error) {
+      // The group is gone; macOS says EPERM when only zombies are left.
+      if (!['ESRCH', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
+    }
+  }
+}

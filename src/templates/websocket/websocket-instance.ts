@@ -1,0 +1,203 @@
+import { WebSocket } from 'ws';
+import type { WebSocketEffects } from '../../../machines/websocket-service.ts';
+import { type Backoff, backoffDelay } from '../../base/backoff.ts';
+import { monotonicTime, withDeadline } from '../../base/clock.ts';
+import { deferred } from '../../base/deferred.ts';
+import { formatDuration } from '../../base/duration.ts';
+import { describe, type ErrorCode } from '../../base/errors.ts';
+import { resolveField } from '../../base/template.ts';
+import { createContext } from '../../kinds/context.ts';
+import { ServiceInstance } from '../../kinds/service-instance.ts';
+import type { Member } from '../../tree/member.ts';
+import type { Needs } from '../../tree/types.ts';
+import { Inbox } from './inbox.ts';
+import { headersField, urlField } from './target.ts';
+import type { WebSocketContext, WebSocketServiceSpec } from './types.ts';
+
+export interface WebSocketSettings {
+  readonly spec: WebSocketServiceSpec<unknown, Needs>;
+  readonly reconnect: Backoff;
+  readonly openTimeout: number;
+  readonly closeTimeout: number;
+  readonly pingInterval: number;
+  readonly idleTimeout: number;
+  readonly messageBytes: number;
+  readonly unsentBytes: number;
+}
+
+/** A peer that accepts and then drops at once must not reset the backoff. */
+const STABLE_AFTER = 5000;
+
+/** Runs the connections of one WebSocket consumer. */
+export class WebSocketInstance extends ServiceInstance implements WebSocketEffects {
+  private socket?: WebSocket;
+  /** Changes with each attempt, so that one which was given up knows. */
+  private attempt?: object;
+  private origin = 'its peer';
+  private openedAt?: number;
+  private lastMessageAt = 0;
+  private awaitsPong = false;
+  private failedAttempts = 0;
+  private readonly socketContext: WebSocketContext<unknown, Needs> = Object.assign(
+    createContext(this, this.lifetime),
+    {
+      send: (data: string | Uint8Array) => this.transmit(data),
+    },
+  );
+  private readonly inbox = new Inbox({
+    handle: (message) => this.call('onMessage', message, this.socketContext),
+    hold: (label) => this.hold(label),
+    fail: (error) => this.failUnlessAborted(error, 'serve'),
+    setPaused: (paused) => (paused ? this.socket?.pause() : this.socket?.resume()),
+    onEmpty: () => this.noteMessage(),
+  });
+
+  constructor(
+    member: Member,
+    private readonly settings: WebSocketSettings,
+  ) {
+    super(member, settings.spec);
+  }
+
+  private get now(): number {
+    return monotonicTime(this.member.tree.clock);
+  }
+
+  get openTimeout(): number {
+    return this.settings.openTimeout;
+  }
+
+  get pingInterval(): number {
+    return this.settings.pingInterval;
+  }
+
+  get isBusy(): boolean {
+    return this.inbox.isBusy;
+  }
+
+  get idleTimeLeft(): number {
+    return this.settings.idleTimeout - (this.isBusy ? 0 : this.now - this.lastMessageAt);
+  }
+
+  /** A paused socket does not read its pongs. */
+  get missedPong(): boolean {
+    return this.awaitsPong && !this.socket?.isPaused;
+  }
+
+  reconnectDelay(): number {
+    return backoffDelay(this.settings.reconnect, this.wasStable ? 0 : this.failedAttempts);
+  }
+
+  private get wasStable(): boolean {
+    return this.openedAt !== undefined && this.now - this.openedAt >= STABLE_AFTER;
+  }
+
+  override becomeReady(): void {
+    // These run after `onStop`, which may still want to send, and before what `onStart` deferred.
+    this.defer(() => this.disconnect());
+    this.defer(({ force }) => this.close(force), 'the closing handshake');
+    super.becomeReady();
+  }
+
+  connect(): void {
+    const attempt = {};
+    this.attempt = attempt;
+    this.dial(attempt).catch((error) => {
+      if (this.attempt === attempt) this.lose(error);
+    });
+  }
+
+  private async dial(attempt: object): Promise<void> {
+    const { spec, messageBytes } = this.settings;
+    const url = new URL(await resolveField(this.ctx, 'url', spec.url, urlField));
+    const headers = await resolveField(this.ctx, 'headers', spec.headers ?? {}, headersField);
+    if (this.attempt !== attempt) return;
+    this.origin = url.origin;
+    const socket = new WebSocket(url, [...(spec.protocols ?? [])], { headers, maxPayload: messageBytes });
+    this.socket = socket;
+    socket.on('error', (error) =>
+      this.lose(new Error(`${this.origin}: ${describe(error)}`, { cause: error })),
+    );
+    socket.on('close', (code) =>
+      this.lose(new Error(`${this.origin} closed the connection with code ${code}`), 'ERR_EXITED'),
+    );
+    socket.on('pong', () => (this.awaitsPong = false));
+    socket.on('message', (data: Buffer, isBinary) => {
+      this.noteMessage();
+      this.inbox.push(isBinary ? data : data.toString());
+    });
+    socket.on('open', () => {
+      this.openedAt = this.now;
+      this.noteMessage();
+      this.log.info(`connected to ${this.origin}`);
+      this.send({ type: 'socket.opened' });
+      if (spec.onOpen) this.inbox.run('onOpen', () => this.call('onOpen', this.socketContext));
+    });
+  }
+
+  private noteMessage(): void {
+    this.awaitsPong = false;
+    if (this.settings.idleTimeout !== Infinity) this.lastMessageAt = this.now;
+  }
+
+  ping(): void {
+    this.awaitsPong = true;
+    this.socket?.ping();
+  }
+
+  private transmit(data: string | Uint8Array): boolean {
+    const { socket, settings } = this;
+    if (socket?.readyState !== WebSocket.OPEN) return false;
+    if (socket.bufferedAmount > settings.unsentBytes) {
+      this.lose(new Error(`${this.origin} has left more than ${settings.unsentBytes} bytes unread`));
+      return false;
+    }
+    socket.send(data);
+    return true;
+  }
+
+  private lose(cause: unknown, code?: ErrorCode): void {
+    if (!this.isActive) return;
+    this.report(this.error('serve', cause, code));
+    this.send({ type: 'socket.closed' });
+  }
+
+  reportSilence(what: 'handshake' | 'pong' | 'message'): void {
+    const { openTimeout, pingInterval, idleTimeout } = this.settings;
+    const time = formatDuration({ handshake: openTimeout, pong: pingInterval, message: idleTimeout }[what]);
+    this.report(this.error('serve', new Error(`no ${what} from ${this.origin} in ${time}`), 'ERR_TIMEOUT'));
+  }
+
+  disconnect(): void {
+    if (!this.attempt) return;
+    this.failedAttempts = this.wasStable ? 1 : this.failedAttempts + 1;
+    this.attempt = undefined;
+    this.openedAt = undefined;
+    this.socket
+      ?.removeAllListeners()
+      .on('error', () => {})
+      .terminate();
+    this.socket = undefined;
+  }
+
+  override abort(): void {
+    super.abort();
+    this.inbox.close();
+    if (this.openedAt === undefined) this.disconnect();
+  }
+
+  private async close(force: boolean): Promise<void> {
+    const { socket } = this;
+    if (force || socket?.readyState !== WebSocket.OPEN) return;
+    const closed = deferred();
+    socket.once('close', () => closed.resolve());
+    // Runs next, so a forced stop that overtakes the handshake leaves no timer.
+    this.defer(() => closed.resolve());
+    socket.close(1001);
+    await withDeadline(this.member.tree.clock, this.settings.closeTimeout, closed.promise, () => {});
+  }
+
+  override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
+    return (hook === 'isAlive' || this.matches({ ready: 'connected' })) && super.check(hook);
+  }
+}

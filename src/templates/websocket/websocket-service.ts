@@ -1,0 +1,60 @@
+import { webSocketServiceMachine } from '../../../machines/websocket-service.ts';
+import { define } from '../../actor/logic.ts';
+import { backoffFields, readBackoff } from '../../base/backoff.ts';
+import { toMs } from '../../base/duration.ts';
+import { atLeast, callback, deadline, required, section, textList } from '../../base/fields.ts';
+import { fromContext } from '../../base/template.ts';
+import { checkSpec, commonFields, hookFields, readSpec } from '../../kinds/spec.ts';
+import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
+import { headersField, urlField } from './target.ts';
+import type { WebSocketServiceSpec } from './types.ts';
+import { WebSocketInstance, type WebSocketSettings } from './websocket-instance.ts';
+
+const fields = {
+  ...commonFields,
+  ...hookFields,
+  url: fromContext(urlField),
+  headers: fromContext(headersField),
+  protocols: textList,
+  onOpen: callback,
+  onMessage: required(callback),
+  reconnect: section(backoffFields),
+  openTimeout: deadline,
+  closeTimeout: deadline,
+  pingInterval: deadline,
+  idleTimeout: deadline,
+  limits: section({ messageBytes: atLeast(1), unsentBytes: atLeast(1) }),
+};
+
+/**
+ * Defines a service that consumes a WebSocket, and reconnects for as long as it runs.
+ *
+ * @example
+ * const feed = webSocketService({
+ *   name: 'feed',
+ *   url: 'ws://127.0.0.1:8546',
+ *   onOpen: ({ send }) => send('subscribe'),
+ *   onMessage: (data, { log }) => log.info(String(data)),
+ * });
+ */
+export function webSocketService<Resource = undefined, N extends Needs = NoNeeds>(
+  spec: WebSocketServiceSpec<Resource, N>,
+): Service<Resource, N> {
+  checkSpec('webSocketService', spec, fields);
+  const settings: WebSocketSettings = {
+    // The instance calls each function with this service's own resource and deps.
+    spec: { ...spec } as WebSocketSettings['spec'],
+    reconnect: readBackoff(spec.reconnect ?? {}),
+    openTimeout: toMs(spec.openTimeout, 10_000),
+    closeTimeout: toMs(spec.closeTimeout, 2000),
+    pingInterval: toMs(spec.pingInterval, 15_000),
+    idleTimeout: toMs(spec.idleTimeout, Infinity),
+    messageBytes: Math.min(spec.limits?.messageBytes ?? 5 * 1024 * 1024, 2 ** 31 - 1),
+    unsentBytes: spec.limits?.unsentBytes ?? 16 * 1024 * 1024,
+  };
+  return define({
+    ...readSpec(spec),
+    machine: webSocketServiceMachine,
+    instantiate: (member) => new WebSocketInstance(member, settings),
+  });
+}

@@ -1,0 +1,110 @@
+import type { Instance } from '../actor/instance.ts';
+import type { ServiceError } from '../base/errors.ts';
+import type { OrchestratorInstance } from '../kinds/orchestrator-instance.ts';
+import type { Blueprint } from './blueprint.ts';
+import type { Tree } from './tree.ts';
+import type { AnyService } from './types.ts';
+
+/** Why a member that could start does not. */
+export type Hold = 'turn' | 'backoff' | 'failed' | 'removed' | 'standby';
+
+/** A service's place in one tree. It outlasts the instances that run in it. */
+export class Member {
+  readonly path: string;
+  /** By name, in list order. Only an orchestrator has them. */
+  readonly children?: Map<string, Member>;
+  readonly needs: Member[] = [];
+  readonly dependents = new Set<Member>();
+
+  /** Set from when it starts until it has stopped. */
+  instance?: Instance;
+  hold?: Hold;
+  /** Its instance is ready and may be handed to dependents. */
+  available = false;
+  /** Its instance has been dismissed, and is told to stop once `runningDependents` is zero. */
+  dismissed = false;
+  /** Counters, so that no event has to scan a long list. */
+  unavailableNeeds = 0;
+  runningDependents = 0;
+
+  restarts = 0;
+  /** The restarts that count towards `restart.max`. */
+  failures = 0;
+  restartDelay = 0;
+  /** Times are the clock's monotonic ones. */
+  lastError?: { at: number; error: ServiceError };
+  lastTick?: { at: number; took: number; ok: boolean };
+  /** Of a singleton's child: the number of the turn that it runs in. */
+  fence?: number;
+  /** Why it is held as `failed`. */
+  finalErrors?: ServiceError[];
+  /** It is optional, and it or something that it needs has failed: no start waits for it. */
+  excused = false;
+  /** It was added to a running host and has yet to be ready. */
+  onProbation = false;
+
+  constructor(
+    readonly tree: Tree,
+    readonly service: AnyService,
+    readonly blueprint: Blueprint,
+    readonly parent?: Member,
+  ) {
+    this.path = parent?.blueprint.wraps
+      ? parent.path
+      : parent
+        ? `${parent.path}/${service.name}`
+        : service.name;
+    this.children = blueprint.services && new Map();
+  }
+
+  get supervisor(): OrchestratorInstance | undefined {
+    return this.parent?.instance as OrchestratorInstance | undefined;
+  }
+
+  /** What this wraps, or else itself. */
+  get inner(): Member {
+    return (this.blueprint.wraps && this.children?.values().next().value?.inner) || this;
+  }
+
+  /** The singleton that wraps this, and has its place among its siblings; or else itself. */
+  get outer(): Member {
+    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this;
+  }
+
+  /** The nearest singleton around it. */
+  get singleton(): Member | undefined {
+    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this.parent?.singleton;
+  }
+
+  /** A singleton around it is ready, and is not or not yet running its child. */
+  get isStandingBy(): boolean {
+    const { singleton } = this;
+    if (!singleton?.instance) return singleton?.isStandingBy ?? false;
+    return singleton.instance.state === 'ready' && singleton.inner.instance?.state !== 'ready';
+  }
+
+  /** A root is never optional: nothing would be left to run. */
+  get isOptional(): boolean {
+    return this.blueprint.optional === true && this.parent !== undefined && !this.parent.blueprint.wraps;
+  }
+
+  /** Its orchestrator is ready without it, and outlives its failure. */
+  get isExpendable(): boolean {
+    return this.isOptional || this.onProbation || this.hold === 'removed';
+  }
+
+  get isBeingRemoved(): boolean {
+    return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
+  }
+
+  /** As `walk`, with each wrapper and its child as one service. */
+  visible(): Member[] {
+    return [...this.walk()].filter((member) => member === member.inner);
+  }
+
+  /** This member and all below it, parents first. */
+  *walk(): Generator<Member> {
+    yield this;
+    if (this.children) for (const child of this.children.values()) yield* child.walk();
+  }
+}

@@ -1,0 +1,100 @@
+/** Places definitions in a tree, and refuses those that cannot run there. */
+
+import { invalid } from '../base/errors.ts';
+import { BLUEPRINT } from './blueprint.ts';
+import { Member } from './member.ts';
+import type { Tree } from './tree.ts';
+import type { AnyService } from './types.ts';
+
+/** Adds a service and all below it. If that throws, the tree is as it was. */
+export function enrol(tree: Tree, service: AnyService, parent?: Member): Member {
+  const added = new Map<AnyService, Member>();
+  const top = place(tree, service, parent, added);
+  if (parent?.children?.has(service.name)) {
+    throw invalid(`"${parent.path}" already has a service named "${service.name}". Rename one.`);
+  }
+  const positions = new Map([...added.values()].map((member, index) => [member, index]));
+
+  for (const member of added.values()) {
+    for (const need of new Set(Object.values(member.blueprint.needs))) {
+      const provider = added.get(need) ?? tree.members.get(need);
+      if (!provider && tree.supplied.has(need)) continue;
+      if (!provider) throw unlisted(member, need);
+      checkNeed(member, provider, positions);
+      member.needs.push(provider);
+    }
+  }
+
+  parent?.children?.set(service.name, top);
+  for (const [definition, member] of added) {
+    tree.members.set(definition, member);
+    for (const need of member.needs) {
+      need.dependents.add(member);
+      if (!need.available) member.unavailableNeeds++;
+    }
+  }
+  return top;
+}
+
+/** Takes a member that has stopped out of its tree, with all below it. */
+export function withdraw(top: Member): void {
+  top.parent?.children?.delete(top.service.name);
+  for (const member of top.walk()) {
+    top.tree.members.delete(member.service);
+    top.tree.absent.add(member.service);
+    for (const need of member.needs) need.dependents.delete(member);
+  }
+}
+
+function place(
+  tree: Tree,
+  service: AnyService,
+  parent: Member | undefined,
+  added: Map<AnyService, Member>,
+): Member {
+  const member = new Member(tree, service, tree.seams.blueprintOf?.(service) ?? service[BLUEPRINT], parent);
+  const twin = added.get(service) ?? tree.members.get(service);
+  if (twin)
+    throw invalid(`"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`);
+  added.set(service, member);
+  for (const child of member.blueprint.services ?? []) {
+    member.children?.set(child.name, place(tree, child, member, added));
+  }
+  return member;
+}
+
+function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
+  if (!parent || parent.blueprint.wraps)
+    return invalid(`${path} needs "${name}". Put both in the services of an orchestrator.`);
+  const advice = parent.children?.has(name)
+    ? 'The service of that name in the list is another object: list the one that is needed.'
+    : 'Add it to the list.';
+  return invalid(`${path} needs "${name}", which is not in the services of "${parent.path}". ${advice}`);
+}
+
+function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Member, number>): void {
+  if (provider.isBeingRemoved)
+    throw invalid(`${member.path} needs ${provider.path}, which is being removed.`);
+  if (provider.blueprint.wraps === 'singleton') {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which is a singleton and may run elsewhere. Put both in one orchestrator with that singleton.`,
+    );
+  }
+  if (provider.isOptional && !member.outer.isOptional) {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which is optional. Make both optional, or neither.`,
+    );
+  }
+  let peer: Member | undefined = member;
+  while (peer && peer.parent !== provider.parent) peer = peer.parent;
+  if (!peer) {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which is inside another orchestrator. Move it to one that encloses both.`,
+    );
+  }
+  if (peer.parent?.blueprint.sequential && (positions.get(provider) ?? -1) > (positions.get(peer) ?? -1)) {
+    throw invalid(
+      `${member.path} needs ${provider.path}, which comes later in the sequential "${peer.parent.path}". List it earlier.`,
+    );
+  }
+}

@@ -1,0 +1,33 @@
+import { invalid, listSome } from '../base/errors.ts';
+import type { Member } from './member.ts';
+import { withdraw } from './membership.ts';
+
+/** The member that a full path, a path from the root, or a name that only one has, stands for. */
+export function findByName(root: Member, name: string): Member {
+  const members = root.visible();
+  const byPath = members.filter(({ path }) => path === name || path === `${root.path}/${name}`);
+  const found = byPath.length > 0 ? byPath : members.filter(({ service }) => service.name === name);
+  const list = (some: Member[]): string =>
+    listSome(
+      some.map(({ path }) => path),
+      100,
+    );
+  if (!found[0]) throw invalid(`There is no service "${name}". There are ${list(members)}.`);
+  if (byPath.length === 0 && found.length > 1)
+    throw invalid(`"${name}" could be any of ${list(found)}. Give its path.`);
+  return found.at(-1) as Member;
+}
+
+/** Takes out all but the named services, what they need, and the orchestrators around those. */
+export function keepOnly(root: Member, names: readonly string[]): void {
+  const whole = new Set(names.map((name) => findByName(root, name)));
+  const kept = new Set<Member>();
+  for (const member of whole) {
+    for (const child of member.children?.values() ?? []) whole.add(child);
+    for (let above: Member | undefined = member; above && !kept.has(above); above = above.parent) {
+      kept.add(above);
+      for (const need of above.needs) whole.add(need);
+    }
+  }
+  for (const member of [...root.walk()]) if (!kept.has(member)) withdraw(member);
+}

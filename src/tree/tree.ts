@@ -1,0 +1,130 @@
+import type { Logger } from 'pino';
+import type { State } from '../../machines/lifecycle.ts';
+import { tickServiceMachine } from '../../machines/tick-service.ts';
+import type { Clock } from '../base/clock.ts';
+import { describe, invalid, type ServiceError, show } from '../base/errors.ts';
+import type { HookName } from '../kinds/service-instance.ts';
+import { BLUEPRINT, type Blueprint, isService } from './blueprint.ts';
+import { logEvents } from './log-events.ts';
+import type { Member } from './member.ts';
+import { enrol } from './membership.ts';
+import type { AnyService } from './types.ts';
+
+/** The one stream that the host, the log and every other observer read. Times are in ms. */
+export type TreeEvent = { readonly member: Member } & (
+  | { readonly type: State /** Spent in the state before. */; readonly took: number }
+  | { readonly type: 'error'; readonly error: ServiceError }
+  | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
+  | { readonly type: 'backoff'; readonly delay: number }
+  | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
+);
+
+/** Where the test kit takes a hand. */
+export interface Seams {
+  blueprintOf?(service: AnyService): Blueprint | undefined;
+  /** Resources for needs that are not in the tree. */
+  supplied?: ReadonlyMap<AnyService, unknown>;
+  aroundHook?(member: Member, hook: HookName, call: () => unknown): unknown;
+  /** In place of the turn of the event loop that comes before a woken tick. */
+  beforeWokenTick?(member: Member, proceed: () => void): void;
+}
+
+export interface TreeOptions {
+  seams?: Seams;
+  clock: Clock;
+  logger?: Logger;
+  /** The resources that the root needs, when no host runs it. */
+  deps?: Readonly<Record<string, unknown>>;
+}
+
+/** What the services under one root share. */
+export class Tree {
+  readonly clock: Clock;
+  readonly logger?: Logger;
+  readonly root: Member;
+  readonly members = new Map<AnyService, Member>();
+  /** Resources that come from outside the tree. */
+  readonly supplied: Map<AnyService, unknown>;
+  /** Services that do not run here, though others may still wake them. */
+  readonly absent = new WeakSet<AnyService>();
+  readonly seams: Seams;
+  /** What the first `shutdown(exitCode)` asked for. */
+  exitCode?: number;
+  /** Whether every service of the program is known here. */
+  private readonly isWhole: boolean;
+  private listeners: readonly ((event: TreeEvent) => void)[] = [];
+
+  constructor(root: AnyService, { clock, logger, deps, seams = {} }: TreeOptions) {
+    this.seams = seams;
+    this.supplied = new Map(seams.supplied);
+    this.clock = clock;
+    this.logger = logger;
+    if (deps) this.supply(root, deps);
+    this.root = enrol(this, root);
+    this.isWhole =
+      !deps && this.root.inner.children !== undefined && Object.keys(this.root.blueprint.needs).length === 0;
+    if (logger) logEvents(this, logger);
+  }
+
+  private supply(root: AnyService, deps: Readonly<Record<string, unknown>>): void {
+    for (const [key, need] of Object.entries(root[BLUEPRINT].needs)) {
+      if (!(key in deps))
+        throw invalid(`${root.name} needs "${key}". Pass it as input: { deps: { ${key} } }.`);
+      this.supplied.set(need, deps[key]);
+    }
+  }
+
+  /** Returns a function that ends the subscription. */
+  subscribe(listener: (event: TreeEvent) => void): () => void {
+    this.listeners = [...this.listeners, listener];
+    return () => {
+      this.listeners = this.listeners.filter((other) => other !== listener);
+    };
+  }
+
+  emit(event: TreeEvent): void {
+    for (const listener of this.listeners) notify(listener, event);
+  }
+
+  find(service: AnyService): Member {
+    const member = this.members.get(service);
+    if (member) return member.inner;
+    if (!isService(service)) throw invalid(`Expected a service, not ${show(service)}.`);
+    throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
+  }
+
+  resourceOf(service: AnyService): unknown {
+    const member = this.members.get(service);
+    return member ? member.instance?.resource : this.supplied.get(service);
+  }
+
+  readonly wake = (service: AnyService): void => {
+    if (isService(service) && !ticks(service[BLUEPRINT])) {
+      throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
+    }
+    // In a user's own machine, or a test of one service, the other is out of reach.
+    const member = this.isWhole && !this.absent.has(service) ? this.find(service) : this.members.get(service);
+    member?.inner.instance?.send({ type: 'tick' });
+  };
+
+  readonly shutdown = (exitCode?: number): void => {
+    if (exitCode !== undefined && !(Number.isInteger(exitCode) && exitCode >= 0 && exitCode <= 255)) {
+      throw invalid(`shutdown() takes an exit code from 0 to 255, not ${show(exitCode)}.`);
+    }
+    this.exitCode ??= exitCode;
+    this.root.instance?.send({ type: 'stop' });
+  };
+}
+
+function ticks({ machine, wraps, services }: Blueprint): boolean {
+  return wraps && services?.[0] ? ticks(services[0][BLUEPRINT]) : machine.id === tickServiceMachine.id;
+}
+
+/** An observer that throws must not break a start or a stop. */
+export function notify<Event>(observer: (event: Event) => void, event: Event): void {
+  try {
+    observer(event);
+  } catch (error) {
+    process.emitWarning(`An observer of statehost threw: ${describe(error)}`);
+  }
+}

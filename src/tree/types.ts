@@ -1,0 +1,174 @@
+/** The whole contract between statehost and the author of a service. */
+import type { Logger } from 'pino';
+import type { ActorLogic, MachineSnapshot, MetaObject, StateSchema, StateValue } from 'xstate';
+import type { ServiceEvent } from '../../machines/lifecycle.ts';
+import type { ServiceError } from '../base/errors.ts';
+import type { BLUEPRINT, Blueprint, WRAP } from './blueprint.ts';
+
+/** Milliseconds, or a string with a unit: `'250ms'`, `'5s'`, `'1.5 h'`, `'30d'`. */
+export type Duration = number | string;
+
+/** Any service or orchestrator whose resource is a `Resource`. */
+export interface AnyService<Resource = unknown> {
+  readonly name: string;
+  readonly [BLUEPRINT]: Blueprint & { readonly resource?: Resource };
+}
+
+/** What a service's `onStart` returns. */
+export type ResourceOf<S> = S extends AnyService<infer Resource> ? Resource : never;
+
+/** The shape of `needs`, for functions that make services. */
+export type Needs = Readonly<Record<string, AnyService>>;
+export type NoNeeds = Record<never, never>;
+export type Deps<N extends Needs> = { readonly [Key in keyof N]: ResourceOf<N[Key]> };
+
+export type ServiceSnapshot = MachineSnapshot<
+  { readonly path: string },
+  ServiceEvent,
+  NoNeeds,
+  StateValue,
+  string,
+  { errors: ServiceError[] },
+  MetaObject,
+  StateSchema
+>;
+
+/** What stands in for the host when a service runs in a machine of your own. */
+export type ServiceInput<N extends Needs> = NoNeeds extends N
+  ? { deps?: Deps<N>; logger?: Logger } | undefined
+  : { deps: Deps<N>; logger?: Logger };
+
+/** A service definition. It is XState actor logic and holds no run-time state. */
+export interface Service<
+  Resource = unknown,
+  N extends Needs = NoNeeds,
+  Event extends { type: string } = ServiceEvent,
+> extends AnyService<Resource>,
+    ActorLogic<ServiceSnapshot, Event, ServiceInput<N>> {}
+
+export type Cleanup = ((stop: { readonly force: boolean }) => unknown) | Disposable | AsyncDisposable;
+
+/** What `onStart` gets. Its members may be destructured. */
+export interface StartContext<N extends Needs = NoNeeds> {
+  /** Such as `app/db`. */
+  readonly path: string;
+  /** A pino child bound to `{ service: path }`. */
+  readonly log: Logger;
+  /** Aborts when the service enters `stopping`. */
+  readonly signal: AbortSignal;
+  /** The resources of `needs`. */
+  readonly deps: Deps<N>;
+  /** In a singleton: a number that rises with each holder of its lock. Store it with what you write. */
+  readonly fence: number | undefined;
+  /** Runs at stop, after `onStop`, last in first out. Also when `onStart` fails halfway. */
+  defer(cleanup: Cleanup): void;
+  /** Work in flight that `onStop` waits for. A rejection fails the service. */
+  waitUntil(work: PromiseLike<unknown>): void;
+  /** Fails the service, from a callback or an event listener. */
+  fail(error: unknown): void;
+  /** Asks a tick service for a tick now. */
+  wake(service: AnyService): void;
+  /** Stops the whole host cleanly. */
+  shutdown(exitCode?: number): void;
+}
+
+/** What every hook after `onStart` gets. */
+export interface ServiceContext<Resource = unknown, N extends Needs = NoNeeds> extends StartContext<N> {
+  /** What `onStart` returned. */
+  readonly resource: Resource;
+}
+
+export interface StopContext<Resource = unknown, N extends Needs = NoNeeds>
+  extends ServiceContext<Resource, N> {
+  /** True once the stop is forced or `stopTimeout` has passed: hurry. */
+  readonly force: boolean;
+}
+
+export interface TickContext<Resource = unknown, N extends Needs = NoNeeds>
+  extends ServiceContext<Resource, N> {
+  /** Asks for the next tick as soon as this one ends. */
+  reschedule(): void;
+}
+
+/** What `singleton` takes, such as `postgresLock({ url })`. */
+export interface Lock {
+  [WRAP](blueprint: Blueprint): Blueprint;
+}
+
+export interface BackoffOptions {
+  /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
+  delay?: Duration;
+  /** The longest wait. Default `'30s'`. */
+  maxDelay?: Duration;
+}
+
+export interface RestartOptions extends BackoffOptions {
+  /** After this many restarts the next failure is final. Default 5. */
+  max?: number;
+  /** Staying ready this long resets the count. Default `'1m'`. */
+  resetAfter?: Duration;
+}
+
+/** The fields of every service, template and orchestrator. */
+export interface CommonSpec<N extends Needs = NoNeeds> {
+  /** Unique among its siblings, and without `/`. */
+  name: string;
+  /** Services that start before this one and stop after it. Their resources arrive in `ctx.deps`. */
+  needs?: N;
+  /** The deadline of a start, and of a reload. Default `'30s'`; none for an orchestrator. */
+  startTimeout?: Duration;
+  /** The deadline of a graceful stop. Default `'10s'`; none for an orchestrator. */
+  stopTimeout?: Duration;
+  /** Starts it afresh after a failure. Whatever needs it stops first and comes back with it. */
+  restart?: boolean | RestartOptions;
+  /** The rest runs on, ready, after its final failure. Only optional services may need it. */
+  optional?: boolean;
+  /** Of all replicas, only the holder of this lock runs it. The others stand by, and count as ready. */
+  singleton?: Lock;
+}
+
+/** Hooks may be sync or async. Write `onStart` first: TypeScript infers `resource` top to bottom. */
+export interface Hooks<Resource, N extends Needs> {
+  /** Acquires things and returns the resource. */
+  onStart?(ctx: StartContext<N>): Resource | PromiseLike<Resource>;
+  /** Runs one at a time, only while ready. An error is reported and the service stays ready. */
+  onReload?(ctx: ServiceContext<Resource, N>): unknown;
+  /** Releases things. Runs exactly once if `onStart` succeeded, and never if it did not. */
+  onStop?(ctx: StopContext<Resource, N>): unknown;
+  /** A throw, or no answer in 1 s, counts as false. */
+  isAlive?(ctx: ServiceContext<Resource, N>): boolean | PromiseLike<boolean>;
+  /** A throw, or no answer in 1 s, counts as false. */
+  isReady?(ctx: ServiceContext<Resource, N>): boolean | PromiseLike<boolean>;
+}
+
+export interface ServiceSpec<Resource = undefined, N extends Needs = NoNeeds>
+  extends CommonSpec<N>,
+    Hooks<Resource, N> {
+  /** Continuous work until `ctx.signal` aborts. Returning earlier is a failure. */
+  serve?(ctx: ServiceContext<Resource, N>): unknown;
+}
+
+export interface TickServiceSpec<Resource = undefined, N extends Needs = NoNeeds>
+  extends CommonSpec<N>,
+    Hooks<Resource, N> {
+  /** One round of work. If it throws, the error is recorded and the next tick runs. */
+  tick(ctx: TickContext<Resource, N>): unknown;
+  /** The pause after each tick. Default `'1m'`; with `Infinity`, later ticks run only when woken. */
+  interval?: Duration;
+  /** A wall-clock schedule in place of `interval`, with no tick at start. */
+  cron?: string;
+  /** The IANA time zone of `cron`. Default: the machine's. */
+  timezone?: string;
+  /** A random extra pause up to this long, so that replicas do not tick in step. */
+  jitter?: Duration;
+  /** Aborts the `signal` of a tick that takes longer, and reports it. */
+  tickTimeout?: Duration;
+  /** This many failed ticks in a row fail the service. */
+  maxFailures?: number;
+}
+
+export interface OrchestratorSpec<N extends Needs = NoNeeds> extends CommonSpec<N> {
+  services: readonly AnyService[];
+  /** Starts one at a time in list order, and stops in reverse. */
+  sequential?: boolean;
+}
