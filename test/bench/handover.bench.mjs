@@ -23,7 +23,7 @@ async function addReplica() {
   const env = { ...process.env, DATABASE_URL: server.urlAt(proxy.port), RECORD: file };
   const child = spawn(
     process.execPath,
-    [sibling('../../dist/src/cli/main.js'), 'run', sibling('../postgres/replica.mjs')],
+    [sibling('../../dist/src/cli/main.js'), 'run', sibling('../locks/postgres/replica.mjs')],
     { env },
   );
   replicas.set(child.pid, { child, proxy });

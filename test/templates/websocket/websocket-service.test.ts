@@ -5,8 +5,8 @@ import { sweepFaults } from 'statehost/testing';
 import { webSocketService } from 'statehost/websocket';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { gate, messages, scene, throws } from '../support/hosts.ts';
-import { freePort, listen } from '../support/network.ts';
+import { gate, messages, scene, throws } from '../../support/hosts.ts';
+import { freePort, listen } from '../../support/network.ts';
 
 beforeEach(() => {
   const noJitter = vi.spyOn(Math, 'random').mockReturnValue(0);

@@ -5,9 +5,9 @@ import { service } from 'statehost';
 import { processService } from 'statehost/process';
 import { sweepFaults } from 'statehost/testing';
 import { describe, expect, it } from 'vitest';
-import { app, captureLogs, messages, rejection, scene, started } from '../support/hosts.ts';
-import { freePort, listen } from '../support/network.ts';
-import { folderWith, isRunning, runSource } from '../support/programs.ts';
+import { app, captureLogs, messages, rejection, scene, started } from '../../support/hosts.ts';
+import { freePort, listen } from '../../support/network.ts';
+import { folderWith, isRunning, runSource } from '../../support/programs.ts';
 
 const STAY = 'setInterval(() => {}, 1000);';
 const node = (source, spec = {}) =>

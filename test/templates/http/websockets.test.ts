@@ -2,8 +2,8 @@ import { EventEmitter, on } from 'node:events';
 import { createPublicClient, webSocket } from 'viem';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { aborted, messages, never, throws } from '../support/hosts.ts';
-import { call, dial, message, serving } from '../support/network.ts';
+import { aborted, messages, never, throws } from '../../support/hosts.ts';
+import { call, dial, message, serving } from '../../support/network.ts';
 
 describe('subscriptions', () => {
   const withFeeds = (subscriptions, spec, apiSpec) =>

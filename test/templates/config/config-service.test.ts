@@ -5,8 +5,8 @@ import { configService } from 'statehost/config';
 import * as v from 'valibot';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
-import { messages, rejection, started } from '../support/hosts.ts';
-import { cli, compile, folderWith, launch, project } from '../support/programs.ts';
+import { messages, rejection, started } from '../../support/hosts.ts';
+import { cli, compile, folderWith, launch, project } from '../../support/programs.ts';
 
 afterEach(() => vi.unstubAllEnvs());
 

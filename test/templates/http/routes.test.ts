@@ -11,9 +11,9 @@ import { service } from 'statehost';
 import { httpService } from 'statehost/http';
 import { sweepFaults } from 'statehost/testing';
 import { describe, expect, it } from 'vitest';
-import { app, gate, messages, scene, started, throws } from '../support/hosts.ts';
-import { call, dial, listen, message, post, registering, send, serving } from '../support/network.ts';
-import { folderWith } from '../support/programs.ts';
+import { app, gate, messages, scene, started, throws } from '../../support/hosts.ts';
+import { call, dial, listen, message, post, registering, send, serving } from '../../support/network.ts';
+import { folderWith } from '../../support/programs.ts';
 
 // The copy that graphql-http uses. An import here would get another.
 const { buildSchema } = createRequire(import.meta.url)('graphql');

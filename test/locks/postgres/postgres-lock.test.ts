@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { service } from 'statehost';
 import { postgresLock } from 'statehost/postgres';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { captureLogs, started } from '../support/hosts.ts';
-import { freePort, proxyTo } from '../support/network.ts';
-import { startPostgres } from '../support/postgres.ts';
-import { cli, folderWith, launch } from '../support/programs.ts';
+import { captureLogs, started } from '../../support/hosts.ts';
+import { freePort, proxyTo } from '../../support/network.ts';
+import { startPostgres } from '../../support/postgres.ts';
+import { cli, folderWith, launch } from '../../support/programs.ts';
 
 let server;
 beforeAll(async () => {
@@ -24,7 +24,7 @@ it('hands over after SIGTERM, SIGKILL, a black hole and a restart of the server,
   async function addReplica() {
     const proxy = await proxyTo(server.port);
     const env = { DATABASE_URL: server.urlAt(proxy.port), LEASE: '6s', RECORD: file };
-    const program = launch([cli, 'run', 'test/postgres/replica.mjs', '--telemetry', '0'], { env });
+    const program = launch([cli, 'run', 'test/locks/postgres/replica.mjs', '--telemetry', '0'], { env });
     replicas.set(program.child.pid, { program, proxy });
     await program.ready();
   }

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { httpService } from 'statehost/http';
 import { expect, it } from 'vitest';
-import { app, gate, messages, never, scene } from '../support/hosts.ts';
-import { call, dial, rawConnection, registering, send, serving } from '../support/network.ts';
+import { app, gate, messages, never, scene } from '../../support/hosts.ts';
+import { call, dial, rawConnection, registering, send, serving } from '../../support/network.ts';
 
 const GET = (path) => `GET ${path} HTTP/1.1\r\nhost: localhost\r\n\r\n`;
 

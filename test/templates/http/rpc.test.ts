@@ -2,9 +2,18 @@ import { httpService, RpcError } from 'statehost/http';
 import { createPublicClient, http as viemHttp } from 'viem';
 import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
-import { aborted, gate, started, throws } from '../support/hosts.ts';
-import { call, dial, message, post, rawConnection, registering, send, serving } from '../support/network.ts';
-import { compile } from '../support/programs.ts';
+import { aborted, gate, started, throws } from '../../support/hosts.ts';
+import {
+  call,
+  dial,
+  message,
+  post,
+  rawConnection,
+  registering,
+  send,
+  serving,
+} from '../../support/network.ts';
+import { compile } from '../../support/programs.ts';
 
 const withApi = (methods, spec) => serving((http, ctx) => http.registerApi(ctx, 'a', methods), spec);
 const error = (code, text, id = null) => ({ jsonrpc: '2.0', error: { code, message: text }, id });

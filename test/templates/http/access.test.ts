@@ -1,7 +1,7 @@
 import { SignJWT, UnsecuredJWT } from 'jose';
 import { httpService } from 'statehost/http';
 import { expect, it } from 'vitest';
-import { dial, message, post, send, serving } from '../support/network.ts';
+import { dial, message, post, send, serving } from '../../support/network.ts';
 
 const open = (spec) => serving((http, ctx) => http.registerApi(ctx, 'a', { ok: () => true }), spec);
 
