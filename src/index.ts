@@ -1,6 +1,8 @@
 export type { ServiceEvent } from '../machines/lifecycle.ts';
 export type { TickServiceEvent } from '../machines/tick-service.ts';
+export type { Duration } from './base/duration.ts';
 export { ServiceError } from './base/errors.ts';
+export type { Lock } from './base/lock.ts';
 export type { Health, ServiceHealth } from './host/health.ts';
 export { createHost, type Host, type HostOptions, type Outcome } from './host/host.ts';
 export { orchestrator } from './kinds/orchestrator.ts';
@@ -9,8 +11,6 @@ export { tickService } from './kinds/tick-service.ts';
 export { type RunOptions, run } from './run/run.ts';
 export type {
   AnyService,
-  Duration,
-  Lock,
   Needs,
   NoNeeds,
   OrchestratorSpec,

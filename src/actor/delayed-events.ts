@@ -1,6 +1,6 @@
 import type { AnyActorRef, EventObject } from 'xstate';
-import { type Cancel, startTimer } from '../base/clock.ts';
-import type { Instance } from './instance.ts';
+import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
+import type { Running } from '../tree/running.ts';
 
 /**
  * Delivers one actor's delayed events, in place of XState's scheduler. That one fires long and
@@ -9,12 +9,12 @@ import type { Instance } from './instance.ts';
 export class DelayedEvents {
   private readonly pending = new Map<string, Cancel>();
 
-  constructor(private readonly owner: Instance) {}
+  constructor(private readonly owner: Running & { readonly tree: { readonly clock: Clock } }) {}
 
   schedule(_source: AnyActorRef, _target: AnyActorRef, event: EventObject, delay: number, id: string): void {
     if (delay === Infinity) return;
     this.pending.get(id)?.();
-    const cancel = startTimer(this.owner.member.tree.clock, delay, () => {
+    const cancel = startTimer(this.owner.tree.clock, delay, () => {
       this.pending.delete(id);
       this.owner.send(event, this.owner);
     });

@@ -5,6 +5,8 @@ import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import { markReady, markStarting, markStopped, markUnavailable } from '../tree/ordering.ts';
+import type { Running } from '../tree/running.ts';
+import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
 
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
@@ -16,24 +18,24 @@ interface Relay {
 }
 
 /** One run of one service: the effects behind its chart, as far as all kinds share them. */
-export abstract class Instance implements LifecycleEffects {
+export abstract class Instance implements LifecycleEffects, Running {
   actor!: AnyActorRef;
   readonly delayedEvents = new DelayedEvents(this);
-  /** What ended it and what it met while stopping, root cause first. */
   readonly errors = new Set<ServiceError>();
   resource: unknown;
-  /** When it entered its current state. */
   since = 0;
   private kept = 0;
   private reloading?: Promise<ServiceError[]>;
   private nextReload?: Promise<ServiceError[]>;
 
-  constructor(readonly member: Member) {}
+  constructor(
+    readonly tree: Tree,
+    readonly member: Member,
+  ) {}
 
   abstract cleanUp(): void;
   abstract forceCleanUp(): void;
   abstract giveUp(): void;
-  /** What holds up its start or stop, in words. */
   abstract waitingFor(): string[];
   protected abstract runReload(): Promise<ServiceError[]>;
 
@@ -59,9 +61,14 @@ export abstract class Instance implements LifecycleEffects {
     return this.actor.getSnapshot().matches(state);
   }
 
-  send(event: AnyEventObject, sender?: Instance): void {
+  send(event: AnyEventObject, sender?: Running): void {
     if (this.actor.getSnapshot().status !== 'active') return;
     (this.actor.system as unknown as Relay)._relay(sender?.actor, this.actor, event);
+  }
+
+  /** An orchestrator is as healthy as its children. */
+  async check(_hook: 'isAlive' | 'isReady'): Promise<boolean> {
+    return true;
   }
 
   start(): void {
@@ -92,8 +99,8 @@ export abstract class Instance implements LifecycleEffects {
 
   private announce(type: State): void {
     const { member, since } = this;
-    this.since = monotonicTime(member.tree.clock);
-    member.tree.emit({ type, member, took: type === 'starting' ? 0 : this.since - since });
+    this.since = monotonicTime(this.tree.clock);
+    this.tree.emit({ type, member, took: type === 'starting' ? 0 : this.since - since });
   }
 
   reportStartTimeout(): void {
@@ -116,8 +123,8 @@ export abstract class Instance implements LifecycleEffects {
   /** Puts an error in the log and the host's history, and no more. */
   report(error: ServiceError): void {
     const { member } = this;
-    member.lastError = { at: monotonicTime(member.tree.clock), error };
-    member.tree.emit({ type: 'error', member, error });
+    member.lastError = { at: monotonicTime(this.tree.clock), error };
+    this.tree.emit({ type: 'error', member, error });
   }
 
   /** Makes an error part of the output, here and in each stopping orchestrator above. */

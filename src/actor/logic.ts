@@ -10,21 +10,28 @@ import type {
 } from 'xstate';
 import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
-import { BLUEPRINT, type Blueprint, WRAP } from '../tree/blueprint.ts';
+import { BLUEPRINT } from '../base/brands.ts';
+import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
-import { Tree } from '../tree/tree.ts';
+import { openTree } from '../tree/open-tree.ts';
+import type { Tree } from '../tree/tree.ts';
 import type { AnyService, Needs, Service } from '../tree/types.ts';
 import type { Instance } from './instance.ts';
 import { firstStep, nextStep } from './steps.ts';
 
 // Symbol keys, because inspectors serialise an actor's input.
-const MEMBER: unique symbol = Symbol.for('statehost.member');
+const PLACE: unique symbol = Symbol.for('statehost.place');
 const ORPHAN: unique symbol = Symbol('orphan');
+
+/** A blueprint, and the effects that run its chart. */
+export interface Kind extends Blueprint {
+  instantiate(tree: Tree, member: Member): Instance;
+}
 
 interface Input {
   deps?: Readonly<Record<string, unknown>>;
   logger?: Logger;
-  [MEMBER]?: Member;
+  [PLACE]?: { tree: Tree; member: Member };
   [ORPHAN]?: AnyMachineSnapshot;
 }
 
@@ -32,9 +39,9 @@ const instanceIn = (snapshot: AnyMachineSnapshot): Instance => snapshot.context[
 
 class Logic implements AnyService {
   readonly name: string;
-  readonly [BLUEPRINT]: Blueprint;
+  readonly [BLUEPRINT]: Kind & { readonly resource?: unknown };
 
-  constructor(blueprint: Blueprint) {
+  constructor(blueprint: Kind) {
     this.name = blueprint.name;
     this[BLUEPRINT] = blueprint;
   }
@@ -51,10 +58,11 @@ class Logic implements AnyService {
       return orphan;
     }
     const { machine, instantiate, startTimeout, stopTimeout, forceTimeout } = this[BLUEPRINT];
-    const member =
-      input[MEMBER] ??
-      new Tree(this, { clock: scope.system._clock, logger: input.logger, deps: input.deps ?? {} }).root;
-    const instance = instantiate(member);
+    const tree =
+      input[PLACE]?.tree ??
+      openTree(this, { clock: scope.system._clock, logger: input.logger, deps: input.deps ?? {} });
+    const member = input[PLACE]?.member ?? tree.root;
+    const instance = instantiate(tree, member);
     bind(instance, scope);
     const context: LifecycleContext = {
       path: member.path,
@@ -111,21 +119,21 @@ function bind(instance: Instance, scope: AnyActorScope): void {
 const asLogic = (service: AnyService): AnyActorLogic => service as unknown as AnyActorLogic;
 
 export function define<Resource, N extends Needs, Event extends EventObject>(
-  blueprint: Blueprint,
+  kind: Kind,
 ): Service<Resource, N, Event> {
-  return new Logic(blueprint.singleton?.[WRAP](blueprint) ?? blueprint) as unknown as Service<
-    Resource,
-    N,
-    Event
-  >;
+  return new Logic(kind) as unknown as Service<Resource, N, Event>;
 }
 
 type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock' | 'inspect' | 'parent'>;
 
 /** Children come from here too: `spawnChild` would copy the map of all children for each one. */
-export function createMemberActor(member: Member, { parent, clock, inspect }: ActorOptions): AnyActorRef {
+export function createMemberActor(
+  tree: Tree,
+  member: Member,
+  { parent, clock, inspect }: ActorOptions,
+): AnyActorRef {
   const { path: id, blueprint } = member;
-  const service = blueprint === member.service[BLUEPRINT] ? member.service : new Logic(blueprint);
-  const input: Input = { [MEMBER]: member };
+  const service = blueprint === member.service[BLUEPRINT] ? member.service : new Logic(blueprint as Kind);
+  const input: Input = { [PLACE]: { tree, member } };
   return createActor(asLogic(service), parent ? { id, input, parent } : { id, input, clock, inspect });
 }

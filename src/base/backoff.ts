@@ -1,6 +1,12 @@
-import type { BackoffOptions } from '../tree/types.ts';
-import { toMs } from './duration.ts';
+import { type Duration, toMs } from './duration.ts';
 import { type Fields, finiteDuration } from './fields.ts';
+
+export interface BackoffOptions {
+  /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
+  delay?: Duration;
+  /** The longest wait. Default `'30s'`. */
+  maxDelay?: Duration;
+}
 
 export interface Backoff {
   readonly delay: number;

@@ -1,5 +1,7 @@
 import ms from 'ms';
-import type { Duration } from '../tree/types.ts';
+
+/** Milliseconds, or a string with a unit: `'250ms'`, `'5s'`, `'1.5 h'`, `'30d'`. */
+export type Duration = number | string;
 
 /** Milliseconds, or NaN for what is no duration. `'5'` is none: it could mean seconds. */
 export function parseDuration(value: unknown): number {

@@ -1,5 +1,4 @@
 /** Checks the objects that users write: specs and options. */
-import { isService } from '../tree/blueprint.ts';
 import { parseDuration } from './duration.ts';
 import { invalid, show } from './errors.ts';
 
@@ -79,14 +78,5 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
     }
     if (rule.fields && isRecord(value) && !(value instanceof RegExp))
       checkFields(owner, value, rule.fields, `${prefix}${key}.`);
-  }
-}
-
-/** Throws unless each value of a list or a record is a service. */
-export function checkServices(owner: string, key: string, services: object): void {
-  for (const [at, value] of Object.entries(services)) {
-    if (isService(value)) continue;
-    const hint = value === undefined ? ' Is it imported in a cycle?' : '';
-    throw invalid(`${owner}: "${key}.${at}" must be a service, not ${show(value)}.${hint}`);
   }
 }

@@ -27,7 +27,7 @@ export async function resolveField<T, Context extends StartContext>(
 export function pause(ctx: StartContext, ms: number): Promise<void> {
   let cancel: Cancel;
   const passed = new Promise<void>((resolve) => {
-    cancel = startTimer(instanceOf(ctx).member.tree.clock, ms, resolve);
+    cancel = startTimer(instanceOf(ctx).tree.clock, ms, resolve);
   });
   return unlessAborted(ctx.signal, passed).finally(() => cancel());
 }

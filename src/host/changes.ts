@@ -112,7 +112,7 @@ export class Changes {
     const { promise: stopped, resolve: finish } = deferred();
     const done = stopped.then(() => {
       this.removals.delete(member);
-      withdraw(member);
+      withdraw(this.tree, member);
       this.tree.emit({ type: 'removed', member });
       return [...(instance?.errors ?? [])];
     });

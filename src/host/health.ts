@@ -1,5 +1,4 @@
 import type { State } from '../../machines/lifecycle.ts';
-import type { ServiceInstance } from '../kinds/service-instance.ts';
 import type { Member } from '../tree/member.ts';
 
 export interface ServiceHealth {
@@ -62,6 +61,5 @@ export async function checkHealth(
 
 function ask({ instance, children }: Member, hooks: readonly Check[]): Promise<boolean[]> | undefined {
   if (children || instance?.state !== 'ready') return undefined;
-  const service = instance as ServiceInstance;
-  return Promise.all(CHECKS.map((hook) => !hooks.includes(hook) || service.check(hook)));
+  return Promise.all(CHECKS.map((hook) => !hooks.includes(hook) || instance.check(hook)));
 }

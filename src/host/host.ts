@@ -4,7 +4,7 @@ import type { ServiceEvent } from '../../machines/lifecycle.ts';
 import { createMemberActor } from '../actor/logic.ts';
 import { type Clock, systemClock } from '../base/clock.ts';
 import { deferred } from '../base/deferred.ts';
-import { toMs } from '../base/duration.ts';
+import { type Duration, toMs } from '../base/duration.ts';
 import { aggregate, invalid, type ServiceError, show, stoppedError } from '../base/errors.ts';
 import {
   callback,
@@ -20,10 +20,11 @@ import {
 import { remember } from '../base/history.ts';
 import { createLogger } from '../base/logger.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
-import { BLUEPRINT, isService } from '../tree/blueprint.ts';
+import { blueprintOf, isService } from '../tree/blueprint.ts';
 import { keepOnly } from '../tree/only.ts';
-import { notify, type Seams, Tree } from '../tree/tree.ts';
-import type { AnyService, Duration, ServiceSnapshot } from '../tree/types.ts';
+import { openTree } from '../tree/open-tree.ts';
+import { notify, type Seams, type Tree } from '../tree/tree.ts';
+import type { AnyService, ServiceSnapshot } from '../tree/types.ts';
 import { Changes } from './changes.ts';
 import { checkHealth, type Health } from './health.ts';
 
@@ -117,16 +118,19 @@ export function plantTree(
 ): Tree {
   if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
   const drain = toMs(drainDelay, 0);
-  const top = root[BLUEPRINT].restart || drain > 0 ? wrapRoot(root, drain) : root;
-  const tree = new Tree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
-  if (only) keepOnly(tree.root, only);
+  const top = blueprintOf(root).restart || drain > 0 ? wrapRoot(root, drain) : root;
+  const tree = openTree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
+  if (only) keepOnly(tree, only);
   return tree;
 }
 
 export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   const { root, clock } = tree;
   const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
-  const actor = createMemberActor(root, { clock, inspect: observe && ((event) => notify(observe, event)) });
+  const actor = createMemberActor(tree, root, {
+    clock,
+    inspect: observe && ((event) => notify(observe, event)),
+  });
   const changes = new Changes(tree);
   const history: ServiceError[] = [];
   const ready = deferred();

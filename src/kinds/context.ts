@@ -33,7 +33,10 @@ const liveMembers = {
 
 /** All members are own properties, so that hooks may destructure or spread it. */
 export function createContext(instance: ServiceInstance, abort: LazyAbort): HookContext {
-  const { path, tree } = instance.member;
+  const {
+    tree,
+    member: { path },
+  } = instance;
   const fixed: Omit<HookContext, keyof typeof liveMembers> & Links = {
     [INSTANCE]: instance,
     [ABORT]: abort,

@@ -4,11 +4,12 @@ import { createMemberActor } from '../actor/logic.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
+import type { Supervisor } from '../tree/running.ts';
 import { heldUpBy } from '../tree/waiting.ts';
 import { ChildSupervision } from './supervision.ts';
 
 /** Spawns and stops the children of one orchestrator. */
-export class OrchestratorInstance extends Instance implements OrchestratorEffects {
+export class OrchestratorInstance extends Instance implements OrchestratorEffects, Supervisor<Member> {
   private readonly children: ReadonlyMap<string, Member> = this.member.children ?? new Map();
   private readonly running = new Set<Member>();
   /** The children that the start still waits for. */
@@ -53,7 +54,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   spawn(child: Member): void {
     this.running.add(child);
-    createMemberActor(child, { parent: this.actor }).start();
+    createMemberActor(this.tree, child, { parent: this.actor }).start();
   }
 
   stopAwaiting(child: Member): void {
@@ -141,7 +142,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   waitingFor(): string[] {
     const inHooks = [...this.member.walk()].flatMap(heldUpBy);
-    // Or else they wait for a restart, or for a need outside.
+    // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.
     return inHooks.length > 0 ? inHooks : [...this.awaited].map(({ path }) => path);
   }
 }

@@ -1,11 +1,13 @@
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
-import { define } from '../actor/logic.ts';
+import { define, type Kind } from '../actor/logic.ts';
 import { invalid } from '../base/errors.ts';
-import { checkServices, field, flag, required } from '../base/fields.ts';
-import { BLUEPRINT, NO_DEADLINES } from '../tree/blueprint.ts';
+import { field, flag, required } from '../base/fields.ts';
+import { checkServices, checkSpec, commonFields } from '../base/spec.ts';
+import { blueprintOf, NO_DEADLINES } from '../tree/blueprint.ts';
 import type { AnyService, Needs, NoNeeds, OrchestratorSpec, Service } from '../tree/types.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
-import { checkSpec, commonFields, readSpec } from './spec.ts';
+import { defineWithLock } from './singleton.ts';
+import { readSpec } from './spec.ts';
 
 const fields = {
   ...commonFields,
@@ -24,19 +26,19 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
   const owner = checkSpec('orchestrator', spec, fields);
   checkServices(owner, 'services', spec.services);
   checkNames(owner, spec.services);
-  return define({
+  return defineWithLock({
     ...readSpec(spec, NO_DEADLINES),
     machine: orchestratorMachine,
     services: [...spec.services],
     sequential: spec.sequential,
-    instantiate: (member) => new OrchestratorInstance(member),
+    instantiate: (tree, member) => new OrchestratorInstance(tree, member),
   });
 }
 
 /** An orchestrator around a root that needs one above it: to restart it, or to keep it running while draining. */
 export function wrapRoot(root: AnyService, drainDelay: number): AnyService {
   return define({
-    ...orchestrator({ name: root.name, services: [root] })[BLUEPRINT],
+    ...(blueprintOf(orchestrator({ name: root.name, services: [root] })) as Kind),
     wraps: 'root',
     drainDelay,
   });

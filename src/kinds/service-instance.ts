@@ -7,6 +7,7 @@ import { invalid, type Phase, type ServiceError, show } from '../base/errors.ts'
 import { silentLogger } from '../base/logger.ts';
 import { attempt, isThenable, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
 import { createContext, type HookContext } from './context.ts';
 
@@ -34,12 +35,13 @@ export class ServiceInstance extends Instance {
   private endReload?: () => void;
 
   constructor(
+    tree: Tree,
     member: Member,
     private readonly hooks: UntypedHooks,
   ) {
-    super(member);
+    super(tree, member);
     const { needs } = member.blueprint;
-    for (const [key, need] of Object.entries(needs)) this.deps[key] = member.tree.resourceOf(need);
+    for (const [key, need] of Object.entries(needs)) this.deps[key] = this.tree.resourceOf(need);
   }
 
   get ctx(): HookContext {
@@ -48,7 +50,7 @@ export class ServiceInstance extends Instance {
   }
 
   get log(): Logger {
-    this.logger ??= this.member.tree.logger?.child({ service: this.member.path }) ?? silentLogger();
+    this.logger ??= this.tree.logger?.child({ service: this.member.path }) ?? silentLogger();
     return this.logger;
   }
 
@@ -56,7 +58,7 @@ export class ServiceInstance extends Instance {
   protected call(hook: HookName, ...args: unknown[]): unknown {
     const run = this.hooks[hook] as ((...args: unknown[]) => unknown) | undefined;
     const call = (): unknown => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]);
-    const { aroundHook } = this.member.tree.seams;
+    const { aroundHook } = this.tree.seams;
     return aroundHook ? aroundHook(this.member, hook, call) : call();
   }
 
@@ -117,7 +119,7 @@ export class ServiceInstance extends Instance {
         (error) => resolve(this.lifetime.caused(error) ? [] : this.recover(this.error('reload', error))),
       );
     });
-    return withDeadline(this.member.tree.clock, startTimeout, reloaded, () =>
+    return withDeadline(this.tree.clock, startTimeout, reloaded, () =>
       this.recover(this.timeout('reload', startTimeout, ['onReload'])),
     );
   }
@@ -129,13 +131,13 @@ export class ServiceInstance extends Instance {
     return [error];
   }
 
-  async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
+  override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
     if (!this.hooks[hook]) return true;
     const answer = attempt(() => this.hooks[hook]?.(this.ctx)).then(Boolean, (error) => {
       this.log.warn({ err: error }, `${hook} threw`);
       return false;
     });
-    return withDeadline(this.member.tree.clock, CHECK_TIMEOUT, answer, () => false);
+    return withDeadline(this.tree.clock, CHECK_TIMEOUT, answer, () => false);
   }
 
   defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {

@@ -1,9 +1,10 @@
 import { serviceMachine } from '../../machines/service.ts';
-import { define } from '../actor/logic.ts';
 import { callback } from '../base/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
 import type { CommonSpec, Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
-import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
+import { defineWithLock } from './singleton.ts';
+import { readSpec } from './spec.ts';
 
 const fields = { ...commonFields, ...hookFields, serve: callback };
 
@@ -31,9 +32,9 @@ export function defineService<Resource, N extends Needs>(
   typedHooks: Omit<ServiceSpec<Resource, N>, keyof CommonSpec>,
 ): Service<Resource, N> {
   const hooks: UntypedHooks = typedHooks;
-  return define({
+  return defineWithLock({
     ...readSpec(spec),
     machine: serviceMachine,
-    instantiate: (member) => new ServiceInstance(member, hooks),
+    instantiate: (tree, member) => new ServiceInstance(tree, member, hooks),
   });
 }

@@ -1,40 +1,35 @@
+import type { EventObject } from 'xstate';
 import { type SingletonEffects, singletonMachine } from '../../machines/singleton.ts';
-import { define } from '../actor/logic.ts';
+import { define, type Kind } from '../actor/logic.ts';
 import { backoffDelay } from '../base/backoff.ts';
-import { type Blueprint, NO_DEADLINES, WRAP } from '../tree/blueprint.ts';
+import { LOCK } from '../base/brands.ts';
+import type { Candidacy, LockDriver } from '../base/lock.ts';
+import { NO_DEADLINES } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, startIfPossible } from '../tree/ordering.ts';
-import type { Lock } from '../tree/types.ts';
+import type { Tree } from '../tree/tree.ts';
+import type { Needs, Service } from '../tree/types.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
-
-/** One attempt to take a lock and hold it. After `onLost` or `close` it says no more. */
-export interface Candidacy {
-  /** Gives up the lock, if held. Never rejects, and does not wait for long. */
-  close(): Promise<void>;
-}
-
-export interface LockDriver {
-  readonly resignTimeout: number;
-  stand(path: string, events: { onAcquired(fence: number): void; onLost(error: unknown): void }): Candidacy;
-}
 
 const RETRY = { delay: 100, maxDelay: 5000 };
 
-/** What `singleton` takes. It brings this file with it, so other programs never load it. */
-export function createLock(driver: LockDriver): Lock {
-  return {
-    [WRAP]: ({ restart, optional, ...own }: Blueprint): Blueprint => ({
-      ...NO_DEADLINES,
-      name: own.name,
-      needs: own.needs,
-      restart,
-      optional,
-      wraps: 'singleton',
-      machine: singletonMachine,
-      services: [define({ ...own, singleton: undefined })],
-      instantiate: (member) => new SingletonInstance(member, driver),
-    }),
-  };
+/** Defines a service, inside a singleton if it has a lock. The singleton takes over its supervision. */
+export function defineWithLock<Resource, N extends Needs, Event extends EventObject>(
+  kind: Kind,
+): Service<Resource, N, Event> {
+  if (!kind.singleton) return define(kind);
+  const { restart, optional, singleton, ...own } = kind;
+  return define({
+    ...NO_DEADLINES,
+    name: own.name,
+    needs: own.needs,
+    restart,
+    optional,
+    wraps: 'singleton',
+    machine: singletonMachine,
+    services: [define(own)],
+    instantiate: (tree, member) => new SingletonInstance(tree, member, singleton[LOCK]),
+  });
 }
 
 /** Runs its one child for as long as it holds the lock. */
@@ -45,10 +40,11 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   private mustHurry = false;
 
   constructor(
+    tree: Tree,
     member: Member,
     private readonly driver: LockDriver,
   ) {
-    super(member);
+    super(tree, member);
   }
 
   get resignTimeout(): number {
@@ -70,7 +66,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
 
   private holdChild(): void {
     this.child.hold = 'standby';
-    this.member.tree.emit({ type: 'standby', member: this.member });
+    this.tree.emit({ type: 'standby', member: this.member });
   }
 
   requestLock(): void {
@@ -95,7 +91,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
 
   startChild(): void {
     this.child.hold = undefined;
-    this.member.tree.emit({ type: 'leading', member: this.child });
+    this.tree.emit({ type: 'leading', member: this.child });
     startIfPossible(this.child);
   }
 

@@ -1,14 +1,14 @@
 import type { Supervision } from '../../machines/orchestrator.ts';
+import type { Instance } from '../actor/instance.ts';
 import { backoffDelay } from '../base/backoff.ts';
 import { describe, ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import { dismissWithDependents, startIfPossible, withDependents } from '../tree/ordering.ts';
-import type { OrchestratorInstance } from './orchestrator-instance.ts';
 
 /** What an orchestrator does about one child that has failed. */
 export class ChildSupervision implements Supervision {
   constructor(
-    private readonly supervisor: OrchestratorInstance,
+    private readonly supervisor: Instance,
     private readonly child: Member,
   ) {}
 
@@ -35,7 +35,7 @@ export class ChildSupervision implements Supervision {
     const { child } = this;
     child.failures++;
     this.takeDown('backoff');
-    child.tree.emit({ type: 'backoff', member: child, delay: child.restartDelay });
+    this.supervisor.tree.emit({ type: 'backoff', member: child, delay: child.restartDelay });
   }
 
   restart(): void {
@@ -52,7 +52,7 @@ export class ChildSupervision implements Supervision {
     const { child } = this;
     child.finalErrors = this.finalErrors();
     this.takeDown('failed');
-    child.tree.emit({ type: 'abandoned', member: child });
+    this.supervisor.tree.emit({ type: 'abandoned', member: child });
   }
 
   escalate(): void {

@@ -3,6 +3,7 @@ import { LazyAbort } from '../base/abort.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
 import type { Needs, TickContext, TickServiceSpec } from '../tree/types.ts';
 import { createContext } from './context.ts';
 import type { Schedule } from './schedule.ts';
@@ -29,10 +30,11 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   private due = 0;
 
   constructor(
+    tree: Tree,
     member: Member,
     private readonly settings: TickSettings,
   ) {
-    super(member, settings.spec);
+    super(tree, member, settings.spec);
   }
 
   get ticksAtStart(): boolean {
@@ -49,7 +51,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
 
   tickDelay(): number {
     const { schedule } = this.settings;
-    const now = wallTime(this.member.tree.clock);
+    const now = wallTime(this.tree.clock);
     const pause = schedule.pause(now, this.due);
     this.due = now + pause;
     return pause + Math.random() * schedule.jitter;
@@ -72,14 +74,14 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     const proceed = (): void => {
       if (this.isActive) this.callTick();
     };
-    const { beforeWokenTick } = this.member.tree.seams;
+    const { beforeWokenTick } = this.tree.seams;
     if (beforeWokenTick) beforeWokenTick(this.member, proceed);
     // A turn of the event loop, or ticks that ask for each other would starve timers and I/O.
     else setImmediate(proceed);
   }
 
   private callTick(): void {
-    const began = monotonicTime(this.member.tree.clock);
+    const began = monotonicTime(this.tree.clock);
     this.work.run(
       'tick',
       () => this.call('tick', this.contextForTick()),
@@ -109,9 +111,9 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   private settle(began: number): void {
     const { member, failure } = this;
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
-    const took = monotonicTime(member.tree.clock) - began;
+    const took = monotonicTime(this.tree.clock) - began;
     member.lastTick = { at: began, took, ok: !failure };
-    member.tree.emit({ type: 'tick', member, took, error: failure });
+    this.tree.emit({ type: 'tick', member, took, error: failure });
     this.send({ type: 'tick.settled' });
   }
 

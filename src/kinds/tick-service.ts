@@ -1,10 +1,11 @@
 import { type TickServiceEvent, tickServiceMachine } from '../../machines/tick-service.ts';
-import { define } from '../actor/logic.ts';
 import { toMs } from '../base/duration.ts';
 import { atLeast, callback, deadline, duration, finiteDuration, required, text } from '../base/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
 import type { Needs, NoNeeds, Service, TickServiceSpec } from '../tree/types.ts';
 import { readSchedule } from './schedule.ts';
-import { checkSpec, commonFields, hookFields, readSpec } from './spec.ts';
+import { defineWithLock } from './singleton.ts';
+import { readSpec } from './spec.ts';
 import { TickInstance, type TickSettings } from './tick-instance.ts';
 
 const fields = {
@@ -41,9 +42,9 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
     schedule: readSchedule(owner, spec),
     tickTimeout: toMs(spec.tickTimeout, Infinity),
   };
-  return define({
+  return defineWithLock({
     ...readSpec(spec),
     machine: tickServiceMachine,
-    instantiate: (member) => new TickInstance(member, settings),
+    instantiate: (tree, member) => new TickInstance(tree, member, settings),
   });
 }

@@ -1,7 +1,7 @@
 import { invalid } from '../base/errors.ts';
 import { field } from '../base/fields.ts';
 import { service } from '../kinds/service.ts';
-import { BLUEPRINT, type Blueprint, isService } from '../tree/blueprint.ts';
+import { type Blueprint, blueprintOf, isService } from '../tree/blueprint.ts';
 import type { Seams, Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
 
@@ -32,8 +32,8 @@ export function standIns(pairs: Pairs): Required<Pick<Seams, 'blueprintOf' | 'su
 
 /** A stand-in takes the name and the supervision of the original, and brings its own needs. */
 function inPlaceOf(original: AnyService, standIn: unknown): Blueprint {
-  const { name, restart, optional } = original[BLUEPRINT];
-  const own = (isService(standIn) ? standIn : service({ name, onStart: () => standIn }))[BLUEPRINT];
+  const { name, restart, optional } = blueprintOf(original);
+  const own = blueprintOf(isService(standIn) ? standIn : service({ name, onStart: () => standIn }));
   return { ...own, name, restart, optional };
 }
 

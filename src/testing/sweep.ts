@@ -1,7 +1,7 @@
-import { toMs } from '../base/duration.ts';
+import { type Duration, toMs } from '../base/duration.ts';
 import { invalid, show } from '../base/errors.ts';
 import { checkFields, finiteDuration } from '../base/fields.ts';
-import type { AnyService, Duration } from '../tree/types.ts';
+import type { AnyService } from '../tree/types.ts';
 import { type Injection, type Problem, Trial } from './trial.ts';
 
 export interface SweepOptions {

@@ -1,14 +1,14 @@
 import { pino } from 'pino';
 import { STATES, type State } from '../../machines/lifecycle.ts';
 import { deferred } from '../base/deferred.ts';
-import { parseDuration } from '../base/duration.ts';
+import { type Duration, parseDuration } from '../base/duration.ts';
 import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
 import { checkFields, field, finiteDuration, required } from '../base/fields.ts';
 import { remember } from '../base/history.ts';
 import { type Host, hostTree, plantTree } from '../host/host.ts';
 import { TickInstance } from '../kinds/tick-instance.ts';
 import type { Member } from '../tree/member.ts';
-import type { AnyService, Duration } from '../tree/types.ts';
+import type { AnyService } from '../tree/types.ts';
 import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
 import { TestClock } from './test-clock.ts';
 

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Instance } from '../actor/instance.ts';
 import type { ServiceError } from '../base/errors.ts';
 import { attempt } from '../base/work.ts';
 import { type Host, hostTree, plantTree } from '../host/host.ts';
 import type { HookName } from '../kinds/service-instance.ts';
 import { TickInstance } from '../kinds/tick-instance.ts';
-import { BLUEPRINT, type Blueprint } from '../tree/blueprint.ts';
+import { type Blueprint, blueprintOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
@@ -36,7 +37,7 @@ export class Trial {
   private readonly hasTicked = new Set<Member>();
   private readonly injected = new Error('a fault injected by sweepFaults');
   private struck = false;
-  private hanging?: Member['instance'];
+  private hanging?: Instance;
   private ended = false;
 
   constructor(
@@ -48,8 +49,8 @@ export class Trial {
       root,
       { logger: false },
       {
-        blueprintOf: (service) => this.hurried(service[BLUEPRINT]),
-        aroundHook: (member, hook, call) => this.aroundHook(member, hook, call),
+        blueprintOf: (service) => this.hurried(blueprintOf(service)),
+        aroundHook: (member, hook, call) => this.aroundHook(member, hook as HookName, call),
       },
     );
     this.host = hostTree(this.tree, {});
@@ -123,7 +124,7 @@ export class Trial {
     if (hanging.matches({ stopping: 'waitingForDependents' })) return true;
     if (hanging.waitingFor().join() !== this.injection?.hook) return true;
     for (let member: Member | undefined = hanging.member; member; member = member.parent) {
-      if (member.instance?.delayedEvents.expireDeadline()) return true;
+      if ((member.instance as Instance | undefined)?.delayedEvents.expireDeadline()) return true;
     }
     return false;
   }
@@ -162,7 +163,7 @@ export class Trial {
     // The real onStop runs first, or what it releases would count as a leak.
     return (hook === 'onStop' ? real() : Promise.resolve()).then(() => {
       if (fault === 'throw') throw this.injected;
-      this.hanging = instance;
+      this.hanging = instance as Instance;
       return new Promise(() => {});
     });
   }

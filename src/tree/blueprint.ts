@@ -1,14 +1,9 @@
 import type { AnyStateMachine } from 'xstate';
 import type { Deadlines } from '../../machines/lifecycle.ts';
-import type { Instance } from '../actor/instance.ts';
 import type { Backoff } from '../base/backoff.ts';
-import type { Member } from './member.ts';
-import type { AnyService, Lock, Needs } from './types.ts';
-
-// A registered symbol, because a loader can hand a program a second copy of this library.
-export const BLUEPRINT: unique symbol = Symbol.for('statehost.blueprint');
-
-export const WRAP: unique symbol = Symbol.for('statehost.wrap');
+import { BLUEPRINT, hasBrand } from '../base/brands.ts';
+import type { Lock } from '../base/lock.ts';
+import type { AnyService, Needs } from './types.ts';
 
 export const NO_DEADLINES: Deadlines = {
   startTimeout: Infinity,
@@ -36,9 +31,11 @@ export interface Blueprint extends Deadlines {
   readonly wraps?: 'root' | 'singleton';
   readonly singleton?: Lock;
   readonly drainDelay?: number;
-  instantiate(member: Member): Instance;
 }
 
 export function isService(value: unknown): value is AnyService {
-  return typeof value === 'object' && value !== null && BLUEPRINT in value;
+  return hasBrand(value, BLUEPRINT);
 }
+
+/** `AnyService` hides it, so that it is no part of the public types. */
+export const blueprintOf = (service: AnyService): Blueprint => service[BLUEPRINT] as Blueprint;

@@ -1,8 +1,6 @@
-import type { Instance } from '../actor/instance.ts';
 import type { ServiceError } from '../base/errors.ts';
-import type { OrchestratorInstance } from '../kinds/orchestrator-instance.ts';
 import type { Blueprint } from './blueprint.ts';
-import type { Tree } from './tree.ts';
+import type { Running, Supervisor } from './running.ts';
 import type { AnyService } from './types.ts';
 
 /** Why a member that could start does not. */
@@ -17,7 +15,7 @@ export class Member {
   readonly dependents = new Set<Member>();
 
   /** Set from when it starts until it has stopped. */
-  instance?: Instance;
+  instance?: Running;
   hold?: Hold;
   /** Its instance is ready and may be handed to dependents. */
   available = false;
@@ -44,7 +42,6 @@ export class Member {
   onProbation = false;
 
   constructor(
-    readonly tree: Tree,
     readonly service: AnyService,
     readonly blueprint: Blueprint,
     readonly parent?: Member,
@@ -57,8 +54,8 @@ export class Member {
     this.children = blueprint.services && new Map();
   }
 
-  get supervisor(): OrchestratorInstance | undefined {
-    return this.parent?.instance as OrchestratorInstance | undefined;
+  get supervisor(): Supervisor<Member> | undefined {
+    return this.parent?.instance as Supervisor<Member> | undefined;
   }
 
   /** What this wraps, or else itself. */

@@ -1,13 +1,22 @@
 /** Places definitions in a tree, and refuses those that cannot run there. */
 
 import { invalid } from '../base/errors.ts';
-import { BLUEPRINT } from './blueprint.ts';
+import type { Blueprint } from './blueprint.ts';
 import { Member } from './member.ts';
-import type { Tree } from './tree.ts';
 import type { AnyService } from './types.ts';
 
+/** Who is in a tree. */
+export interface Roster {
+  readonly members: Map<AnyService, Member>;
+  /** Resources that come from outside the tree. */
+  readonly supplied: ReadonlyMap<AnyService, unknown>;
+  /** Services that do not run here, though others may still wake them. */
+  readonly absent: WeakSet<AnyService>;
+  blueprintOf(service: AnyService): Blueprint;
+}
+
 /** Adds a service and all below it. If that throws, the tree is as it was. */
-export function enrol(tree: Tree, service: AnyService, parent?: Member): Member {
+export function enrol(tree: Roster, service: AnyService, parent?: Member): Member {
   const added = new Map<AnyService, Member>();
   const top = place(tree, service, parent, added);
   if (parent?.children?.has(service.name)) {
@@ -37,22 +46,22 @@ export function enrol(tree: Tree, service: AnyService, parent?: Member): Member 
 }
 
 /** Takes a member that has stopped out of its tree, with all below it. */
-export function withdraw(top: Member): void {
+export function withdraw(tree: Roster, top: Member): void {
   top.parent?.children?.delete(top.service.name);
   for (const member of top.walk()) {
-    top.tree.members.delete(member.service);
-    top.tree.absent.add(member.service);
+    tree.members.delete(member.service);
+    tree.absent.add(member.service);
     for (const need of member.needs) need.dependents.delete(member);
   }
 }
 
 function place(
-  tree: Tree,
+  tree: Roster,
   service: AnyService,
   parent: Member | undefined,
   added: Map<AnyService, Member>,
 ): Member {
-  const member = new Member(tree, service, tree.seams.blueprintOf?.(service) ?? service[BLUEPRINT], parent);
+  const member = new Member(service, tree.blueprintOf(service), parent);
   const twin = added.get(service) ?? tree.members.get(service);
   if (twin)
     throw invalid(`"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`);

@@ -1,6 +1,7 @@
 import { invalid, listSome } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import { withdraw } from './membership.ts';
+import type { Tree } from './tree.ts';
 
 /** The member that a full path, a path from the root, or a name that only one has, stands for. */
 export function findByName(root: Member, name: string): Member {
@@ -19,7 +20,8 @@ export function findByName(root: Member, name: string): Member {
 }
 
 /** Takes out all but the named services, what they need, and the orchestrators around those. */
-export function keepOnly(root: Member, names: readonly string[]): void {
+export function keepOnly(tree: Tree, names: readonly string[]): void {
+  const { root } = tree;
   const whole = new Set(names.map((name) => findByName(root, name)));
   const kept = new Set<Member>();
   for (const member of whole) {
@@ -29,5 +31,5 @@ export function keepOnly(root: Member, names: readonly string[]): void {
       for (const need of above.needs) whole.add(need);
     }
   }
-  for (const member of [...root.walk()]) if (!kept.has(member)) withdraw(member);
+  for (const member of [...root.walk()]) if (!kept.has(member)) withdraw(tree, member);
 }

@@ -2,8 +2,8 @@
  * Who may start and who may stop, across the whole tree. A member starts once all that it needs is
  * available. Once dismissed, it is told to stop when nothing that needs it is running.
  */
-import type { Instance } from '../actor/instance.ts';
 import type { Member } from './member.ts';
+import type { Running } from './running.ts';
 
 export function startIfPossible(member: Member): void {
   if (member.instance || member.hold || member.unavailableNeeds > 0) return;
@@ -13,7 +13,7 @@ export function startIfPossible(member: Member): void {
   member.supervisor?.spawn(member);
 }
 
-export function markStarting(member: Member, instance: Instance): void {
+export function markStarting(member: Member, instance: Running): void {
   member.instance = instance;
   for (const need of member.needs) need.runningDependents++;
 }

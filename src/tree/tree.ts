@@ -3,11 +3,9 @@ import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { Clock } from '../base/clock.ts';
 import { describe, invalid, type ServiceError, show } from '../base/errors.ts';
-import type { HookName } from '../kinds/service-instance.ts';
-import { BLUEPRINT, type Blueprint, isService } from './blueprint.ts';
-import { logEvents } from './log-events.ts';
+import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
-import { enrol } from './membership.ts';
+import { enrol, type Roster } from './membership.ts';
 import type { AnyService } from './types.ts';
 
 /** The one stream that the host, the log and every other observer read. Times are in ms. */
@@ -19,12 +17,12 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
 );
 
-/** Where the test kit takes a hand. */
+/** Hooks for the test kit, which swaps services and decides when a tick runs. */
 export interface Seams {
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;
-  aroundHook?(member: Member, hook: HookName, call: () => unknown): unknown;
+  aroundHook?(member: Member, hook: string, call: () => unknown): unknown;
   /** In place of the turn of the event loop that comes before a woken tick. */
   beforeWokenTick?(member: Member, proceed: () => void): void;
 }
@@ -38,14 +36,12 @@ export interface TreeOptions {
 }
 
 /** What the services under one root share. */
-export class Tree {
+export class Tree implements Roster {
   readonly clock: Clock;
   readonly logger?: Logger;
   readonly root: Member;
   readonly members = new Map<AnyService, Member>();
-  /** Resources that come from outside the tree. */
   readonly supplied: Map<AnyService, unknown>;
-  /** Services that do not run here, though others may still wake them. */
   readonly absent = new WeakSet<AnyService>();
   readonly seams: Seams;
   /** What the first `shutdown(exitCode)` asked for. */
@@ -63,15 +59,18 @@ export class Tree {
     this.root = enrol(this, root);
     this.isWhole =
       !deps && this.root.inner.children !== undefined && Object.keys(this.root.blueprint.needs).length === 0;
-    if (logger) logEvents(this, logger);
   }
 
   private supply(root: AnyService, deps: Readonly<Record<string, unknown>>): void {
-    for (const [key, need] of Object.entries(root[BLUEPRINT].needs)) {
+    for (const [key, need] of Object.entries(blueprintOf(root).needs)) {
       if (!(key in deps))
         throw invalid(`${root.name} needs "${key}". Pass it as input: { deps: { ${key} } }.`);
       this.supplied.set(need, deps[key]);
     }
+  }
+
+  blueprintOf(service: AnyService): Blueprint {
+    return this.seams.blueprintOf?.(service) ?? blueprintOf(service);
   }
 
   /** Returns a function that ends the subscription. */
@@ -99,7 +98,7 @@ export class Tree {
   }
 
   readonly wake = (service: AnyService): void => {
-    if (isService(service) && !ticks(service[BLUEPRINT])) {
+    if (isService(service) && !ticks(blueprintOf(service))) {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
     // In a user's own machine, or a test of one service, the other is out of reach.
@@ -117,7 +116,7 @@ export class Tree {
 }
 
 function ticks({ machine, wraps, services }: Blueprint): boolean {
-  return wraps && services?.[0] ? ticks(services[0][BLUEPRINT]) : machine.id === tickServiceMachine.id;
+  return wraps && services?.[0] ? ticks(blueprintOf(services[0])) : machine.id === tickServiceMachine.id;
 }
 
 /** An observer that throws must not break a start or a stop. */

@@ -2,16 +2,16 @@
 import type { Logger } from 'pino';
 import type { ActorLogic, MachineSnapshot, MetaObject, StateSchema, StateValue } from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
+import type { BackoffOptions } from '../base/backoff.ts';
+import type { BLUEPRINT } from '../base/brands.ts';
+import type { Duration } from '../base/duration.ts';
 import type { ServiceError } from '../base/errors.ts';
-import type { BLUEPRINT, Blueprint, WRAP } from './blueprint.ts';
-
-/** Milliseconds, or a string with a unit: `'250ms'`, `'5s'`, `'1.5 h'`, `'30d'`. */
-export type Duration = number | string;
+import type { Lock } from '../base/lock.ts';
 
 /** Any service or orchestrator whose resource is a `Resource`. */
 export interface AnyService<Resource = unknown> {
   readonly name: string;
-  readonly [BLUEPRINT]: Blueprint & { readonly resource?: Resource };
+  readonly [BLUEPRINT]: { readonly resource?: Resource };
 }
 
 /** What a service's `onStart` returns. */
@@ -88,18 +88,6 @@ export interface TickContext<Resource = unknown, N extends Needs = NoNeeds>
   extends ServiceContext<Resource, N> {
   /** Asks for the next tick as soon as this one ends. */
   reschedule(): void;
-}
-
-/** What `singleton` takes, such as `postgresLock({ url })`. */
-export interface Lock {
-  [WRAP](blueprint: Blueprint): Blueprint;
-}
-
-export interface BackoffOptions {
-  /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
-  delay?: Duration;
-  /** The longest wait. Default `'30s'`. */
-  maxDelay?: Duration;
 }
 
 export interface RestartOptions extends BackoffOptions {

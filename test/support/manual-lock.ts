@@ -1,4 +1,4 @@
-import { createLock } from '../../src/kinds/singleton.ts';
+import { createLock } from '../../src/locks/create-lock.ts';
 
 /** A lock that the test grants and takes away. */
 export function manualLock(journal) {

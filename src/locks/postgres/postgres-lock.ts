@@ -1,10 +1,10 @@
 import { createRequire } from 'node:module';
-import { parseDuration, toMs } from '../../base/duration.ts';
+import { type Duration, parseDuration, toMs } from '../../base/duration.ts';
 import { invalid } from '../../base/errors.ts';
 import { checkFields, field, required, text } from '../../base/fields.ts';
+import type { Lock } from '../../base/lock.ts';
 import { fromContext } from '../../base/template.ts';
-import { createLock } from '../../kinds/singleton.ts';
-import type { Duration, Lock } from '../../tree/types.ts';
+import { createLock } from '../create-lock.ts';
 import { Session, urlField } from './session.ts';
 
 export interface PostgresLockOptions {

@@ -5,7 +5,7 @@ import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/c
 import { formatDuration } from '../../base/duration.ts';
 import { describe } from '../../base/errors.ts';
 import { checkFields, field, required } from '../../base/fields.ts';
-import type { Candidacy } from '../../kinds/singleton.ts';
+import type { Candidacy } from '../../base/lock.ts';
 import type { PostgresLockOptions } from './postgres-lock.ts';
 
 export const urlField = {

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { field, required, text } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
+import { checkSpec, commonFields } from '../../base/spec.ts';
 import { defineService } from '../../kinds/service.ts';
-import { checkSpec, commonFields } from '../../kinds/spec.ts';
 import type { CommonSpec, Needs, NoNeeds, Service } from '../../tree/types.ts';
 import { formatOf, load } from './load.ts';
 

@@ -11,9 +11,9 @@ import {
   text,
   textList,
 } from '../../base/fields.ts';
+import { checkSpec, commonFields } from '../../base/spec.ts';
 import { fromContext, resolveField } from '../../base/template.ts';
 import { defineService } from '../../kinds/service.ts';
-import { checkSpec, commonFields } from '../../kinds/spec.ts';
 import { LOOPBACK } from '../../net/address.ts';
 import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
 import { pathField } from './catalogue.ts';

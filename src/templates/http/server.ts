@@ -108,7 +108,10 @@ async function create({ tls, limits: { requestTimeout } }: ServerSettings): Prom
 
 /** Follows the host for as long as the server runs. Returns whether more may be about to be registered. */
 function watchTree(ctx: StartContext, catalogue: Catalogue, connections: Connections): () => boolean {
-  const { tree, dependents, singleton } = instanceOf(ctx).member;
+  const {
+    tree,
+    member: { dependents, singleton },
+  } = instanceOf(ctx);
   const expected = new Set(
     [...dependents].filter((member) => !member.excused && member.singleton === singleton),
   );

@@ -2,8 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { TlsOptions } from 'node:tls';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { WebSocket } from 'ws';
+import type { Duration } from '../../base/duration.ts';
 import type { FromContext } from '../../base/template.ts';
-import type { CommonSpec, Duration, Needs, NoNeeds, StartContext } from '../../tree/types.ts';
+import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../tree/types.ts';
 
 /** A Node request listener, such as an Express app. It may be async. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;

@@ -10,10 +10,10 @@ import {
   text,
   textList,
 } from '../../base/fields.ts';
+import { checkSpec, commonFields } from '../../base/spec.ts';
 import { type FromContext, fromContext, resolveField, unlessAborted } from '../../base/template.ts';
 import { instanceOf } from '../../kinds/context.ts';
 import { defineService } from '../../kinds/service.ts';
-import { checkSpec, commonFields } from '../../kinds/spec.ts';
 import type { CommonSpec, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
 import { Program } from './program.ts';
 import { acceptsConnections, pollUntil } from './readiness.ts';

@@ -1,13 +1,7 @@
+import type { BackoffOptions } from '../../base/backoff.ts';
+import type { Duration } from '../../base/duration.ts';
 import type { FromContext } from '../../base/template.ts';
-import type {
-  BackoffOptions,
-  CommonSpec,
-  Duration,
-  Hooks,
-  Needs,
-  NoNeeds,
-  ServiceContext,
-} from '../../tree/types.ts';
+import type { CommonSpec, Hooks, Needs, NoNeeds, ServiceContext } from '../../tree/types.ts';
 
 export interface WebSocketContext<Resource = unknown, N extends Needs = NoNeeds>
   extends ServiceContext<Resource, N> {

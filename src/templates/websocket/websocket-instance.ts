@@ -9,6 +9,7 @@ import { resolveField } from '../../base/template.ts';
 import { createContext } from '../../kinds/context.ts';
 import { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Member } from '../../tree/member.ts';
+import type { Tree } from '../../tree/tree.ts';
 import type { Needs } from '../../tree/types.ts';
 import { Inbox } from './inbox.ts';
 import { headersField, urlField } from './target.ts';
@@ -53,14 +54,15 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   });
 
   constructor(
+    tree: Tree,
     member: Member,
     private readonly settings: WebSocketSettings,
   ) {
-    super(member, settings.spec);
+    super(tree, member, settings.spec);
   }
 
   private get now(): number {
-    return monotonicTime(this.member.tree.clock);
+    return monotonicTime(this.tree.clock);
   }
 
   get openTimeout(): number {
@@ -194,7 +196,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
     // Runs next, so a forced stop that overtakes the handshake leaves no timer.
     this.defer(() => closed.resolve());
     socket.close(1001);
-    await withDeadline(this.member.tree.clock, this.settings.closeTimeout, closed.promise, () => {});
+    await withDeadline(this.tree.clock, this.settings.closeTimeout, closed.promise, () => {});
   }
 
   override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {

@@ -1,10 +1,11 @@
 import { webSocketServiceMachine } from '../../../machines/websocket-service.ts';
-import { define } from '../../actor/logic.ts';
 import { backoffFields, readBackoff } from '../../base/backoff.ts';
 import { toMs } from '../../base/duration.ts';
 import { atLeast, callback, deadline, required, section, textList } from '../../base/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../../base/spec.ts';
 import { fromContext } from '../../base/template.ts';
-import { checkSpec, commonFields, hookFields, readSpec } from '../../kinds/spec.ts';
+import { defineWithLock } from '../../kinds/singleton.ts';
+import { readSpec } from '../../kinds/spec.ts';
 import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
 import { headersField, urlField } from './target.ts';
 import type { WebSocketServiceSpec } from './types.ts';
@@ -52,9 +53,9 @@ export function webSocketService<Resource = undefined, N extends Needs = NoNeeds
     messageBytes: Math.min(spec.limits?.messageBytes ?? 5 * 1024 * 1024, 2 ** 31 - 1),
     unsentBytes: spec.limits?.unsentBytes ?? 16 * 1024 * 1024,
   };
-  return define({
+  return defineWithLock({
     ...readSpec(spec),
     machine: webSocketServiceMachine,
-    instantiate: (member) => new WebSocketInstance(member, settings),
+    instantiate: (tree, member) => new WebSocketInstance(tree, member, settings),
   });
 }

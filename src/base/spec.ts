@@ -1,0 +1,58 @@
+/** The fields that every spec has, and how a spec is checked. */
+import { backoffFields } from './backoff.ts';
+import { BLUEPRINT, hasBrand, LOCK } from './brands.ts';
+import { invalid, show } from './errors.ts';
+import {
+  atLeast,
+  callback,
+  checkFields,
+  deadline,
+  duration,
+  either,
+  type Fields,
+  field,
+  flag,
+  isRecord,
+  required,
+  section,
+} from './fields.ts';
+
+export const commonFields: Fields = {
+  name: required(
+    field('a non-empty string without "/"', (value) => typeof value === 'string' && /^[^/]+$/.test(value)),
+  ),
+  needs: field(
+    'an object of services, such as { db }',
+    (value) => isRecord(value) && !hasBrand(value, BLUEPRINT),
+  ),
+  startTimeout: deadline,
+  stopTimeout: deadline,
+  restart: either(flag, section({ max: atLeast(0), resetAfter: duration, ...backoffFields })),
+  optional: flag,
+  singleton: field('a lock, such as postgresLock({ url })', (value) => hasBrand(value, LOCK)),
+};
+
+export const hookFields: Fields = {
+  onStart: callback,
+  onReload: callback,
+  onStop: callback,
+  isAlive: callback,
+  isReady: callback,
+};
+
+/** Checks a spec. Returns what its error messages open with, such as `service "db"`. */
+export function checkSpec(kind: string, spec: { name: string; needs?: object }, fields: Fields): string {
+  const owner = typeof spec?.name === 'string' ? `${kind} "${spec.name}"` : `${kind}()`;
+  checkFields(owner, spec, fields);
+  if (spec.needs) checkServices(owner, 'needs', spec.needs);
+  return owner;
+}
+
+/** Throws unless each value of a list or a record is a service. */
+export function checkServices(owner: string, key: string, services: object): void {
+  for (const [at, value] of Object.entries(services)) {
+    if (hasBrand(value, BLUEPRINT)) continue;
+    const hint = value === undefined ? ' Is it imported in a cycle?' : '';
+    throw invalid(`${owner}: "${key}.${at}" must be a service, not ${show(value)}.${hint}`);
+  }
+}

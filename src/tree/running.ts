@@ -1,0 +1,38 @@
+/** All that the tree asks of a service while it runs. */
+import type { AnyActorRef, AnyEventObject } from 'xstate';
+import type { State } from '../../machines/lifecycle.ts';
+import type { ServiceError } from '../base/errors.ts';
+
+export interface Running {
+  readonly actor: AnyActorRef;
+  readonly state: State;
+  /** It is starting or ready. */
+  readonly isActive: boolean;
+  /** When it entered its state, in the clock's monotonic time. */
+  readonly since: number;
+  readonly resource: unknown;
+  /** What ended it and what it met while stopping, root cause first. */
+  readonly errors: Set<ServiceError>;
+  matches(state: Partial<Record<State, string>>): boolean;
+  /** What holds up its start or stop, in words. */
+  waitingFor(): string[];
+  check(hook: 'isAlive' | 'isReady'): Promise<boolean>;
+  send(event: AnyEventObject, sender?: Running): void;
+  requestReload(): Promise<ServiceError[]>;
+  report(error: ServiceError): void;
+  fail(cause: unknown): void;
+}
+
+/** A running orchestrator, as its children see it. */
+export interface Supervisor<Child> extends Running {
+  spawn(child: Child): void;
+  stopChild(child: Child): void;
+  /** Lets the orchestrator's start end without this child. */
+  stopAwaiting(child: Child): void;
+  /** Cancels the child's wait to restart, or to count as stable. */
+  cancelTimerOf(child: Child): void;
+  childIsReady(child: Child): void;
+  childIsDown(child: Child): void;
+  childHasFailed(child: Child): void;
+  childHasStopped(child: Child): void;
+}
