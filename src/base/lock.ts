@@ -1,14 +1,30 @@
+/** The whole contract between statehost and the author of a lock. */
 import type { LOCK } from './brands.ts';
+import type { Duration } from './duration.ts';
 
-/** One attempt to take a lock and hold it. After `onLost` or `close` it says no more. */
-export interface Candidacy {
-  /** Gives up the lock, if held. Never rejects, and does not wait for long. */
-  close(): Promise<void>;
+/** One attempt to take a lock and hold it. Its members may be destructured. */
+export interface LockAttempt {
+  /** The singleton's path, such as `app/billing`: a good default for the name of the lock. */
+  readonly path: string;
+  /** Aborts when the lock is lost or no longer wanted. After a stop, that is once the service has stopped. */
+  readonly signal: AbortSignal;
+  /** Runs once the service has stopped, last in first out, also when `acquire` fails. Release the lock here. */
+  defer(cleanup: () => unknown): void;
+  /** Says that the lock is lost, or may be soon. The service stops, and a new attempt follows. */
+  lose(error: unknown): void;
 }
 
 export interface LockDriver {
-  readonly resignTimeout: number;
-  stand(path: string, events: { onAcquired(fence: number): void; onLost(error: unknown): void }): Candidacy;
+  /**
+   * Waits for this replica's turn, however long, and resolves with a fence above that of every earlier
+   * holder. A rejection is recorded, and a new attempt follows.
+   */
+  acquire(attempt: LockAttempt): PromiseLike<{ fence: number }>;
+  /**
+   * How long the service may take to stop after `lose`, before it is forced, which can take 1 s more.
+   * Keep the two below the time in which another replica can get the lock. Default 0.
+   */
+  resignTimeout?: Duration;
 }
 
 /** What `singleton` takes, such as `postgresLock({ url })`. */

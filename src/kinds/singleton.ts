@@ -3,12 +3,14 @@ import { type SingletonEffects, singletonMachine } from '../../machines/singleto
 import { define, type Kind } from '../actor/logic.ts';
 import { backoffDelay } from '../base/backoff.ts';
 import { LOCK } from '../base/brands.ts';
-import type { Candidacy, LockDriver } from '../base/lock.ts';
+import { toMs } from '../base/duration.ts';
+import type { LockDriver } from '../base/lock.ts';
 import { NO_DEADLINES } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, startIfPossible } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, Service } from '../tree/types.ts';
+import { Candidacy } from './candidacy.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
 
 const RETRY = { delay: 100, maxDelay: 5000 };
@@ -48,7 +50,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   get resignTimeout(): number {
-    return this.driver.resignTimeout;
+    return toMs(this.driver.resignTimeout, 0);
   }
 
   override get isForced(): boolean {
@@ -70,7 +72,10 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   requestLock(): void {
-    this.candidacy = this.driver.stand(this.member.path, {
+    this.candidacy = new Candidacy(this.driver, {
+      path: this.member.path,
+      clock: this.tree.clock,
+      onError: (error, code) => this.report(this.error('stop', error, code)),
       onAcquired: (fence) => {
         this.child.fence = fence;
         this.failedAttempts = 0;

@@ -1,6 +1,23 @@
 import { LOCK } from '../base/brands.ts';
+import { callback, checkFields, finiteDuration, required } from '../base/fields.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';
 
+const fields = { acquire: required(callback), resignTimeout: finiteDuration };
+
+/**
+ * Makes a lock for `singleton` out of a way to take it. `checkLock` in `statehost/testing` tests one.
+ *
+ * @example
+ * const lock = createLock({
+ *   async acquire({ path, signal, defer, lose }) {
+ *     const lease = await leases.waitFor(path, { signal });
+ *     defer(() => lease.release());
+ *     lease.once('expired', lose);
+ *     return { fence: lease.revision };
+ *   },
+ * });
+ */
 export function createLock(driver: LockDriver): Lock {
+  checkFields('createLock()', driver, fields);
   return { [LOCK]: driver };
 }

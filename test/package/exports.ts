@@ -44,6 +44,7 @@ export const EXPORTS = {
     types: ['HttpResource', 'HttpServiceSpec', 'RpcContext', 'RpcParams'],
   },
   'statehost/inspector': { values: ['serveInspector'], types: ['Inspector', 'InspectorOptions'] },
+  'statehost/lock': { values: ['createLock'], types: ['LockAttempt', 'LockDriver'] },
   'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
   'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },
   'statehost/telemetry': { values: ['telemetryHandler'], types: ['ServiceStatus'] },

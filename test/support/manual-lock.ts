@@ -1,25 +1,21 @@
-import { createLock } from '../../src/locks/create-lock.ts';
+import { createLock } from 'statehost/lock';
 
 /** A lock that the test grants and takes away. */
 export function manualLock(journal) {
   let latest;
   const singleton = createLock({
     resignTimeout: 1000,
-    stand(_, events) {
-      latest = events;
-      journal.push('ask');
-      let isOpen = true;
-      return {
-        async close() {
-          if (isOpen) journal.push('release');
-          isOpen = false;
-        },
-      };
-    },
+    acquire: ({ signal, defer, lose }) =>
+      new Promise((resolve, reject) => {
+        latest = { resolve, lose };
+        journal.push('ask');
+        defer(() => journal.push('release'));
+        signal.addEventListener('abort', () => reject(signal.reason));
+      }),
   });
   return {
     singleton,
-    grant: (fence) => latest.onAcquired(fence),
-    lose: () => latest.onLost(new Error('lost')),
+    grant: (fence) => latest.resolve({ fence }),
+    lose: () => latest.lose(new Error('lost')),
   };
 }

@@ -43,7 +43,7 @@ export function postgresLock(options: PostgresLockOptions): Lock {
   return createLock({
     // After the half lease of silence, this leaves a quarter for the forced stop: its 1 s, or more.
     resignTimeout: lease / 4,
-    stand: (path, events) => new Session({ Client, url, name: name ?? path, lease, ...events }),
+    acquire: (attempt) => new Session({ Client, url, name: name ?? attempt.path, lease }, attempt).acquire(),
   });
 }
 

@@ -5,8 +5,8 @@ import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/c
 import { formatDuration } from '../../base/duration.ts';
 import { describe } from '../../base/errors.ts';
 import { checkFields, field, required } from '../../base/fields.ts';
-import type { Candidacy } from '../../base/lock.ts';
-import type { PostgresLockOptions } from './postgres-lock.ts';
+import type { LockAttempt } from '../../base/lock.ts';
+import { unlessAborted } from '../../base/template.ts';
 
 export const urlField = {
   ...field('a postgres:// URL', (value) => typeof value === 'string' && /^postgres(ql)?:\/\//.test(value)),
@@ -15,11 +15,9 @@ export const urlField = {
 
 interface Settings {
   readonly Client: typeof Client;
-  readonly url: PostgresLockOptions['url'];
+  readonly url: string | (() => string | PromiseLike<string>);
   readonly name: string;
   readonly lease: number;
-  onAcquired(fence: number): void;
-  onLost(error: unknown): void;
 }
 
 const POLL_INTERVAL = 200;
@@ -39,20 +37,31 @@ const keyOf = (name: string): string =>
   String(createHash('sha256').update(`statehost:${name}`).digest().readBigInt64BE());
 
 /** One connection, which asks for the lock and then holds it. Its times are real, as the server's are. */
-export class Session implements Candidacy {
+export class Session {
   private client?: Client;
-  private readonly over = new AbortController();
   private cancelDeadline?: Cancel;
-  private closed?: Promise<void>;
 
-  constructor(private readonly settings: Settings) {
-    this.trustUntil(performance.now());
-    this.run().catch((error) => this.lose(error));
+  constructor(
+    private readonly settings: Settings,
+    private readonly attempt: LockAttempt,
+  ) {
+    attempt.signal.addEventListener('abort', () => this.cancelDeadline?.());
+    // Not at a loss: a lock that is still ours stays so while the service stops.
+    attempt.defer(() => this.close());
   }
 
-  private async run(): Promise<void> {
-    const { Client, url, name, lease, onAcquired } = this.settings;
-    const { signal } = this.over;
+  async acquire(): Promise<{ fence: number }> {
+    this.trustUntil(performance.now());
+    const fence = await unlessAborted(this.attempt.signal, this.takeLock()).catch((cause) => {
+      throw this.outOfReach(cause);
+    });
+    this.keepConfirming().catch((error) => this.lose(error));
+    return { fence };
+  }
+
+  private async takeLock(): Promise<number> {
+    const { Client, url, name, lease } = this.settings;
+    const { signal } = this.attempt;
     const connectionString = typeof url === 'string' ? url : await url();
     checkFields('postgresLock()', { url: connectionString }, { url: required(urlField) });
     signal.throwIfAborted();
@@ -65,9 +74,12 @@ export class Session implements Candidacy {
 
     while (!(await this.ask(TRY_LOCK, [keyOf(name), lease]))?.granted)
       await sleep(POLL_INTERVAL, undefined, { signal });
-    onAcquired(await this.nextFence());
+    return this.nextFence();
+  }
+
+  private async keepConfirming(): Promise<never> {
     for (;;) {
-      await sleep(lease / 10, undefined, { signal });
+      await sleep(this.settings.lease / 10, undefined, { signal: this.attempt.signal });
       await this.ask('select 1');
     }
   }
@@ -86,7 +98,7 @@ export class Session implements Candidacy {
   private async ask(sql: string, values?: unknown[]): Promise<Record<string, unknown> | undefined> {
     const sentAt = performance.now();
     const result = await this.client?.query(sql, values);
-    this.over.signal.throwIfAborted();
+    this.attempt.signal.throwIfAborted();
     this.trustUntil(sentAt);
     return result?.rows?.[0];
   }
@@ -101,29 +113,19 @@ export class Session implements Candidacy {
     this.cancelDeadline = startTimer(systemClock, left, () => this.lose(silence()));
   }
 
-  /** The connection stays open until `close`, so a lock that is still ours stays so while the service stops. */
   private lose(cause: unknown): void {
-    if (this.over.signal.aborted) return;
-    this.over.abort();
-    this.cancelDeadline?.();
-    this.settings.onLost(
-      new Error(`the lock "${this.settings.name}" is out of reach: ${describe(cause)}`, { cause }),
-    );
+    this.attempt.lose(this.outOfReach(cause));
+  }
+
+  private outOfReach(cause: unknown): Error {
+    return new Error(`the lock "${this.settings.name}" is out of reach: ${describe(cause)}`, { cause });
   }
 
   /** The end of the session frees the lock. */
-  close(): Promise<void> {
-    this.over.abort();
-    this.cancelDeadline?.();
+  private async close(): Promise<void> {
     const { client } = this;
-    this.closed ??=
-      client &&
-      withDeadline(
-        systemClock,
-        GOODBYE_TIMEOUT,
-        client.end().catch(() => {}),
-        () => void client.connection.stream.destroy(),
-      );
-    return this.closed ?? Promise.resolve();
+    if (!client) return;
+    const ended = client.end().catch(() => {});
+    await withDeadline(systemClock, GOODBYE_TIMEOUT, ended, () => void client.connection.stream.destroy());
   }
 }

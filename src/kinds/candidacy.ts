@@ -1,0 +1,93 @@
+import { LazyAbort } from '../base/abort.ts';
+import { Cleanups } from '../base/cleanups.ts';
+import { type Clock, withDeadline } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
+import { describe, type ErrorCode, invalid, show } from '../base/errors.ts';
+import { callback, checkFields, required } from '../base/fields.ts';
+import type { LockAttempt, LockDriver } from '../base/lock.ts';
+import { attempt } from '../base/work.ts';
+
+export interface Candidate {
+  readonly path: string;
+  readonly clock: Clock;
+  onAcquired(fence: number): void;
+  onLost(error: unknown): void;
+  /** The driver failed to let go. The lock may stay taken until its lease or its process ends. */
+  onError(error: unknown, code?: ErrorCode): void;
+}
+
+/** For `acquire` to notice its signal, and again for the cleanups. */
+const RELEASE_TIMEOUT = 1000;
+
+/** One attempt of a singleton to take its lock and hold it. After a loss or `close` it reports neither. */
+export class Candidacy {
+  private readonly over = new LazyAbort();
+  private readonly cleanups = new Cleanups((error) => this.failToRelease(error));
+  private readonly acquiring: Promise<void>;
+  private closed?: Promise<void>;
+
+  constructor(
+    driver: LockDriver,
+    private readonly candidate: Candidate,
+  ) {
+    const given: LockAttempt = {
+      path: candidate.path,
+      signal: this.over.signal,
+      defer: (cleanup) => {
+        checkFields('defer()', { cleanup }, { cleanup: required(callback) });
+        this.cleanups.defer('a cleanup', cleanup);
+      },
+      lose: (error) => this.lose(error),
+    };
+    this.acquiring = attempt(() => driver.acquire(given))
+      .then((held) => this.hold(held))
+      .catch((error) => this.lose(error));
+  }
+
+  private hold(held: { fence: number } | undefined): void {
+    if (this.over.signal.aborted) return;
+    if (!held || !Number.isSafeInteger(held.fence)) {
+      throw invalid(
+        `the acquire() of its lock must resolve with { fence }, a whole number, not ${show(held)}`,
+      );
+    }
+    this.candidate.onAcquired(held.fence);
+  }
+
+  private lose(error: unknown): void {
+    if (this.over.signal.aborted) return;
+    this.over.abort(`${this.candidate.path} has lost its lock`);
+    this.candidate.onLost(error);
+  }
+
+  /** Gives up the lock, if held. Never rejects. */
+  close(): Promise<void> {
+    this.over.abort(`${this.candidate.path} no longer wants its lock`);
+    this.closed ??= this.release();
+    return this.closed;
+  }
+
+  private async release(): Promise<void> {
+    // A request that is under way may yet win the lock, and needs its connection to give it back.
+    await this.waitFor('its acquire() to notice its signal', this.acquiring);
+    await this.waitFor('a cleanup', new Promise((resolve) => void this.cleanups.drain(resolve)));
+    this.cleanups.flush();
+  }
+
+  private waitFor(what: string, work: Promise<void>): Promise<void> {
+    return withDeadline(this.candidate.clock, RELEASE_TIMEOUT, work, () =>
+      this.failToRelease(
+        `timed out after ${formatDuration(RELEASE_TIMEOUT)} waiting for ${what}`,
+        'ERR_TIMEOUT',
+      ),
+    );
+  }
+
+  private failToRelease(cause: unknown, code?: ErrorCode): void {
+    if (this.over.caused(cause)) return;
+    this.candidate.onError(
+      new Error(`its lock may not have been released: ${describe(cause)}`, { cause }),
+      code,
+    );
+  }
+}

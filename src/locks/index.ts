@@ -1,0 +1,2 @@
+export type { LockAttempt, LockDriver } from '../base/lock.ts';
+export { createLock } from './create-lock.ts';
