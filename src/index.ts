@@ -1,26 +1,2 @@
-export type { ServiceEvent } from '../machines/lifecycle.ts';
-export type { TickServiceEvent } from '../machines/tick-service.ts';
-export type { Duration } from './base/duration.ts';
-export { ServiceError } from './base/errors.ts';
-export type { Lock } from './base/lock.ts';
-export type { Health, ServiceHealth } from './host/health.ts';
-export { createHost, type Host, type HostOptions, type Outcome } from './host/host.ts';
-export { orchestrator } from './kinds/orchestrator.ts';
-export { service } from './kinds/service.ts';
-export { tickService } from './kinds/tick-service.ts';
+export * from './public.ts';
 export { type RunOptions, run } from './run/run.ts';
-export type {
-  AnyService,
-  Needs,
-  NoNeeds,
-  OrchestratorSpec,
-  ResourceOf,
-  RestartOptions,
-  Service,
-  ServiceContext,
-  ServiceSpec,
-  StartContext,
-  StopContext,
-  TickContext,
-  TickServiceSpec,
-} from './tree/types.ts';

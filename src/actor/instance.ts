@@ -123,7 +123,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   /** Puts an error in the log and the host's history, and no more. */
   report(error: ServiceError): void {
     const { member } = this;
-    member.lastError = { at: monotonicTime(this.tree.clock), error };
+    member.inner.lastError = { at: monotonicTime(this.tree.clock), error };
     this.tree.emit({ type: 'error', member, error });
   }
 

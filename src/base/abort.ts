@@ -22,3 +22,13 @@ export class LazyAbort {
     return error.name === 'AbortError' || (error.cause !== undefined && error.cause === this.signal.reason);
   }
 }
+
+/** Settles as `work` does, or rejects as soon as `signal` aborts. */
+export function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

@@ -56,3 +56,8 @@ export function checkServices(owner: string, key: string, services: object): voi
     throw invalid(`${owner}: "${key}.${at}" must be a service, not ${show(value)}.${hint}`);
   }
 }
+
+/** The part of a template's spec that it hands on to `service()`. */
+export function commonOf<Spec extends object>(spec: Spec): Spec {
+  return Object.fromEntries(Object.keys(commonFields).map((key) => [key, spec[key as keyof Spec]])) as Spec;
+}

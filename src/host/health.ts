@@ -1,4 +1,5 @@
 import type { State } from '../../machines/lifecycle.ts';
+import { stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 
 export interface ServiceHealth {
@@ -21,15 +22,9 @@ export interface Health {
 const CHECKS = ['isAlive', 'isReady'] as const;
 type Check = (typeof CHECKS)[number];
 
-export function stateOf(member: Member): State {
-  return member.instance?.state ?? (member.isStandingBy ? 'ready' : 'stopped');
-}
-
-/** The health of `top` and of all below it, parents first. */
-export async function checkHealth(
-  top: Member,
-  hooks: readonly Check[] = CHECKS,
-): Promise<Map<Member, ServiceHealth>> {
+/** The health of `top` and of all below it, parents first. `only` may be `'alive'` or `'ready'`. */
+export async function checkHealth(top: Member, only?: unknown): Promise<Map<Member, ServiceHealth>> {
+  const hooks = CHECKS.filter((hook) => only !== (hook === 'isAlive' ? 'ready' : 'alive'));
   const members = [...top.walk()];
   const answers = await Promise.all(members.map((member) => ask(member, hooks)));
   // States are read after the checks, so that a stop which began meanwhile shows.

@@ -21,10 +21,14 @@ import { remember } from '../base/history.ts';
 import { createLogger } from '../base/logger.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { blueprintOf, isService } from '../tree/blueprint.ts';
+import { complaintsAbout, guarded } from '../tree/observers.ts';
+import type { HostView, Plugin } from '../tree/observing.ts';
 import { keepOnly } from '../tree/only.ts';
 import { openTree } from '../tree/open-tree.ts';
-import { notify, type Seams, type Tree } from '../tree/tree.ts';
+import { pluginsField } from '../tree/plugins.ts';
+import type { Seams, Tree } from '../tree/tree.ts';
 import type { AnyService, ServiceSnapshot } from '../tree/types.ts';
+import { viewOf } from '../tree/view.ts';
 import { Changes } from './changes.ts';
 import { checkHealth, type Health } from './health.ts';
 
@@ -37,6 +41,8 @@ export interface HostOptions {
   drainDelay?: Duration;
   /** Runs only these services, by name or path, and what they need. */
   only?: readonly string[];
+  /** They see every event, and stand around every hook. The first is outermost. */
+  plugins?: readonly Plugin[];
   /** Every delay and deadline goes through it. */
   clock?: Clock;
   /** XState's inspection callback or observer. */
@@ -50,7 +56,7 @@ export interface Outcome {
   exitCode: number;
 }
 
-export interface Host extends AsyncDisposable {
+export interface Host extends HostView, AsyncDisposable {
   /**
    * Resolves when ready. After a failure it rolls back, then rejects with an `AggregateError` of
    * `ServiceError`s. Overtaken by a clean stop, it rejects with `code: 'ERR_STOPPED'`.
@@ -62,6 +68,8 @@ export interface Host extends AsyncDisposable {
   readonly done: Promise<Outcome>;
   /** Reloads the services that are ready, in dependency order. */
   reload(): Promise<{ errors: ServiceError[] }>;
+  /** With `'alive'` or `'ready'` it asks only `isAlive` or `isReady`, as one probe would. */
+  health(only: 'alive' | 'ready'): Promise<Health>;
   health(): Promise<Health>;
   /** The last 100 errors, recovered ones too, oldest first. */
   errors(): ServiceError[];
@@ -93,6 +101,7 @@ export const hostFields: Fields = {
     'an array of names, not empty',
     (value) => textList.accepts(value) && (value as string[]).length > 0,
   ),
+  plugins: pluginsField,
   signal: having('an AbortSignal', 'addEventListener'),
   clock: having('a clock with setTimeout and clearTimeout', 'setTimeout'),
   inspect: either(callback, having('an observer', 'next')),
@@ -113,13 +122,18 @@ export function createHost(root: AnyService, options: HostOptions = {}): Host {
 
 export function plantTree(
   root: AnyService,
-  { logger, clock = systemClock, drainDelay, only }: HostOptions,
+  { logger, clock = systemClock, drainDelay, only, plugins }: HostOptions,
   seams?: Seams,
 ): Tree {
   if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
   const drain = toMs(drainDelay, 0);
   const top = blueprintOf(root).restart || drain > 0 ? wrapRoot(root, drain) : root;
-  const tree = openTree(top, { clock, seams, logger: (logger ?? createLogger('json')) || undefined });
+  const tree = openTree(top, {
+    clock,
+    seams,
+    plugins,
+    logger: (logger ?? createLogger('json')) || undefined,
+  });
   if (only) keepOnly(tree, only);
   return tree;
 }
@@ -129,8 +143,9 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
   const actor = createMemberActor(tree, root, {
     clock,
-    inspect: observe && ((event) => notify(observe, event)),
+    inspect: observe && guarded(observe, complaintsAbout('An observer of statehost', { clock })),
   });
+  const view = viewOf(tree);
   const changes = new Changes(tree);
   const history: ServiceError[] = [];
   const ready = deferred();
@@ -165,6 +180,12 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
     actor,
     done: done.promise,
     stop,
+    subscribe: view.subscribe,
+    describe: view.describe,
+
+    get state() {
+      return view.state;
+    },
 
     async start() {
       if (!ended && actor.getSnapshot().status === 'active') actor.start();
@@ -177,8 +198,8 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
 
     reload: async () => ({ errors: (await root.instance?.requestReload()) ?? [] }),
 
-    async health() {
-      const report = await checkHealth(root);
+    async health(only?: unknown) {
+      const report = await checkHealth(root, only);
       const { alive = false, ready = false } = report.get(root) ?? {};
       const listed = [...report].filter(
         ([member]) => member === member.inner && !(member === root.inner && member.children),

@@ -5,8 +5,7 @@ import type { ChartState, ErrorView, History, ServiceView, Span } from '../../vi
 import { monotonicTime, wallTime } from '../base/clock.ts';
 import { causesOf, type ServiceError } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
-import { stateOf } from '../host/health.ts';
-import { detailOf } from '../tree/detail.ts';
+import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
 import { toNode } from './nodes.ts';

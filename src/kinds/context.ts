@@ -1,15 +1,35 @@
+import type { Logger } from 'pino';
 import type { LazyAbort } from '../base/abort.ts';
-import { invalid, show } from '../base/errors.ts';
-import type { Needs, StartContext, StopContext } from '../tree/types.ts';
-import type { ServiceInstance } from './service-instance.ts';
+import type { ErrorCode, Phase } from '../base/errors.ts';
+import { sleep } from '../base/sleep.ts';
+import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
+import type { Cleanup, Needs, StopContext } from '../tree/types.ts';
+import { viewOf } from '../tree/view.ts';
 
 export type HookContext = StopContext<unknown, Needs>;
 
-const INSTANCE: unique symbol = Symbol.for('statehost.instance');
+/** The run of a service that a `ctx` speaks for. */
+export interface Subject {
+  readonly tree: Tree;
+  readonly member: Member;
+  readonly log: Logger;
+  readonly deps: Record<string, unknown>;
+  readonly resource: unknown;
+  readonly fence: number | undefined;
+  readonly isForced: boolean;
+  defer(cleanup: Cleanup, label?: string): void;
+  waitUntil(work: PromiseLike<unknown>, label?: string): void;
+  failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void;
+  survive(error: unknown, phase?: Phase): void;
+  around(hook: string, task: () => unknown): unknown;
+}
+
+const SUBJECT: unique symbol = Symbol('subject');
 const ABORT: unique symbol = Symbol('abort');
 
 interface Links {
-  readonly [INSTANCE]: ServiceInstance;
+  readonly [SUBJECT]: Subject;
   readonly [ABORT]: LazyAbort;
 }
 
@@ -18,43 +38,42 @@ const getter = (get: (this: Links) => unknown): PropertyDescriptor => ({ get, en
 // Shared by all contexts: getters written in an object literal are slow to create and large.
 const liveMembers = {
   log: getter(function () {
-    return this[INSTANCE].log;
+    return this[SUBJECT].log;
   }),
   signal: getter(function () {
     return this[ABORT].signal;
   }),
   resource: getter(function () {
-    return this[INSTANCE].resource;
+    return this[SUBJECT].resource;
   }),
   force: getter(function () {
-    return this[INSTANCE].isForced;
+    return this[SUBJECT].isForced;
   }),
 };
 
-/** All members are own properties, so that hooks may destructure or spread it. */
-export function createContext(instance: ServiceInstance, abort: LazyAbort): HookContext {
-  const {
-    tree,
-    member: { path },
-  } = instance;
+// These members are also passed to `forEach` and to emitters, whose second argument is not meant for them.
+const asLabel = (given: unknown): string | undefined => (typeof given === 'string' ? given : undefined);
+const asCode = (given: unknown): ErrorCode | undefined =>
+  given === 'ERR_TIMEOUT' || given === 'ERR_EXITED' ? given : undefined;
+
+/** All members are own properties, so that hooks may destructure or spread it. `phase` is that of what it reports. */
+export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase): HookContext {
+  const { tree, member } = subject;
   const fixed: Omit<HookContext, keyof typeof liveMembers> & Links = {
-    [INSTANCE]: instance,
+    [SUBJECT]: subject,
     [ABORT]: abort,
-    path,
-    deps: instance.deps,
-    fence: instance.fence,
-    defer: (cleanup) => instance.defer(cleanup),
-    waitUntil: (work) => instance.waitUntil(work),
-    fail: (error) => instance.failUnlessAborted(error),
+    path: member.path,
+    deps: subject.deps,
+    fence: subject.fence,
+    host: viewOf(tree),
+    defer: (cleanup: Cleanup, label?: unknown) => subject.defer(cleanup, asLabel(label)),
+    waitUntil: (work: PromiseLike<unknown>, label?: unknown) => subject.waitUntil(work, asLabel(label)),
+    fail: (error: unknown, code?: unknown) => subject.failUnlessAborted(error, undefined, asCode(code)),
+    report: (error) => subject.survive(error, phase),
+    sleep: (duration) => sleep(tree.clock, duration, abort.signal),
+    call: <T>(hook: string, task: () => T) => subject.around(hook, task) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,
   };
   return Object.defineProperties(fixed, liveMembers) as HookContext & Links;
-}
-
-/** For templates, which need more than a hook gets. */
-export function instanceOf(ctx: StartContext): ServiceInstance {
-  const instance = (ctx as Partial<Links> | undefined)?.[INSTANCE];
-  if (!instance) throw invalid(`Expected the ctx of a hook as the first argument, not ${show(ctx)}.`);
-  return instance;
 }

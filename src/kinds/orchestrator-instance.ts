@@ -2,10 +2,10 @@ import type { ChildEvent, OrchestratorEffects, Supervision } from '../../machine
 import { Instance } from '../actor/instance.ts';
 import { createMemberActor } from '../actor/logic.ts';
 import type { ServiceError } from '../base/errors.ts';
+import { heldUpBy, waitingFor } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
 import type { Supervisor } from '../tree/running.ts';
-import { heldUpBy } from '../tree/waiting.ts';
 import { ChildSupervision } from './supervision.ts';
 
 /** Spawns and stops the children of one orchestrator. */
@@ -141,7 +141,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   }
 
   waitingFor(): string[] {
-    const inHooks = [...this.member.walk()].flatMap(heldUpBy);
+    const inHooks = [...this.member.walk()].flatMap((member) => heldUpBy(member.path, waitingFor(member)));
     // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.
     return inHooks.length > 0 ? inHooks : [...this.awaited].map(({ path }) => path);
   }

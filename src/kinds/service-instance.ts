@@ -3,13 +3,13 @@ import { Instance } from '../actor/instance.ts';
 import { LazyAbort } from '../base/abort.ts';
 import { Cleanups } from '../base/cleanups.ts';
 import { withDeadline } from '../base/clock.ts';
-import { invalid, type Phase, type ServiceError, show } from '../base/errors.ts';
+import { type ErrorCode, invalid, type Phase, type ServiceError, show } from '../base/errors.ts';
 import { silentLogger } from '../base/logger.ts';
 import { attempt, isThenable, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
-import { createContext, type HookContext } from './context.ts';
+import { createContext, type HookContext, type Subject } from './context.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
 export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
@@ -22,7 +22,7 @@ const CHECK_TIMEOUT = 1000;
 const ignore = (): void => {};
 
 /** Runs the hooks of one service. */
-export class ServiceInstance extends Instance {
+export class ServiceInstance extends Instance implements Subject {
   readonly deps: Record<string, unknown> = {};
   /** Fixed now, so that a hook which outlives its turn keeps the old number. */
   readonly fence = this.member.singleton?.inner.fence;
@@ -55,11 +55,15 @@ export class ServiceInstance extends Instance {
   }
 
   /** Calls a hook, by default with `ctx` as its one argument. */
-  protected call(hook: HookName, ...args: unknown[]): unknown {
+  protected call(hook: HookName | 'isAlive' | 'isReady', ...args: unknown[]): unknown {
     const run = this.hooks[hook] as ((...args: unknown[]) => unknown) | undefined;
-    const call = (): unknown => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]);
-    const { aroundHook } = this.tree.seams;
-    return aroundHook ? aroundHook(this.member, hook, call) : call();
+    return this.around(hook, () => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]));
+  }
+
+  /** Every call into a user's code goes through here. */
+  around(hook: string, task: () => unknown): unknown {
+    const { aroundHook } = this.tree;
+    return aroundHook ? aroundHook({ service: this.member.path, hook }, task) : task();
   }
 
   override start(): void {
@@ -133,7 +137,7 @@ export class ServiceInstance extends Instance {
 
   override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
     if (!this.hooks[hook]) return true;
-    const answer = attempt(() => this.hooks[hook]?.(this.ctx)).then(Boolean, (error) => {
+    const answer = attempt(() => this.call(hook)).then(Boolean, (error) => {
       this.log.warn({ err: error }, `${hook} threw`);
       return false;
     });
@@ -142,13 +146,13 @@ export class ServiceInstance extends Instance {
 
   defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
     if (typeof cleanup === 'function') {
-      this.cleanups.defer(label, () => cleanup({ force: this.isForced }));
+      this.cleanups.defer(label, () => this.around('cleanup', () => cleanup({ force: this.isForced })));
       return;
     }
     const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
     const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
     if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
-    this.cleanups.defer(label, () => dispose.call(cleanup));
+    this.cleanups.defer(label, () => this.around('cleanup', () => dispose.call(cleanup)));
   }
 
   waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {
@@ -167,8 +171,15 @@ export class ServiceInstance extends Instance {
     return () => this.work.end(label);
   }
 
-  failUnlessAborted(error: unknown, phase?: Phase): void {
-    if (!this.lifetime.caused(error)) this.fail(error, phase);
+  failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void {
+    if (!this.lifetime.caused(error)) this.fail(error, phase, code);
+  }
+
+  /** `ctx.report`. Work that is still being finished after the abort counts as serving. */
+  survive(error: unknown, phase?: Phase): void {
+    if (this.lifetime.caused(error)) return;
+    const now = this.state === 'starting' ? 'start' : this.cleanups.waitingFor ? 'stop' : 'serve';
+    this.report(this.error(phase ?? now, error));
   }
 
   private failToStop(error: unknown): void {

@@ -1,7 +1,7 @@
 import { serviceMachine } from '../../machines/service.ts';
 import { callback } from '../base/fields.ts';
 import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
-import type { CommonSpec, Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
+import type { Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
 import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
@@ -23,15 +23,7 @@ export function service<Resource = undefined, N extends Needs = NoNeeds>(
   spec: ServiceSpec<Resource, N>,
 ): Service<Resource, N> {
   checkSpec('service', spec, fields);
-  return defineService(spec, { ...spec });
-}
-
-/** For templates, which check a spec of their own and bring the hooks. */
-export function defineService<Resource, N extends Needs>(
-  spec: CommonSpec<N>,
-  typedHooks: Omit<ServiceSpec<Resource, N>, keyof CommonSpec>,
-): Service<Resource, N> {
-  const hooks: UntypedHooks = typedHooks;
+  const hooks: UntypedHooks = { ...spec };
   return defineWithLock({
     ...readSpec(spec),
     machine: serviceMachine,

@@ -96,7 +96,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
 
   private contextForTick(): Context {
     if (this.sharedContext) return this.sharedContext;
-    const context = Object.assign(createContext(this, this.tickAbort), {
+    const context = Object.assign(createContext(this, this.tickAbort, 'tick'), {
       reschedule: () => this.reschedule(),
     });
     if (this.tickAbort === this.lifetime) this.sharedContext = context;

@@ -1,9 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { checkHealth } from '../host/health.ts';
-import { type Host, treeOf } from '../host/host.ts';
+import { describe, invalid, show } from '../base/errors.ts';
 import { pathOf, reply, replyText } from '../net/replies.ts';
-import type { Member } from '../tree/member.ts';
-import type { Tree } from '../tree/tree.ts';
+import type { Host } from '../public.ts';
 import { createMetrics } from './metrics.ts';
 import { readStatus } from './status.ts';
 
@@ -17,8 +15,9 @@ import { readStatus } from './status.ts';
 export function telemetryHandler(
   host: Host,
 ): (request: IncomingMessage, response: ServerResponse, next?: () => void) => void {
-  const tree = treeOf(host);
-  const metrics = createMetrics(tree);
+  if (typeof host?.describe !== 'function')
+    throw invalid(`Expected a host from createHost(), not ${show(host)}.`);
+  const metrics = createMetrics(host);
   let ended = false;
   void host.done.then(() => (ended = true));
 
@@ -30,9 +29,9 @@ export function telemetryHandler(
   const verdict = (failing: string[]): Reply =>
     json(failing.length > 0 ? 503 : 200, { ok: failing.length === 0, failing });
   const endpoints = new Map<string, () => Promise<Reply>>([
-    ['/livez', async () => verdict(ended ? [tree.root.path] : await atFault(tree, 'alive'))],
-    ['/readyz', async () => verdict(await atFault(tree, 'ready'))],
-    ['/status', async () => json(200, await readStatus(tree))],
+    ['/livez', async () => verdict(ended ? [host.describe().path] : await atFault(host, 'alive'))],
+    ['/readyz', async () => verdict(await atFault(host, 'ready'))],
+    ['/status', async () => json(200, await readStatus(host))],
     ['/metrics', async () => [200, metrics.contentType, await metrics.metrics()]],
   ]);
 
@@ -45,7 +44,7 @@ export function telemetryHandler(
     endpoint().then(
       (answer) => reply(response, ...answer, { 'cache-control': 'no-store' }),
       (error) => {
-        tree.logger?.error({ err: error }, `${pathOf(request)} failed`);
+        process.emitWarning(`${pathOf(request)} of statehost failed: ${describe(error)}`);
         replyText(response, 500, 'Internal server error.');
       },
     );
@@ -55,14 +54,18 @@ export function telemetryHandler(
 type Reply = [status: number, type: string, body: string];
 
 /** The innermost services that keep the host from being alive or ready. */
-async function atFault({ root }: Tree, quality: 'alive' | 'ready'): Promise<string[]> {
+async function atFault(host: Host, quality: 'alive' | 'ready'): Promise<string[]> {
+  const root = host.describe().path;
   // No checks during a stop: they could be slow to say "not ready", or get the process killed halfway.
-  if (root.instance?.state === 'stopping') return quality === 'ready' ? [root.path] : [];
-  const health = await checkHealth(root, [quality === 'alive' ? 'isAlive' : 'isReady']);
-  function blame(member: Member): string[] {
-    if (health.get(member)?.[quality] !== false || member.isExpendable) return [];
-    const below = [...(member.children?.values() ?? [])].flatMap(blame);
-    return below.length > 0 ? below : [member.path];
+  if (host.state === 'stopping') return quality === 'ready' ? [root] : [];
+  const health = await host.health(quality);
+  const failing = new Set(health.services.filter((service) => !service[quality]).map(({ path }) => path));
+
+  function blame(path: string): string[] {
+    const below = (host.describe(path)?.services ?? [])
+      .filter((child) => failing.has(child) && host.describe(child)?.required)
+      .flatMap(blame);
+    return below.length > 0 ? below : [path];
   }
-  return blame(root);
+  return health[quality] ? [] : blame(root);
 }

@@ -1,8 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import { STATES } from '../../machines/lifecycle.ts';
-import { stateOf } from '../host/health.ts';
-import type { Tree } from '../tree/tree.ts';
+import type { HostView, ServiceInfo } from '../public.ts';
 
+const STATES = ['starting', 'ready', 'stopping', 'stopped'];
 const PHASES = ['start', 'serve', 'tick', 'reload', 'stop'];
 
 let nodeMetrics: Registry | undefined;
@@ -16,8 +15,8 @@ function nodeRegistry(): Registry {
   return nodeMetrics;
 }
 
-/** A registry of its own for each tree, so that two hosts in one process do not clash. */
-export function createMetrics(tree: Tree): Registry {
+/** A registry of its own for each host, so that two hosts in one process do not clash. */
+export function createMetrics(host: HostView): Registry {
   const registry = Registry.merge([nodeRegistry()]);
   const metric = (name: string, help: string, ...labels: string[]) => ({
     name: `statehost_${name}`,
@@ -30,9 +29,8 @@ export function createMetrics(tree: Tree): Registry {
     ...metric('service_state', '1 for the state that a service is in, 0 for the others', 'state'),
     collect() {
       this.reset();
-      for (const member of tree.root.visible()) {
-        for (const state of STATES)
-          this.set({ service: member.path, state }, Number(state === stateOf(member)));
+      for (const info of everyService(host)) {
+        for (const state of STATES) this.set({ service: info.path, state }, Number(state === info.state));
       }
     },
   });
@@ -40,7 +38,7 @@ export function createMetrics(tree: Tree): Registry {
     ...metric('service_restarts_total', 'Restarts of a service'),
     collect() {
       this.reset();
-      for (const { path, outer } of tree.root.visible()) this.inc({ service: path }, outer.restarts);
+      for (const { path, restarts } of everyService(host)) this.inc({ service: path }, restarts);
     },
   });
   const errors = new Counter(
@@ -53,22 +51,22 @@ export function createMetrics(tree: Tree): Registry {
     buckets: [0.001, 0.01, 0.1, 0.5, 1, 5, 15, 60],
   });
 
-  tree.subscribe((event) => {
-    const { member } = event;
+  host.subscribe((event) => {
+    const { service } = event;
     if (event.type === 'removed') {
-      for (const { path: service } of member.walk()) {
-        for (const series of [starts, stops, ticks]) series.remove({ service });
-        for (const phase of PHASES) errors.remove({ service, phase });
-      }
+      for (const series of [starts, stops, ticks]) series.remove({ service });
+      for (const phase of PHASES) errors.remove({ service, phase });
     }
+    if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
+    if (event.type === 'stopped') stops.set({ service }, event.durationMs / 1000);
     // An abandoned hook can still report after its service has been removed.
-    if (tree.members.get(member.service) !== member) return;
-    const service = member.path;
-    if (event.type === 'error') errors.inc({ service, phase: event.error.phase });
-    if (event.type === 'tick') ticks.observe({ service }, event.took / 1000);
-    if (member.blueprint.wraps) return;
-    if (event.type === 'ready') starts.set({ service }, event.took / 1000);
-    if (event.type === 'stopped') stops.set({ service }, event.took / 1000);
+    if (event.type === 'error' && host.describe(service)) errors.inc({ service, phase: event.error.phase });
+    if (event.type === 'tick' && host.describe(service)) ticks.observe({ service }, event.durationMs / 1000);
   });
   return registry;
+}
+
+function everyService(host: HostView, info = host.describe()): ServiceInfo[] {
+  const children = info.services?.flatMap((path) => host.describe(path) ?? []) ?? [];
+  return [info, ...children.flatMap((child) => everyService(host, child))];
 }

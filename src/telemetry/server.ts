@@ -1,9 +1,9 @@
 import { createServer } from 'node:http';
-import type { Host } from '../host/host.ts';
 import { hostFilter } from '../net/access.ts';
 import type { Address } from '../net/address.ts';
 import { replyText } from '../net/replies.ts';
 import { openSideServer, type SideServer } from '../net/side-server.ts';
+import type { Host } from '../public.ts';
 import { telemetryHandler } from './handler.ts';
 
 export function openTelemetry(host: Host, address: Address): Promise<SideServer> {

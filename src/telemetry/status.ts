@@ -1,8 +1,4 @@
-import { monotonicTime, wallTime } from '../base/clock.ts';
-import { checkHealth, type ServiceHealth } from '../host/health.ts';
-import { detailOf } from '../tree/detail.ts';
-import type { Member } from '../tree/member.ts';
-import type { Tree } from '../tree/tree.ts';
+import type { Host, ServiceHealth, ServiceInfo } from '../public.ts';
 
 /** What `/status` answers: the root, with its children under `services`. Times are ISO 8601. */
 export interface ServiceStatus extends ServiceHealth {
@@ -15,34 +11,39 @@ export interface ServiceStatus extends ServiceHealth {
   services?: ServiceStatus[];
 }
 
-export async function readStatus(tree: Tree): Promise<ServiceStatus> {
-  const health = await checkHealth(tree.root);
-  const now = monotonicTime(tree.clock);
-  const iso = (time: number): string => new Date(wallTime(tree.clock) - (now - time)).toISOString();
+const iso = (time: number): string => new Date(time).toISOString();
 
-  function describe(outer: Member): ServiceStatus[] {
-    const member = outer.inner;
-    const own = health.get(member);
-    // It was added while the checks ran.
-    if (!own) return [];
-    const { instance, lastError, lastTick, children } = member;
-    const status: ServiceStatus = {
-      ...own,
-      detail: detailOf(member),
-      uptimeMs: instance?.state === 'ready' ? Math.round(now - instance.since) : undefined,
+export async function readStatus(host: Host): Promise<ServiceStatus> {
+  const whole = await host.health();
+  const health = new Map(whole.services.map((service) => [service.path, service]));
+
+  function toStatus(info: ServiceInfo, { alive, ready }: { alive: boolean; ready: boolean }): ServiceStatus {
+    const { path, state, restarts, detail, uptimeMs, lastError, lastTick, services } = info;
+    return {
+      path,
+      state,
+      alive,
+      ready,
+      restarts,
+      detail,
+      uptimeMs: uptimeMs && Math.round(uptimeMs),
       lastError: lastError && {
         at: iso(lastError.at),
         phase: lastError.error.phase,
         code: lastError.error.code,
         message: lastError.error.message,
       },
-      lastTick: lastTick && { at: iso(lastTick.at), durationMs: Math.round(lastTick.took), ok: lastTick.ok },
-      services: children && [...children.values()].flatMap(describe),
+      lastTick: lastTick && {
+        at: iso(lastTick.at),
+        durationMs: Math.round(lastTick.durationMs),
+        ok: lastTick.ok,
+      },
+      services: services?.flatMap((child) => {
+        const [childInfo, childHealth] = [host.describe(child), health.get(child)];
+        // One that was added while the checks ran has no health yet.
+        return childInfo && childHealth ? toStatus(childInfo, childHealth) : [];
+      }),
     };
-    if (tree.root.instance?.matches({ stopping: 'draining' }) && outer === tree.root) {
-      Object.assign(status, { state: 'stopping', detail: 'draining', ready: false });
-    }
-    return [status];
   }
-  return describe(tree.root)[0] as ServiceStatus;
+  return toStatus(host.describe(), whole);
 }

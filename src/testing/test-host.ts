@@ -8,6 +8,8 @@ import { remember } from '../base/history.ts';
 import { type Host, hostTree, plantTree } from '../host/host.ts';
 import { TickInstance } from '../kinds/tick-instance.ts';
 import type { Member } from '../tree/member.ts';
+import type { Plugin } from '../tree/observing.ts';
+import { pluginsField } from '../tree/plugins.ts';
 import type { AnyService } from '../tree/types.ts';
 import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
 import { TestClock } from './test-clock.ts';
@@ -17,6 +19,7 @@ export interface TestHostOptions<Resources extends readonly unknown[] = []> {
   replace?: Replacements<Resources>;
   /** Where the clock starts, for `cron`. Default: the epoch. */
   now?: Date;
+  plugins?: readonly Plugin[];
 }
 
 export interface TickResult {
@@ -46,6 +49,7 @@ const HISTORY = 10_000;
 
 const fields = {
   replace: replaceField,
+  plugins: pluginsField,
   now: field('a valid Date', (value) => value instanceof Date && !Number.isNaN(value.getTime())),
 };
 
@@ -75,7 +79,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
 
   const tree = plantTree(
     root,
-    { clock, logger },
+    { clock, logger, plugins: options.plugins },
     {
       ...standIns(pairs),
       beforeWokenTick(member, proceed) {
@@ -111,8 +115,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
     return promise.finally(unsubscribe);
   }
 
-  return {
-    ...hostTree(tree, {}),
+  const extras: Omit<TestHost, keyof Host> = {
     logs,
     transitions,
 
@@ -139,4 +142,5 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
       return result;
     },
   };
+  return Object.assign(hostTree(tree, {}), extras);
 }

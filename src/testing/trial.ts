@@ -7,6 +7,7 @@ import type { HookName } from '../kinds/service-instance.ts';
 import { TickInstance } from '../kinds/tick-instance.ts';
 import { type Blueprint, blueprintOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
+import type { Plugin } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
 import { LeakDetector } from './leaks.ts';
@@ -25,6 +26,9 @@ export interface Problem {
   readonly detail: string;
 }
 
+const SWEPT: readonly HookName[] = ['onStart', 'serve', 'tick', 'onOpen', 'onMessage', 'onReload', 'onStop'];
+const isSwept = (hook: string): hook is HookName => SWEPT.includes(hook as HookName);
+
 /** One run of a tree, from start to stop, with at most one fault. It runs in real time, for real I/O. */
 export class Trial {
   /** The hooks that this run reached. */
@@ -34,7 +38,7 @@ export class Trial {
   private readonly tree: Tree;
   private readonly host: Host;
   private readonly inFlight = new Set<{ member: Member; hook: HookName }>();
-  private readonly hasTicked = new Set<Member>();
+  private readonly hasTicked = new Set<string>();
   private readonly injected = new Error('a fault injected by sweepFaults');
   private struck = false;
   private hanging?: Instance;
@@ -45,20 +49,23 @@ export class Trial {
     private readonly timeout: number,
     private readonly injection?: Injection,
   ) {
+    const plugin: Plugin = {
+      onEvent: (event) => {
+        if (event.type === 'tick') this.hasTicked.add(event.service);
+        if (event.type === 'error') this.judge(event.error);
+      },
+      aroundHook: ({ service, hook }, call) => {
+        const member = this.tree.at(service);
+        return member && isSwept(hook) ? call((real) => this.aroundHook(member, hook, real)) : call();
+      },
+    };
     this.tree = plantTree(
       root,
-      { logger: false },
-      {
-        blueprintOf: (service) => this.hurried(blueprintOf(service)),
-        aroundHook: (member, hook, call) => this.aroundHook(member, hook as HookName, call),
-      },
+      { logger: false, plugins: [plugin] },
+      { blueprintOf: (service) => this.hurried(blueprintOf(service)) },
     );
     this.host = hostTree(this.tree, {});
     this.leaks = new LeakDetector();
-    this.tree.subscribe((event) => {
-      if (event.type === 'tick') this.hasTicked.add(event.member);
-      if (event.type === 'error') this.judge(event.error);
-    });
   }
 
   async run(): Promise<Problem[]> {
@@ -72,7 +79,9 @@ export class Trial {
     const tickers = [...tree.root.walk()].filter(({ instance }) => instance instanceof TickInstance);
     for (const member of tickers)
       if (!this.sites.has(`${member.path} tick`)) member.instance?.send({ type: 'tick' });
-    await this.until(() => tickers.every((member) => this.hasTicked.has(member) || !this.isWorking(member)));
+    await this.until(() =>
+      tickers.every((member) => this.hasTicked.has(member.path) || !this.isWorking(member)),
+    );
     let reloaded = false;
     void host.reload().then(() => (reloaded = true));
     await this.until(() => reloaded || this.hanging?.state === 'ready');
@@ -102,7 +111,7 @@ export class Trial {
     let reached = goal instanceof Promise ? () => false : goal;
     if (goal instanceof Promise) void goal.then(() => (reached = () => true));
     let quietSince = performance.now();
-    const unsubscribe = this.tree.subscribe(({ type }) => {
+    const unsubscribe = this.host.subscribe(({ type }) => {
       if (type !== 'tick' && type !== 'error') quietSince = performance.now();
     });
     // Longer than any deadline that is left, so that a service which has one gets to miss it.

@@ -1,59 +1,59 @@
-/** Turns a tree's events into lines that an operator can act on. */
+/** Turns a host's events into lines that an operator can act on. */
 import type { Logger } from 'pino';
-import { type Cancel, startTimer } from '../base/clock.ts';
+import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { causesOf, listSome, type ServiceError } from '../base/errors.ts';
-import type { Member } from './member.ts';
-import type { Tree, TreeEvent } from './tree.ts';
-import { heldUpBy } from './waiting.ts';
+import { heldUpBy } from './describe.ts';
+import type { HostEvent, HostView } from './observing.ts';
 
 const REMINDER_INTERVAL = 5000;
 
-export function logEvents(tree: Tree, logger: Logger): void {
-  tree.subscribe((event) => logEvent(logger, event));
-  remindOfWaits(tree, logger);
+export function logEvents(host: HostView, logger: Logger, clock: Clock): void {
+  const root = host.describe().path;
+  host.subscribe((event) => logEvent(logger, root, event));
+  remindOfWaits(host, logger, clock);
 }
 
-function logEvent(logger: Logger, event: TreeEvent): void {
-  const { member } = event;
-  const service = member.path;
+function logEvent(logger: Logger, root: string, event: HostEvent): void {
+  const { service } = event;
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
     logger[level]({ service, durationMs: Math.round(took) }, `${what} in ${formatDuration(took)}`);
 
-  // A wrapper would only repeat what its child has said.
-  const level = member.blueprint.wraps ? 'debug' : 'info';
-
   switch (event.type) {
-    case 'starting':
-    case 'stopping': {
-      const drain = member.instance?.matches({ stopping: 'draining' }) && member.blueprint.drainDelay;
-      logger[member.parent ? 'debug' : 'info'](
+    case 'host.starting':
+      logger.info({ service }, 'starting');
+      break;
+    case 'host.stopping':
+      logger.info(
         { service },
-        drain ? `stopping after a drain of ${formatDuration(drain)}` : event.type,
+        event.drainMs ? `stopping after a drain of ${formatDuration(event.drainMs)}` : 'stopping',
       );
       break;
-    }
-    case 'ready':
-      timed(level, 'ready', event.took);
+    case 'host.stopped':
+      logSummary(logger, service, event.errors);
       break;
+    case 'starting':
+    case 'stopping':
+      if (service !== root) logger.debug({ service }, event.type);
+      break;
+    case 'ready':
     case 'stopped':
-      timed(level, 'stopped', event.took);
-      if (!member.parent) logSummary(logger, service, [...(member.instance?.errors ?? [])]);
+      timed('info', event.type, event.durationMs);
       break;
     case 'tick':
-      if (!event.error && logger.isLevelEnabled('debug')) timed('debug', 'ticked', event.took);
+      if (!event.error && logger.isLevelEnabled('debug')) timed('debug', 'ticked', event.durationMs);
       break;
     case 'backoff':
       logger.warn(
-        { service, delayMs: event.delay },
-        `restart ${member.failures} in ${formatDuration(event.delay)}`,
+        { service, delayMs: event.delayMs },
+        `restart ${event.attempt} in ${formatDuration(event.delayMs)}`,
       );
       break;
     case 'standby':
       logger.info({ service }, 'standing by for its lock');
       break;
     case 'leading':
-      logger.info({ service }, `holds its lock, with fence ${member.fence}`);
+      logger.info({ service }, `holds its lock, with fence ${event.fence}`);
       break;
     case 'abandoned':
       logger.warn({ service }, 'has failed for good; the rest runs on');
@@ -88,25 +88,25 @@ const stackOf = (error: ServiceError): string | undefined =>
   causesOf(error).join('\nCaused by: ') || undefined;
 
 /** One timer for the whole tree, running while anything is starting or stopping. */
-function remindOfWaits(tree: Tree, logger: Logger): void {
-  const changing = new Set<Member>();
+function remindOfWaits(host: HostView, logger: Logger, clock: Clock): void {
+  const changing = new Set<string>();
   let cancel: Cancel | undefined;
 
   function remind(): void {
-    cancel = startTimer(tree.clock, REMINDER_INTERVAL, remind);
-    const waitingFor = [...changing].flatMap(heldUpBy);
+    cancel = startTimer(clock, REMINDER_INTERVAL, remind);
+    const waitingFor = [...changing].flatMap((path) => heldUpBy(path, host.describe(path)?.waitingFor ?? []));
     if (waitingFor.length === 0) return;
     logger.warn(
-      { service: tree.root.path, waitingFor: waitingFor.slice(0, 100) },
+      { service: host.describe().path, waitingFor: waitingFor.slice(0, 100) },
       `still waiting for ${listSome(waitingFor)}`,
     );
   }
 
-  tree.subscribe(({ type, member }) => {
+  host.subscribe(({ type, service }) => {
     if (type === 'starting' || type === 'stopping') {
-      changing.add(member);
-      cancel ??= startTimer(tree.clock, REMINDER_INTERVAL, remind);
-    } else if ((type === 'ready' || type === 'stopped') && changing.delete(member) && changing.size === 0) {
+      changing.add(service);
+      cancel ??= startTimer(clock, REMINDER_INTERVAL, remind);
+    } else if ((type === 'ready' || type === 'stopped') && changing.delete(service) && changing.size === 0) {
       cancel?.();
       cancel = undefined;
     }

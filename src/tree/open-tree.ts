@@ -1,10 +1,26 @@
 import { logEvents } from './log-events.ts';
+import { complaintsAbout, guarded } from './observers.ts';
+import { wrapWith } from './plugins.ts';
 import { Tree, type TreeOptions } from './tree.ts';
 import type { AnyService } from './types.ts';
+import { viewOf } from './view.ts';
 
-/** A tree, with the observers that follow it from its first event. */
+/** A tree, with the log and the plugins that follow it from its first event. */
 export function openTree(root: AnyService, options: TreeOptions): Tree {
   const tree = new Tree(root, options);
-  if (tree.logger) logEvents(tree, tree.logger);
+  const { logger, clock } = tree;
+  if (logger) logEvents(viewOf(tree), logger, clock);
+
+  const plugins = (options.plugins ?? []).map((plugin, index) => ({
+    plugin,
+    complain: complaintsAbout(`plugins[${index}]`, tree),
+  }));
+  for (const { plugin, complain } of plugins) {
+    if (plugin.onEvent) viewOf(tree).subscribe(guarded((event) => plugin.onEvent?.(event), complain));
+  }
+  // The first in the list is outermost.
+  for (const { plugin, complain } of plugins.reverse()) {
+    if (plugin.aroundHook) tree.aroundHook = wrapWith(plugin, complain, tree.aroundHook);
+  }
   return tree;
 }

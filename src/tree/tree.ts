@@ -2,13 +2,16 @@ import type { Logger } from 'pino';
 import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { Clock } from '../base/clock.ts';
-import { describe, invalid, type ServiceError, show } from '../base/errors.ts';
+import { invalid, type ServiceError, show } from '../base/errors.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
 import { enrol, type Roster } from './membership.ts';
+import { complaintsAbout, guarded } from './observers.ts';
+import type { Plugin } from './observing.ts';
+import type { AroundHook } from './plugins.ts';
 import type { AnyService } from './types.ts';
 
-/** The one stream that the host, the log and every other observer read. Times are in ms. */
+/** The one stream of what happens in a tree. Users read it as `HostEvent`s. Times are in ms. */
 export type TreeEvent = { readonly member: Member } & (
   | { readonly type: State /** Spent in the state before. */; readonly took: number }
   | { readonly type: 'error'; readonly error: ServiceError }
@@ -22,13 +25,13 @@ export interface Seams {
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;
-  aroundHook?(member: Member, hook: string, call: () => unknown): unknown;
   /** In place of the turn of the event loop that comes before a woken tick. */
   beforeWokenTick?(member: Member, proceed: () => void): void;
 }
 
 export interface TreeOptions {
   seams?: Seams;
+  plugins?: readonly Plugin[];
   clock: Clock;
   logger?: Logger;
   /** The resources that the root needs, when no host runs it. */
@@ -44,6 +47,8 @@ export class Tree implements Roster {
   readonly supplied: Map<AnyService, unknown>;
   readonly absent = new WeakSet<AnyService>();
   readonly seams: Seams;
+  /** All plugins that wrap hooks, as one. */
+  aroundHook?: AroundHook;
   /** What the first `shutdown(exitCode)` asked for. */
   exitCode?: number;
   /** Whether every service of the program is known here. */
@@ -75,14 +80,15 @@ export class Tree implements Roster {
 
   /** Returns a function that ends the subscription. */
   subscribe(listener: (event: TreeEvent) => void): () => void {
-    this.listeners = [...this.listeners, listener];
+    const safe = guarded(listener, complaintsAbout('An observer of statehost', this));
+    this.listeners = [...this.listeners, safe];
     return () => {
-      this.listeners = this.listeners.filter((other) => other !== listener);
+      this.listeners = this.listeners.filter((other) => other !== safe);
     };
   }
 
   emit(event: TreeEvent): void {
-    for (const listener of this.listeners) notify(listener, event);
+    for (const listener of this.listeners) listener(event);
   }
 
   find(service: AnyService): Member {
@@ -90,6 +96,14 @@ export class Tree implements Roster {
     if (member) return member.inner;
     if (!isService(service)) throw invalid(`Expected a service, not ${show(service)}.`);
     throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
+  }
+
+  /** The member at a full path. */
+  at(path: string): Member | undefined {
+    const [top, ...names] = path.split('/');
+    let member = top === this.root.path ? this.root.inner : undefined;
+    for (const name of names) member = member?.children?.get(name)?.inner;
+    return member;
   }
 
   resourceOf(service: AnyService): unknown {
@@ -117,13 +131,4 @@ export class Tree implements Roster {
 
 function ticks({ machine, wraps, services }: Blueprint): boolean {
   return wraps && services?.[0] ? ticks(blueprintOf(services[0])) : machine.id === tickServiceMachine.id;
-}
-
-/** An observer that throws must not break a start or a stop. */
-export function notify<Event>(observer: (event: Event) => void, event: Event): void {
-  try {
-    observer(event);
-  } catch (error) {
-    process.emitWarning(`An observer of statehost threw: ${describe(error)}`);
-  }
 }

@@ -7,6 +7,7 @@ import type { BLUEPRINT } from '../base/brands.ts';
 import type { Duration } from '../base/duration.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Lock } from '../base/lock.ts';
+import type { HostView } from './observing.ts';
 
 /** Any service or orchestrator whose resource is a `Resource`. */
 export interface AnyService<Resource = unknown> {
@@ -60,12 +61,26 @@ export interface StartContext<N extends Needs = NoNeeds> {
   readonly deps: Deps<N>;
   /** In a singleton: a number that rises with each holder of its lock. Store it with what you write. */
   readonly fence: number | undefined;
+  /** The host that it runs in, to watch. */
+  readonly host: HostView;
+  /** `label` names the cleanup when it misses a deadline. */
+  defer(cleanup: Cleanup, label: string): void;
   /** Runs at stop, after `onStop`, last in first out. Also when `onStart` fails halfway. */
   defer(cleanup: Cleanup): void;
+  /** `label` names the work when it misses a deadline. */
+  waitUntil(work: PromiseLike<unknown>, label: string): void;
   /** Work in flight that `onStop` waits for. A rejection fails the service. */
   waitUntil(work: PromiseLike<unknown>): void;
+  /** `code` says that something missed its deadline, or ended by itself. */
+  fail(error: unknown, code: 'ERR_TIMEOUT' | 'ERR_EXITED'): void;
   /** Fails the service, from a callback or an event listener. */
   fail(error: unknown): void;
+  /** Logs and records an error that the service survives. */
+  report(error: unknown): void;
+  /** Waits on the host's clock. Rejects when `signal` aborts, so at once in `onStop`. */
+  sleep(duration: Duration): Promise<void>;
+  /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. */
+  call<T>(hook: string, task: () => T): T | Promise<Awaited<T>>;
   /** Asks a tick service for a tick now. */
   wake(service: AnyService): void;
   /** Stops the whole host cleanly. */

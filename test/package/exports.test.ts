@@ -1,9 +1,14 @@
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { read } from '../support/docs.ts';
 import { compile, repo } from '../support/programs.ts';
 import { EXPORTS } from './exports.ts';
 
 const { exports: entries } = JSON.parse(read('package.json'));
+
+/** With what it passes on whole. */
+const declarationsOf = (file) =>
+  read(file).replace(/export \* from '\.\/(\w+)\.[jt]s'/, (_, name) => read(join(file, `../${name}.d.ts`)));
 
 it('has exactly the pinned entry points', () => {
   const names = Object.keys(entries).map((path) => `statehost${path.slice(1)}`);
@@ -15,7 +20,7 @@ it.each(Object.entries(EXPORTS))(
   async (name, { values, types }) => {
     const entry = entries[name.replace('statehost', '.')];
     expect(Object.keys(await import(`${repo}/${entry.default}`)).sort()).toEqual(values);
-    const declared = [...read(entry.types).matchAll(/\{([^}]*)\}/g)].flatMap((match) =>
+    const declared = [...declarationsOf(entry.types).matchAll(/\{([^}]*)\}/g)].flatMap((match) =>
       match[1].replaceAll('type ', '').match(/\w+/g),
     );
     expect(declared.sort()).toEqual([...values, ...types].sort());

@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'pg';
+import { unlessAborted } from '../../base/abort.ts';
 import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/clock.ts';
 import { formatDuration } from '../../base/duration.ts';
 import { describe } from '../../base/errors.ts';
 import { checkFields, field, required } from '../../base/fields.ts';
 import type { LockAttempt } from '../../base/lock.ts';
-import { unlessAborted } from '../../base/template.ts';
 
 export const urlField = {
   ...field('a postgres:// URL', (value) => typeof value === 'string' && /^postgres(ql)?:\/\//.test(value)),

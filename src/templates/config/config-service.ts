@@ -1,9 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { field, required, text } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
-import { checkSpec, commonFields } from '../../base/spec.ts';
-import { defineService } from '../../kinds/service.ts';
-import type { CommonSpec, Needs, NoNeeds, Service } from '../../tree/types.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
+import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { formatOf, load } from './load.ts';
 
 export interface ConfigServiceSpec<Values, N extends Needs = NoNeeds> extends Omit<CommonSpec<N>, 'name'> {
@@ -47,11 +46,12 @@ export function configService<Values, N extends Needs = NoNeeds>(
   const named = { ...spec, name: spec?.name ?? 'config' };
   checkSpec('configService', named, fields);
   const read = (): Promise<Values> => load(named.schema, named.file, named.envPrefix);
-  const service = defineService<{ current: Values }, N>(named, {
+  const defined = service<{ current: Values }, N>({
+    ...commonOf<CommonSpec<N>>(named),
     onStart: async () => ({ current: await read() }),
     async onReload({ resource }) {
       resource.current = await read();
     },
   });
-  return Object.assign(service, { load: read });
+  return Object.assign(defined, { load: read });
 }

@@ -10,10 +10,8 @@ import {
   section,
 } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
-import { instanceOf } from '../../kinds/context.ts';
-import type { ServiceInstance } from '../../kinds/service-instance.ts';
-import type { StartContext } from '../../tree/types.ts';
-import { Owner } from './owner.ts';
+import type { StartContext } from '../../public.ts';
+import { ownerOf } from './owner.ts';
 import { type Registration, Registry } from './registry.ts';
 import type { HttpHandler, Protocol, RpcContext } from './types.ts';
 
@@ -54,7 +52,6 @@ export class Catalogue {
   readonly protocols = new Registry<{ protocol: Protocol; version: number }>('the protocol');
   private readonly paths = new Registry<HttpHandler>('the path');
   private longestPath = 0;
-  private readonly owners = new WeakMap<ServiceInstance, Owner>();
 
   constructor(private readonly namespaces?: readonly string[]) {}
 
@@ -62,15 +59,8 @@ export class Catalogue {
     return !this.methods.isEmpty || !this.subscriptions.isEmpty;
   }
 
-  ownerOf(ctx: StartContext): Owner {
-    const instance = instanceOf(ctx);
-    const owner = this.owners.get(instance) ?? new Owner(instance);
-    this.owners.set(instance, owner);
-    return owner;
-  }
-
   registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void {
-    const owner = this.ownerOf(ctx);
+    const owner = ownerOf(ctx);
     checkFields('registerHttp()', { path, handler }, { path: pathField, handler: required(callback) });
     this.paths.add(path.replace(/\/+$/, '') || '/', owner, handler);
     this.longestPath = Math.max(this.longestPath, path.length);
@@ -82,7 +72,7 @@ export class Catalogue {
     methods: object,
     options: { subscriptions?: object } = {},
   ): void {
-    const owner = this.ownerOf(ctx);
+    const owner = ownerOf(ctx);
     const plain = field('a plain object', (value) => isRecord(value) && isPlain(value));
     checkFields(
       'registerApi()',
@@ -110,7 +100,7 @@ export class Catalogue {
   }
 
   registerProtocol(ctx: StartContext, protocol: Protocol): void {
-    const owner = this.ownerOf(ctx);
+    const owner = ownerOf(ctx);
     checkFields('registerProtocol()', protocol, protocolFields);
     for (const version of protocol.versions)
       this.protocols.add(`${protocol.name}.${version}`, owner, { protocol, version });

@@ -11,11 +11,10 @@ import {
   text,
   textList,
 } from '../../base/fields.ts';
-import { checkSpec, commonFields } from '../../base/spec.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { fromContext, resolveField } from '../../base/template.ts';
-import { defineService } from '../../kinds/service.ts';
 import { LOOPBACK } from '../../net/address.ts';
-import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
+import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { pathField } from './catalogue.ts';
 import { requireJwt, secretField } from './jwt.ts';
 import { limitFields, readLimits } from './limits.ts';
@@ -80,7 +79,8 @@ export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>)
     );
   const limits = readLimits(spec.limits);
 
-  return defineService(spec, {
+  return service({
+    ...commonOf<CommonSpec<N>>(spec),
     async onStart(ctx) {
       const secret = jwtSecret && (await resolveField(ctx, 'jwtSecret', jwtSecret, required(secretField)));
       return openServer(ctx, {

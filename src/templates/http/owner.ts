@@ -1,5 +1,5 @@
-import type { ServiceInstance } from '../../kinds/service-instance.ts';
-import { findBlocker } from '../../tree/ordering.ts';
+import { invalid, show } from '../../base/errors.ts';
+import type { HostView, StartContext } from '../../public.ts';
 
 /** Calls each listener once. Unlike an `AbortSignal`, it is cheap and takes any number of them. */
 export class Trigger {
@@ -31,29 +31,61 @@ export class Owner {
   readonly stopping = new Trigger();
   /** It waits no longer: whatever is still in flight is cut off. */
   readonly stopped = new Trigger();
+  isServing = false;
 
-  constructor(readonly instance: ServiceInstance) {
-    instance.ctx.signal.addEventListener('abort', () => this.stopping.fire());
-    instance.defer(() => this.stopped.fire());
+  constructor(readonly ctx: StartContext) {
+    // For a run that is over, this is called at once.
+    ctx.defer(() => {
+      this.enter('stopping');
+      this.stopped.fire();
+    });
+    if (!this.stopped.fired) this.enter(ctx.host.describe(ctx.path)?.state);
   }
 
-  get path(): string {
-    return this.instance.member.path;
-  }
-
-  get isServing(): boolean {
-    return this.instance.state === 'ready';
+  enter(state: string | undefined): void {
+    if (state === 'ready') this.isServing = !this.stopping.fired;
+    if (state !== 'stopping') return;
+    this.isServing = false;
+    this.stopping.fire();
   }
 
   /** It has stopped, and no later run of it will register the same again. */
   get isGone(): boolean {
-    const { member } = this.instance;
     if (!this.stopped.fired) return false;
-    return !member.parent || member.instance?.state === 'ready' || findBlocker(member) !== undefined;
+    const { host, path } = this.ctx;
+    const now = host.describe(path);
+    return !now || host.state === 'stopped' || now.state === 'ready' || now.blockedBy !== undefined;
   }
 
-  /** Logs and records a throw of its code, which fails one request and not the service. */
-  report(error: unknown): void {
-    this.instance.report(this.instance.error('serve', error));
+  isEarlierRunOf({ ctx }: Owner): boolean {
+    return ctx !== this.ctx && ctx.path === this.ctx.path && ctx.host === this.ctx.host;
   }
+}
+
+/** By `ctx.deps`, which is one object for each run, whichever hook's `ctx` it comes from. */
+const owners = new WeakMap<object, Owner>();
+const running = new WeakMap<HostView, Map<string, Owner>>();
+
+export function ownerOf(ctx: StartContext): Owner {
+  if (typeof ctx?.defer !== 'function' || !ctx.host) {
+    throw invalid(`Expected the ctx of a hook as the first argument, not ${show(ctx)}.`);
+  }
+  const known = owners.get(ctx.deps);
+  if (known) return known;
+  const owner = new Owner(ctx);
+  owners.set(ctx.deps, owner);
+  const byPath = running.get(ctx.host) ?? follow(ctx.host);
+  if (!owner.stopped.fired) {
+    byPath.set(ctx.path, owner);
+    owner.stopped.on(() => byPath.delete(ctx.path));
+  }
+  return owner;
+}
+
+/** One subscription serves all owners of a host. A `signal` would not do: that of a tick covers only the tick. */
+function follow(host: HostView): Map<string, Owner> {
+  const byPath = new Map<string, Owner>();
+  running.set(host, byPath);
+  host.subscribe(({ type, service }) => byPath.get(service)?.enter(type));
+  return byPath;
 }

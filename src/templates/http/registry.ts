@@ -22,8 +22,10 @@ export class Registry<T> {
 
   add(key: string, owner: Owner, value: T): void {
     const rival = this.get(key)?.owner;
-    if (rival && (rival === owner || rival.instance.member !== owner.instance.member)) {
-      throw new Error(`${owner.path} cannot register ${this.kind} ${key}: ${rival.path} already has.`);
+    if (rival && !rival.isEarlierRunOf(owner)) {
+      throw new Error(
+        `${owner.ctx.path} cannot register ${this.kind} ${key}: ${rival.ctx.path} already has.`,
+      );
     }
     const entry = { owner, value };
     this.entries.set(key, entry);

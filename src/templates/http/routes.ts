@@ -15,7 +15,6 @@ export function runHandler(
   request: IncomingMessage,
   response: ServerResponse,
 ): void {
-  const release = owner.instance.hold('a request');
   const forget = owner.stopped.on(() => response.destroy());
   const closed = new Promise<void>((resolve) => {
     // A pipelined response that never got its turn has no 'close' of its own.
@@ -26,17 +25,16 @@ export function runHandler(
     response.once('close', end);
     if (!response.socket) request.socket.setMaxListeners(0).once('close', end);
   });
-  const returned = attempt(() => handler(request, response)).catch((error) => {
-    owner.report(error);
-    if (response.writableEnded) return;
-    if (response.headersSent) return void response.destroy();
-    for (const name of response.getHeaderNames()) if (name !== 'connection') response.removeHeader(name);
-    replyText(response, 500, 'Internal server error.');
-  });
-  void Promise.all([closed, returned]).then(() => {
-    forget();
-    release();
-  });
+  const returned = attempt(() => owner.ctx.call('handler', () => handler(request, response))).catch(
+    (error) => {
+      owner.ctx.report(error);
+      if (response.writableEnded) return;
+      if (response.headersSent) return void response.destroy();
+      for (const name of response.getHeaderNames()) if (name !== 'connection') response.removeHeader(name);
+      replyText(response, 500, 'Internal server error.');
+    },
+  );
+  owner.ctx.waitUntil(Promise.all([closed, returned]).then(forget), 'a request');
 }
 
 /** While others may yet register the path, the fallback handler's "not found" is premature. */

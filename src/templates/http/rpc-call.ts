@@ -72,15 +72,16 @@ export function callMethod(
   { owner, value: { schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
+  hook = 'method',
 ): Answer | Promise<Answer> {
   const ctx = new CallContext(caller);
   const fail = (error: unknown): Answer => {
     if (ctx.end(error)) return UNAVAILABLE;
     try {
       if (isRpcError(error)) return failure(error.code, error.message, error.data);
-      owner.report(error);
+      owner.ctx.report(error);
     } catch (unserialisable) {
-      owner.report(unserialisable);
+      owner.ctx.report(unserialisable);
     }
     return INTERNAL_ERROR;
   };
@@ -91,26 +92,27 @@ export function callMethod(
 
   let result: unknown;
   try {
-    result = schema ? validate(schema, params).then((valid) => handler(valid, ctx)) : handler(params, ctx);
+    result = owner.ctx.call(hook, () =>
+      schema ? validate(schema, params).then((valid) => handler(valid, ctx)) : handler(params, ctx),
+    );
     if (!isThenable(result)) return succeed(result);
   } catch (error) {
     return fail(error);
   }
 
-  const release = owner.instance.hold('a JSON-RPC call');
   return new Promise((resolve) => {
     const forget = owner.stopped.on(() => {
       ctx.abort();
       resolve(UNAVAILABLE);
     });
-    Promise.resolve(result)
+    const answered = Promise.resolve(result)
       .then(succeed)
       .catch(fail)
       .then((answer) => {
         forget();
         resolve(answer);
-        release();
       });
+    owner.ctx.waitUntil(answered, 'a JSON-RPC call');
   });
 }
 

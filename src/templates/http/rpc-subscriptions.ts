@@ -50,10 +50,13 @@ export class Subscriptions {
       const id = `0x${randomBytes(16).toString('hex')}`;
       const controller = new AbortController();
       const values = feed.handler(valid, { signal: controller.signal }) as AsyncIterable<unknown>;
-      void this.keep(id, controller, { owner, value: feed }, values, answered);
+      owner.ctx.waitUntil(
+        this.keep(id, controller, { owner, value: feed }, values, answered),
+        'a subscription',
+      );
       return id;
     };
-    return callMethod({ owner, value: { ...feed, handler: open } }, params, this.channel);
+    return callMethod({ owner, value: { ...feed, handler: open } }, params, this.channel, 'subscription');
   }
 
   unsubscribe(id: unknown): Answer {
@@ -77,7 +80,6 @@ export class Subscriptions {
       this.active.delete(id);
       over.resolve();
     });
-    const release = owner.instance.hold('a subscription');
     const listeners = [
       this.channel.onGone(() => controller.abort()),
       owner.stopping.on(() => {
@@ -91,7 +93,7 @@ export class Subscriptions {
       .then(() => this.pump(values, head, signal))
       .catch((error) => {
         if (isAbortEcho(signal, error)) return;
-        owner.report(error);
+        owner.ctx.report(error);
         if (!signal.aborted) this.channel.retire(1011, 'A subscription has failed');
       })
       .finally(() => controller.abort());
@@ -99,9 +101,8 @@ export class Subscriptions {
     await over.promise;
     for (const forget of listeners) forget();
     await withDeadline(systemClock, this.limits.closeTimeout, pumped, () =>
-      owner.instance.log.warn(`a subscription of "${namespace}" goes on after its signal has aborted`),
+      owner.ctx.log.warn(`a subscription of "${namespace}" goes on after its signal has aborted`),
     );
-    release();
   }
 
   private async pump(values: AsyncIterable<unknown>, head: string, signal: AbortSignal): Promise<void> {

@@ -1,16 +1,16 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
-import { instanceOf } from '../../kinds/context.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
 import { type Address, listen } from '../../net/address.ts';
 import { pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
-import { findBlocker } from '../../tree/ordering.ts';
-import type { StartContext } from '../../tree/types.ts';
+import type { StartContext } from '../../public.ts';
 import { Catalogue } from './catalogue.ts';
 import { Connections } from './connections.ts';
 import type { Authorize } from './jwt.ts';
 import type { Limits } from './limits.ts';
+import { ownerOf } from './owner.ts';
+import { awaitRegistrants } from './registrants.ts';
 import { replyUnavailable, runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
 import { Dispatcher } from './rpc-dispatcher.ts';
 import { type RpcEndpoint, servePost } from './rpc-post.ts';
@@ -33,11 +33,17 @@ const BAD_HOST = 'This Host is not in allowedHosts.';
 /** Listens, and ties the server's end to that of the service behind `ctx`. */
 export async function openServer(ctx: StartContext, settings: ServerSettings): Promise<HttpResource> {
   const { limits, handler, authorize } = settings;
-  const instance = instanceOf(ctx);
   const server = await create(settings);
   const connections = new Connections(server);
   const catalogue = new Catalogue(settings.rpc?.namespaces);
-  const isStarting = watchTree(ctx, catalogue, connections);
+  const isStarting = awaitRegistrants(ctx);
+  ctx.defer(
+    ctx.host.subscribe(({ type }) => {
+      if (type === 'abandoned' || type === 'removed') catalogue.prune();
+      // Those that need the server stop before it does, and their last replies should say so too.
+      if (type === 'host.stopping') connections.endKeepAlive();
+    }),
+  );
   const rpc: RpcEndpoint | undefined = settings.rpc && {
     path: settings.rpc.path ?? '/',
     cors: settings.rpc.cors ?? [],
@@ -47,7 +53,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   };
   const upgrades = new Upgrades(catalogue, rpc, limits, isStarting);
   const allowsHost = hostFilter(settings.allowedHosts);
-  const fallback = handler && { owner: catalogue.ownerOf(ctx), value: handler };
+  const fallback = handler && { owner: ownerOf(ctx), value: handler };
 
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
     const connection = connections.begin(request, response);
@@ -77,13 +83,13 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     else void upgrades.accept(request, transport, head);
   });
 
-  instance.defer(() => connections.destroy());
+  ctx.defer(() => connections.destroy());
   const url = `${settings.tls ? 'https' : 'http'}://${await listen(server, settings.address)}`;
   // Such as running out of file descriptors, which passes.
-  server.on('error', (error) => instance.report(instance.error('serve', error)));
+  server.on('error', ctx.report);
   ctx.signal.addEventListener('abort', () => {
     upgrades.close();
-    instance.waitUntil(connections.drain(), 'open connections');
+    ctx.waitUntil(connections.drain(), 'open connections');
   });
   ctx.log.info({ url }, `listening on ${url}`);
 
@@ -104,27 +110,4 @@ async function create({ tls, limits: { requestTimeout } }: ServerSettings): Prom
   };
   if (!tls) return createServer(options);
   return (await import('node:https')).createServer({ handshakeTimeout: requestTimeout, ...tls, ...options });
-}
-
-/** Follows the host for as long as the server runs. Returns whether more may be about to be registered. */
-function watchTree(ctx: StartContext, catalogue: Catalogue, connections: Connections): () => boolean {
-  const {
-    tree,
-    member: { dependents, singleton },
-  } = instanceOf(ctx);
-  const expected = new Set(
-    [...dependents].filter((member) => !member.excused && member.singleton === singleton),
-  );
-  ctx.defer(
-    tree.subscribe(({ type, member }) => {
-      if (type === 'abandoned' || type === 'removed') {
-        catalogue.prune();
-        for (const other of expected) if (findBlocker(other)) expected.delete(other);
-      }
-      if (type === 'ready' || (type === 'backoff' && member.excused)) expected.delete(member);
-      // Those that need the server stop before it does, and their last replies should say so too.
-      if (type === 'stopping' && member === tree.root) connections.endKeepAlive();
-    }),
-  );
-  return () => expected.size > 0 || tree.root.instance?.state === 'starting';
 }

@@ -4,7 +4,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { WebSocket } from 'ws';
 import type { Duration } from '../../base/duration.ts';
 import type { FromContext } from '../../base/template.ts';
-import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../tree/types.ts';
+import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../public.ts';
 
 /** A Node request listener, such as an Express app. It may be async. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;

@@ -102,7 +102,6 @@ function servePeer(
 ): void {
   const controller = new AbortController();
   const { signal } = controller;
-  const release = owner.instance.hold(`a peer of ${protocol.name}`);
   const listeners = [
     owner.stopping.on(() => {
       controller.abort();
@@ -111,13 +110,15 @@ function servePeer(
     owner.stopped.on(() => socket.terminate()),
   ];
   const closed = new Promise((resolve) => socket.once('close', resolve)).then(() => controller.abort());
-  const returned = attempt(() => protocol.run(socket, { version, signal, request })).catch((error) => {
+  const returned = attempt(() =>
+    owner.ctx.call('protocol', () => protocol.run(socket, { version, signal, request })),
+  ).catch((error) => {
     if (isAbortEcho(signal, error)) return;
-    owner.report(error);
+    owner.ctx.report(error);
     socket.close(1011, 'Internal error');
   });
-  void Promise.all([closed, returned]).then(() => {
+  const over = Promise.all([closed, returned]).then(() => {
     for (const forget of listeners) forget();
-    release();
   });
+  owner.ctx.waitUntil(over, `a peer of ${protocol.name}`);
 }

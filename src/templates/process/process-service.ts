@@ -1,3 +1,4 @@
+import { unlessAborted } from '../../base/abort.ts';
 import { deferred } from '../../base/deferred.ts';
 import {
   callback,
@@ -10,11 +11,16 @@ import {
   text,
   textList,
 } from '../../base/fields.ts';
-import { checkSpec, commonFields } from '../../base/spec.ts';
-import { type FromContext, fromContext, resolveField, unlessAborted } from '../../base/template.ts';
-import { instanceOf } from '../../kinds/context.ts';
-import { defineService } from '../../kinds/service.ts';
-import type { CommonSpec, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
+import { type FromContext, fromContext, resolveField } from '../../base/template.ts';
+import {
+  type CommonSpec,
+  type Needs,
+  type NoNeeds,
+  type Service,
+  type StartContext,
+  service,
+} from '../../public.ts';
 import { Program } from './program.ts';
 import { acceptsConnections, pollUntil } from './readiness.ts';
 
@@ -80,7 +86,7 @@ export function processService<N extends Needs = NoNeeds>(
 ): Service<ProcessResource, N> {
   checkSpec('processService', spec, fields);
   const settings = { ...spec };
-  return defineService(spec, { onStart: (ctx) => startProgram(settings, ctx) });
+  return service({ ...commonOf<CommonSpec<N>>(spec), onStart: (ctx) => startProgram(settings, ctx) });
 }
 
 async function startProgram<N extends Needs>(
@@ -89,7 +95,6 @@ async function startProgram<N extends Needs>(
 ): Promise<ProcessResource> {
   const { command, cwd, readyWhen, logLevel = 'info' } = spec;
   const { signal, log } = ctx;
-  const instance = instanceOf(ctx);
   const check = await prepareCheck(readyWhen, ctx);
   const launch = {
     command,
@@ -111,9 +116,9 @@ async function startProgram<N extends Needs>(
       matched.resolve(match);
     },
   });
-  instance.defer(() => program.kill(), `${command} to die of SIGKILL`);
-  instance.defer(({ force }) => force || program.terminate(), `${command} to exit after SIGTERM`);
-  void program.exited.then((error) => signal.aborted || instance.fail(error, undefined, 'ERR_EXITED'));
+  ctx.defer(() => program.kill(), `${command} to die of SIGKILL`);
+  ctx.defer(({ force }) => force || program.terminate(), `${command} to exit after SIGTERM`);
+  void program.exited.then((error) => signal.aborted || ctx.fail(error, 'ERR_EXITED'));
 
   if (check) await pollUntil(ctx, check);
   return {

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { pause, unlessAborted } from '../../base/template.ts';
+import { unlessAborted } from '../../base/abort.ts';
 import { attempt } from '../../base/work.ts';
-import type { StartContext } from '../../tree/types.ts';
+import type { StartContext } from '../../public.ts';
 
 const POLL_INTERVAL = 50;
 
@@ -21,5 +21,5 @@ export async function acceptsConnections(port: number, host: string, signal: Abo
 export async function pollUntil(ctx: StartContext, check: () => unknown): Promise<void> {
   const ask = (): Promise<unknown> =>
     attempt(check).catch((error) => ctx.log.debug({ err: error }, 'not ready yet'));
-  while (!(await unlessAborted(ctx.signal, ask()))) await pause(ctx, POLL_INTERVAL);
+  while (!(await unlessAborted(ctx.signal, ask()))) await ctx.sleep(POLL_INTERVAL);
 }

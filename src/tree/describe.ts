@@ -1,0 +1,64 @@
+/** How a member is doing, in plain values. */
+
+import type { State } from '../../machines/lifecycle.ts';
+import { type Clock, monotonicTime, wallTime } from '../base/clock.ts';
+import type { Member } from './member.ts';
+import type { ServiceInfo } from './observing.ts';
+import { findBlocker } from './ordering.ts';
+
+export function stateOf(member: Member): State {
+  return member.instance?.state ?? (member.isStandingBy ? 'ready' : 'stopped');
+}
+
+/** One word beside a service's state: its substate, or why it is not running. */
+export function detailOf(member: Member): string | undefined {
+  const { instance, outer, parent } = member;
+  if (instance) {
+    const { value } = instance.actor.getSnapshot();
+    return typeof value === 'string' ? undefined : String(Object.values(value)[0]);
+  }
+  if (member.singleton?.inner.hold === 'standby' && member.isStandingBy) return 'standby';
+  if (outer.hold === 'failed') return 'failed';
+  if (!parent) return undefined;
+  if (!parent.instance) return detailOf(parent);
+  if (!parent.instance.isActive) return undefined;
+  return outer.hold === 'backoff' ? 'restarting' : 'waiting';
+}
+
+/** What of a service's own code holds up its start or stop, such as `onStart`. */
+export function waitingFor({ instance, children }: Member): string[] {
+  if (!instance || children || instance.state === 'ready') return [];
+  return instance.matches({ stopping: 'waitingForDependents' }) ? [] : instance.waitingFor();
+}
+
+/** Such as `['app/db (onStart)']`, or nothing. */
+export const heldUpBy = (path: string, waits: readonly string[]): string[] =>
+  waits.length > 0 ? [`${path} (${waits.join(', ')})`] : [];
+
+export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
+  const { path, instance, children, outer, lastError, lastTick } = member;
+  const now = monotonicTime(clock);
+  const onWall = (time: number): number => wallTime(clock) - (now - time);
+  const paths = (members: Iterable<Member>): string[] => [
+    ...new Set([...members].map((other) => other.path)),
+  ];
+  const isDraining = path === root.path && root.instance?.matches({ stopping: 'draining' });
+  return {
+    path,
+    state: isDraining ? 'stopping' : stateOf(member),
+    detail: isDraining ? 'draining' : detailOf(member),
+    services: children && paths(children.values()),
+    needs: paths(outer.needs),
+    neededBy: paths(outer.dependents),
+    required: !outer.isExpendable,
+    // On demand, since it follows the whole chain of needs.
+    get blockedBy() {
+      return findBlocker(member)?.path;
+    },
+    waitingFor: waitingFor(member),
+    restarts: outer.restarts,
+    uptimeMs: instance?.state === 'ready' ? now - instance.since : undefined,
+    lastError: lastError && { at: onWall(lastError.at), error: lastError.error },
+    lastTick: lastTick && { at: onWall(lastTick.at), durationMs: lastTick.took, ok: lastTick.ok },
+  };
+}

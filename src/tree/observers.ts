@@ -1,0 +1,31 @@
+/** An observer that throws, or rejects, must not break a start or a stop. */
+import type { Logger } from 'pino';
+import type { Clock } from '../base/clock.ts';
+import { describe } from '../base/errors.ts';
+import { throttled } from '../base/throttle.ts';
+import { isThenable } from '../base/work.ts';
+
+export type Complain = (error: unknown) => void;
+
+/** Reports the errors of `who` in the log, or without one as a warning of the process. */
+export function complaintsAbout(who: string, { clock, logger }: { clock: Clock; logger?: Logger }): Complain {
+  return throttled(clock, (error, suffix) => {
+    const message = `${who} threw: ${describe(error)}${suffix}`;
+    if (logger) logger.error({ stack: (error as Error | undefined)?.stack }, message);
+    else process.emitWarning(message);
+  });
+}
+
+export function guarded<Event>(
+  observer: (event: Event) => unknown,
+  complain: Complain,
+): (event: Event) => void {
+  return (event) => {
+    try {
+      const result = observer(event);
+      if (isThenable(result)) result.then(undefined, complain);
+    } catch (error) {
+      complain(error);
+    }
+  };
+}

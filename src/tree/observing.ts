@@ -1,0 +1,89 @@
+/** The whole contract between statehost and whatever watches a host: a listener, a plugin or a template. */
+import type { State } from '../../machines/lifecycle.ts';
+import type { ServiceError } from '../base/errors.ts';
+
+/** What happened to the service at the path `service`. `at` is in ms since the epoch, on the host's clock. */
+export type HostEvent = { readonly service: string; readonly at: number } & (
+  | { readonly type: 'starting' | 'stopping' }
+  /** `durationMs` is how long the start, or the stop, took. */
+  | { readonly type: 'ready' | 'stopped'; readonly durationMs: number }
+  | { readonly type: 'error'; readonly error: ServiceError }
+  /** A tick has ended. Its error was an `error` event too. */
+  | { readonly type: 'tick'; readonly durationMs: number; readonly error?: ServiceError }
+  /** It has failed, and restart number `attempt` is due in `delayMs`. */
+  | { readonly type: 'backoff'; readonly attempt: number; readonly delayMs: number }
+  /** An optional service has failed for good. */
+  | { readonly type: 'abandoned' }
+  | { readonly type: 'added' | 'removed' }
+  /** A singleton waits for its lock, or has got it. */
+  | { readonly type: 'standby' }
+  | { readonly type: 'leading'; readonly fence: number }
+  /** The host as a whole, once each. `service` is the root, which may restart in between. */
+  | { readonly type: 'host.starting' | 'host.ready' }
+  | { readonly type: 'host.stopping'; readonly drainMs: number }
+  | { readonly type: 'host.stopped'; readonly errors: readonly ServiceError[] }
+);
+
+/** How one service is doing. It names other services by path. */
+export interface ServiceInfo {
+  readonly path: string;
+  /** `stopped` also before its start, and `ready` on standby. */
+  readonly state: State;
+  /** A substate such as `ticking`, or why it is not running: `waiting`, `restarting`, `failed` or `standby`. */
+  readonly detail?: string;
+  /** The children of an orchestrator. */
+  readonly services?: readonly string[];
+  readonly needs: readonly string[];
+  readonly neededBy: readonly string[];
+  /** False if the host's health does not depend on it: it is optional, or is being added or removed. */
+  readonly required: boolean;
+  /** The service, perhaps itself, that keeps it from running: one that has failed for good, is being removed or stands by. */
+  readonly blockedBy?: string;
+  /** What of its own holds up its start or stop, such as `onStart`. */
+  readonly waitingFor: readonly string[];
+  readonly restarts: number;
+  /** For how long it has been ready. */
+  readonly uptimeMs?: number;
+  readonly lastError?: { readonly at: number; readonly error: ServiceError };
+  readonly lastTick?: { readonly at: number; readonly durationMs: number; readonly ok: boolean };
+}
+
+/** A host, to look at and not to touch. */
+export interface HostView {
+  /** The state of the host as a whole; `stopped` also before its start. */
+  readonly state: State;
+  /**
+   * Calls `listener` with each event, in order, until the function that this returns is called.
+   *
+   * @example
+   * host.subscribe((event) => event.type === 'error' && alert(event.error));
+   */
+  subscribe(listener: (event: HostEvent) => unknown): () => void;
+  /** The service at `path`, if there is one. It runs no health check. */
+  describe(path: string): ServiceInfo | undefined;
+  /** The root. */
+  describe(): ServiceInfo;
+}
+
+/** One call into a user's code. */
+export interface HookCall {
+  readonly service: string;
+  /** Such as `onStart`, `tick` or `cleanup`, or a name that a template gave to `ctx.call`. */
+  readonly hook: string;
+}
+
+/**
+ * Watches a host from its first event. What a plugin throws is logged, and changes nothing.
+ *
+ * @example
+ * const scoped: Plugin = { aroundHook: ({ service }, call) => storage.run(service, call) };
+ */
+export interface Plugin {
+  onEvent?(event: HostEvent): unknown;
+  /**
+   * `call()` runs the hook, once, and returns or throws what it does. That is what the service gets,
+   * whatever this returns. To change it on purpose, as a fault injector does, pass a function that stands
+   * in for the hook: `call((hook) => …)`.
+   */
+  aroundHook?(about: HookCall, call: (instead?: (hook: () => unknown) => unknown) => unknown): unknown;
+}

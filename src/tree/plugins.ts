@@ -1,0 +1,69 @@
+import { callback, field, isRecord } from '../base/fields.ts';
+import { isThenable } from '../base/work.ts';
+import type { Complain } from './observers.ts';
+import type { HookCall, Plugin } from './observing.ts';
+
+/** Lets plugins stand around each call into a user's code, without the power to break it by mistake. */
+
+export type AroundHook = (about: HookCall, hook: () => unknown) => unknown;
+
+const isPlugin = (value: unknown): boolean => {
+  const members = isRecord(value)
+    ? [value.onEvent, value.aroundHook].filter((given) => given !== undefined)
+    : [];
+  return members.length > 0 && members.every(callback.accepts);
+};
+
+export const pluginsField = field(
+  'an array of plugins, each an object with the function onEvent, aroundHook or both',
+  (value) => Array.isArray(value) && value.every(isPlugin),
+);
+
+/** Puts `plugin` around the plugins in `inner`. */
+export function wrapWith(plugin: Plugin, complain: Complain, inner?: AroundHook): AroundHook {
+  return (about, hook) => callThrough(plugin, complain, about, inner ? () => inner(about, hook) : hook);
+}
+
+/** The hook runs exactly once and its outcome is the result, whether the plugin calls it never, once or twice. */
+function callThrough(plugin: Plugin, complain: Complain, about: HookCall, hook: () => unknown): unknown {
+  let outcome: { value: unknown } | { error: unknown } | undefined;
+  let hookErrors: unknown[] = [];
+  let onCalled: (() => void) | undefined;
+
+  function call(instead?: (hook: () => unknown) => unknown): unknown {
+    if (!outcome) {
+      try {
+        const value = typeof instead === 'function' ? instead(hook) : hook();
+        // Some thenables, such as query builders, run again for each `then`.
+        const promise = isThenable(value) ? Promise.resolve(value) : undefined;
+        promise?.catch((error) => (hookErrors = [error]));
+        outcome = { value: promise ?? value };
+      } catch (error) {
+        hookErrors = [error];
+        outcome = { error };
+      }
+      onCalled?.();
+    }
+    if ('error' in outcome) throw outcome.error;
+    return outcome.value;
+  }
+
+  function blame(error: unknown): void {
+    if (!hookErrors.includes(error)) complain(error);
+  }
+
+  let returned: unknown;
+  try {
+    returned = plugin.aroundHook?.(about, call);
+  } catch (error) {
+    blame(error);
+  }
+  if (!isThenable(returned)) return call();
+  const ended = Promise.resolve(returned).catch(blame);
+  if (outcome) return call();
+  // The plugin awaits something first.
+  return new Promise<void>((resolve) => {
+    onCalled = resolve;
+    void ended.then(() => resolve());
+  }).then(() => call());
+}

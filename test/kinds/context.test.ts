@@ -1,0 +1,81 @@
+import { service, tickService } from 'statehost';
+import { expect, it, vi } from 'vitest';
+import { messages, never, scene } from '../support/hosts.ts';
+
+it('records what a hook reports, in its phase, and runs on', async () => {
+  const { host, settle, logs } = scene();
+  const reporting =
+    (what) =>
+    ({ report }) =>
+      report(new Error(what));
+  const running = host(
+    tickService({
+      name: 'job',
+      onStart: reporting('a'),
+      tick: reporting('b'),
+      isAlive: reporting('c'),
+      onStop: reporting('d'),
+      maxFailures: 1,
+    }),
+  );
+  await running.start();
+  await settle();
+  await running.health();
+  expect(await running.stop()).toEqual({ errors: [], exitCode: 0 });
+  expect(messages(running.errors())).toEqual([
+    'job failed to start: a',
+    'job failed to tick: b',
+    'job failed to serve: c',
+    'job failed to stop: d',
+  ]);
+  expect(logs.filter(({ level }) => level === 50)).toHaveLength(4);
+});
+
+it("sleeps on the host's clock until the stop, which is no error and leaves no timer", async () => {
+  const { host, clock } = scene();
+  const woke = [];
+  const running = host(
+    service({
+      name: 'poller',
+      async serve({ sleep }) {
+        for (;;) await sleep('30d').then(() => woke.push(clock.now() / 86_400_000));
+      },
+    }),
+  );
+  await running.start();
+  await clock.advance(61 * 86_400_000);
+  expect([woke, (await running.stop()).errors, clock.pending]).toEqual([[30, 60], [], 0]);
+});
+
+it("ends a tick's sleep at its tickTimeout", async () => {
+  const { host, clock } = scene();
+  const running = host(tickService({ name: 'job', tickTimeout: 5, tick: ({ sleep }) => sleep('1h') }));
+  await running.start();
+  await clock.advance(5);
+  expect([running.describe().detail, running.errors().map(({ code }) => code)]).toEqual([
+    'idle',
+    ['ERR_TIMEOUT'],
+  ]);
+});
+
+it('takes many sleeps at once without a warning, and refuses what is no duration', async () => {
+  using warn = vi.spyOn(process, 'emitWarning');
+  const { host, traced, contexts, clock } = scene();
+  await host(traced('db')).start();
+  await Promise.all([...Array.from({ length: 20 }, () => contexts.db.sleep(1)), clock.advance(1)]);
+  expect(warn).not.toHaveBeenCalled();
+  await expect(contexts.db.sleep('5')).rejects.toThrow('sleep(): "duration" must be a duration');
+});
+
+it('names labelled work that misses the deadline, and keeps the code of a failure', async () => {
+  const { host, traced, contexts, clock } = scene();
+  const running = host(traced('db', { stopTimeout: 5 }));
+  await running.start();
+  contexts.db.waitUntil(never(), 'a backup');
+  contexts.db.fail('gone', 'ERR_EXITED');
+  await clock.advance(5);
+  expect((await running.done).errors.map(({ code, message }) => [code, message])).toEqual([
+    ['ERR_EXITED', 'db failed to serve: gone'],
+    ['ERR_TIMEOUT', 'db failed to stop: timed out after 5 ms waiting for a backup'],
+  ]);
+});
