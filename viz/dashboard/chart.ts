@@ -1,6 +1,7 @@
 import type { ChartState } from '../model.ts';
+import { arrow } from './arrow.ts';
 import { fill, isStale, svg } from './dom.ts';
-import { arrow, type Box, type Link, layOut } from './layout.ts';
+import { type Box, type Link, layOut } from './layout.ts';
 
 const CHARACTER = 6.4;
 const LINE = 13;

@@ -1,6 +1,7 @@
 import type { ServiceView } from '../model.ts';
+import { arrow } from './arrow.ts';
 import { element, fill, isStale, svg } from './dom.ts';
-import { arrow, type Box, type Link, layOut, type Rect } from './layout.ts';
+import { type Box, type Link, layOut, type Rect } from './layout.ts';
 import type { Services } from './services.ts';
 import { count, matches, stateWord } from './words.ts';
 
