@@ -1,9 +1,9 @@
 import type { Point } from './dagre.js';
 import { svg } from './dom.ts';
-import type { Style } from './layout.ts';
+import type { Style } from './drawing.ts';
 
-/** A smooth line through `points`, which ends in an arrowhead. */
-export function arrow(points: Point[], direction: Style['direction']): SVGElement {
+/** A smooth line through `points`, which ends in an arrowhead. It never swings out past two neighbours. */
+export function arrow(points: Point[], direction: Style['direction'], from: string, to: string): SVGElement {
   const [first, ...rest] = points as [Point, ...Point[]];
   let last = first;
   let line = `M${first.x},${first.y}`;
@@ -19,7 +19,7 @@ export function arrow(points: Point[], direction: Style['direction']): SVGElemen
   const head = direction === 'LR' ? `l${back},-3.5v7z` : `l-3.5,${back}h7z`;
   return svg(
     'g',
-    { class: 'arrow' },
+    { class: 'arrow', 'data-from': from, 'data-to': to },
     svg('path', { d: line }),
     svg('path', { class: 'head', d: `M${last.x},${last.y}${head}` }),
   );

@@ -1,7 +1,8 @@
 import type { ChartState } from '../model.ts';
 import { arrow } from './arrow.ts';
 import { fill, isStale, svg } from './dom.ts';
-import { type Box, type Link, layOut } from './layout.ts';
+import type { Box, Link } from './drawing.ts';
+import { layOut } from './layout.ts';
 
 const CHARACTER = 6.4;
 const LINE = 13;
@@ -35,6 +36,7 @@ function render(chart: ChartState[]): SVGElement {
     nodeGap: 16,
     rankGap: 22,
     rowWidth: 300,
+    gathers: false,
   });
 
   const boxes = states.map(({ id, name, states: inner, transitions }) => {
@@ -56,16 +58,18 @@ function render(chart: ChartState[]): SVGElement {
       ),
     );
   });
-  const lines = [...routes.values()].map(({ points }) => arrow(points, 'TB'));
-  const labels = [...routes].flatMap(([{ events }, { label }]) =>
-    events.map((event, index) =>
+  const lines = [...routes].map(([{ from, to }, { points }]) => arrow(points, 'TB', from, to));
+  const labels = links.flatMap((link) => {
+    const { events } = link;
+    const label = routes.get(link)?.label ?? { x: 0, y: 0 };
+    return events.map((event, index) =>
       svg(
         'text',
         { class: 'event', x: label.x, y: label.y + (index + 0.8 - events.length / 2) * LINE },
         event,
       ),
-    ),
-  );
+    );
+  });
   const viewBox = `${-MARGIN} ${-MARGIN} ${width + 2 * MARGIN} ${height + 2 * MARGIN}`;
   return svg(
     'svg',

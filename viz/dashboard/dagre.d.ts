@@ -4,19 +4,20 @@ export interface Point {
   y: number;
 }
 
-interface Size {
+export interface Size {
   width: number;
   height: number;
 }
 
 export class Graph {
-  setGraph(options: { rankdir: string; nodesep: number; ranksep: number; edgesep: number }): this;
+  constructor(options: { multigraph: boolean });
+  setGraph(options: { nodesep: number; edgesep: number }): this;
   setNode(id: string, size: Size): this;
-  setEdge(from: string, to: string, label: Partial<Size> & { labelpos?: string }): this;
-  graph(): Size;
+  setEdge(from: string, to: string, label: Partial<Size> & { labelpos?: string }, name: string): this;
   /** The centre, after `layout`. */
   node(id: string): Point & Size;
-  edge(from: string, to: string): Point & { points: Point[] };
+  /** The centre of its label, if it has one. Between its two ends, `points` has one for each rank. */
+  edge(from: string, to: string, name: string): Partial<Point> & { points: Point[] };
 }
 
 export function layout(graph: Graph): void;

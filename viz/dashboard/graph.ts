@@ -1,7 +1,8 @@
 import type { ServiceView } from '../model.ts';
 import { arrow } from './arrow.ts';
 import { element, fill, isStale, svg } from './dom.ts';
-import { type Box, type Link, layOut, type Rect } from './layout.ts';
+import type { Box, Link } from './drawing.ts';
+import { layOut } from './layout.ts';
 import type { Services } from './services.ts';
 import { count, matches, stateWord } from './words.ts';
 
@@ -91,6 +92,7 @@ export class GraphView {
       nodeGap: 14,
       rankGap: 44,
       rowWidth,
+      gathers: true,
     });
     const zoom = Math.max(MIN_ZOOM, Math.min(1, (rowWidth + 30) / width));
     Object.assign(this.canvas.style, { width: `${width}px`, height: `${height}px`, zoom });
@@ -110,16 +112,7 @@ export class GraphView {
       previous = card;
     }
     this.links = new Map(
-      links.map((link) => {
-        const [need, user] = [places.get(link.from), places.get(link.to)] as [Rect, Rect];
-        const points = routes.get(link)?.points ?? [];
-        const between = points.length > 3 ? points.slice(1, -1) : [];
-        const ends = [
-          { x: need.x + need.width, y: need.y + need.height / 2 },
-          { x: user.x, y: user.y + user.height / 2 },
-        ] as const;
-        return [link, arrow([ends[0], ...between, ends[1]].reverse(), 'LR')];
-      }),
+      [...routes].map(([link, { points }]) => [link, arrow(points.toReversed(), 'LR', link.to, link.from)]),
     );
     fill(this.arrows, ...this.links.values());
   }

@@ -1,125 +1,121 @@
-/** Nested boxes and the links between them. dagre lays out each level, innermost first. */
-import { Graph, layout, type Point } from './dagre.js';
+/**
+ * Nested boxes and the links between them. Each level is laid out by itself, innermost first. A link that
+ * crosses borders is a chain of strands, one in each level, so every level keeps a lane free for it.
+ */
+import type { Point, Size } from './dagre.js';
+import { type Box, type Drawing, type Link, type Strand, type Style, shifted } from './drawing.ts';
+import { frame } from './frame.ts';
+import { type Edge, type End, type Node, placeInRanks } from './ranks.ts';
 
-export interface Box {
-  id: string;
-  /** With children: the least width, and the height of its heading. */
-  width: number;
-  height: number;
-  children?: Box[];
-}
-
-/** `from` is placed before `to`. */
-export interface Link {
-  from: string;
-  to: string;
-  label?: { width: number; height: number };
-}
-
-export interface Rect extends Point {
-  width: number;
-  height: number;
-}
-
-export interface Drawing<L extends Link> {
-  width: number;
-  height: number;
-  places: Map<string, Rect>;
-  /** Only for links between siblings. */
-  routes: Map<L, { points: Point[]; label: Point }>;
-}
-
-export interface Style {
-  direction: 'LR' | 'TB';
-  padding: number;
-  nodeGap: number;
-  rankGap: number;
-  /** Boxes without a link go in rows of about this width. */
-  rowWidth: number;
+export function layOut(boxes: Box[], links: Link[], style: Style): Drawing {
+  return layOutLevel(
+    boxes,
+    links.map((link) => ({ ...link, link })),
+    style,
+  );
 }
 
 const idsIn = (box: Box): string[] => [box.id, ...(box.children ?? []).flatMap(idsIn)];
 
-export function layOut<L extends Link>(boxes: Box[], links: L[], style: Style): Drawing<L> {
-  const { padding, nodeGap } = style;
-  const inner = new Map(
-    boxes.flatMap((box) => (box.children?.length ? [[box, layOut(box.children, links, style)]] : [])),
+function layOutLevel(boxes: Box[], given: Strand[], style: Style): Drawing {
+  const holders = new Map(boxes.flatMap((box) => idsIn(box).map((id) => [id, box] as const)));
+  const holder = (id?: string): Box | undefined => (id === undefined ? undefined : holders.get(id));
+  const strands = breakCircles(boxes, given, holder);
+  const crossing = strands.filter(({ from, to }) => holder(from) !== holder(to));
+
+  // Ranks run downwards, so a drawing from left to right goes in and comes out turned over.
+  const isAcross = style.direction === 'LR';
+  const turn = ({ x, y }: Point): Point => (isAcross ? { x: y, y: x } : { x, y });
+  const turnSize = ({ width, height }: Size): Size =>
+    isAcross ? { width: height, height: width } : { width, height };
+
+  const parts = new Map(
+    boxes.map((box) => {
+      const within = (id?: string): string | undefined =>
+        holder(id) === box && id !== box.id ? id : undefined;
+      const inner = strands
+        .map(({ link, from, to, label }) => ({
+          link,
+          from: within(from),
+          to: within(to),
+          label: holder(from) === holder(to) ? label : undefined,
+        }))
+        .filter(({ from, to }) => from !== undefined || to !== undefined);
+      const level = box.children?.length ? layOutLevel(box.children, inner, style) : undefined;
+      const content = frame(box, level, inner, style);
+      const node: Node = { ...turnSize(content), gathers: style.gathers && !level };
+      return [box, { content, node }];
+    }),
   );
-  const sizeOf = (box: Box): { width: number; height: number } => {
-    const content = inner.get(box);
-    if (!content) return { width: box.width, height: box.height };
-    return {
-      width: Math.max(box.width, content.width + 2 * padding),
-      height: box.height + content.height + padding,
-    };
+
+  const endOf = (id: string | undefined, link: Link, index: number): End | undefined => {
+    const box = holder(id);
+    const part = box && parts.get(box);
+    const border = part?.content.routes.get(link)?.points.at(index);
+    return part && { node: part.node, at: border && turn(border).x };
   };
+  const edges = new Map<Strand, Edge>(
+    crossing.map((strand) => {
+      const { link, from, to, label } = strand;
+      return [
+        strand,
+        { from: endOf(from, link, -1), to: endOf(to, link, 0), label: label && turnSize(label) },
+      ];
+    }),
+  );
+  const linked = new Set(crossing.flatMap(({ from, to }) => [holder(from), holder(to)]));
+  // Rows lie below the ranks, where they would be in the way of a link that leaves downwards.
+  const mayUseRows = isAcross || crossing.every(({ to }) => to !== undefined);
+  const ranked = [...parts].filter(([box]) => linked.has(box) || !mayUseRows).map(([, { node }]) => node);
+  const ranks = placeInRanks(ranked, [...edges.values()], style);
 
-  // A link between what two boxes hold orders the boxes themselves. dagre gets numbers, as some names trip it.
-  const holder = new Map(boxes.flatMap((box, index) => idsIn(box).map((id) => [id, String(index)])));
-  const graph = new Graph().setGraph({
-    rankdir: style.direction,
-    nodesep: nodeGap,
-    ranksep: style.rankGap,
-    edgesep: 12,
-  });
-  const linked = new Set<string>();
-  const crossing = links.flatMap((link) => {
-    const [from, to] = [holder.get(link.from), holder.get(link.to)];
-    return from && to && from !== to ? [{ link, from, to }] : [];
-  });
-  for (const { from, to } of crossing) linked.add(from).add(to);
-  for (const [index, box] of boxes.entries())
-    if (linked.has(String(index))) graph.setNode(String(index), sizeOf(box));
-  // Reversed, dagre keeps the order of the list from top to bottom.
-  for (const { link, from, to } of crossing.toReversed())
-    graph.setEdge(from, to, { ...link.label, labelpos: 'c' });
-  if (linked.size > 0) layout(graph);
-
-  const { width, height } = linked.size > 0 ? graph.graph() : { width: 0, height: 0 };
-  const drawing: Drawing<L> = { width, height, places: new Map(), routes: new Map() };
-  for (const { link, from, to } of crossing) {
-    const { points, x, y } = graph.edge(from, to);
-    if (boxes[Number(from)]?.id === link.from && boxes[Number(to)]?.id === link.to)
-      drawing.routes.set(link, { points, label: { x, y } });
+  const drawing: Drawing = { ...turnSize(ranks), places: new Map(), routes: new Map() };
+  const rowWidth = Math.max(drawing.width, style.rowWidth);
+  const cursor = { x: 0, y: drawing.height && drawing.height + style.nodeGap };
+  const inside = new Map<Box | undefined, Drawing['routes']>();
+  for (const [box, { content, node }] of parts) {
+    const inRank = ranks.corners.get(node);
+    if (!inRank && cursor.x > 0 && cursor.x + content.width > rowWidth)
+      Object.assign(cursor, { x: 0, y: drawing.height + style.nodeGap });
+    const corner = inRank ? turn(inRank) : { ...cursor };
+    if (!inRank) cursor.x += content.width + style.nodeGap;
+    drawing.width = Math.max(drawing.width, corner.x + content.width);
+    drawing.height = Math.max(drawing.height, corner.y + content.height);
+    const { places, routes } = shifted(content, corner);
+    for (const [id, place] of places) drawing.places.set(id, place);
+    inside.set(box, routes);
   }
 
-  // Boxes of one column share its left edge, so that arrows reach each without crossing a wider one.
-  const columns = new Map<number, number>();
-  for (const id of style.direction === 'LR' ? linked : []) {
-    const { x, width } = graph.node(id);
-    columns.set(x, Math.max(width, columns.get(x) ?? 0));
-  }
-
-  const cursor = { x: 0, y: height && height + nodeGap };
-  for (const [index, box] of boxes.entries()) {
-    const size = sizeOf(box);
-    let corner: Point;
-    if (linked.has(String(index))) {
-      const centre = graph.node(String(index));
-      corner = { x: centre.x - (columns.get(centre.x) ?? size.width) / 2, y: centre.y - size.height / 2 };
-    } else {
-      if (cursor.x > 0 && cursor.x + size.width > Math.max(width, style.rowWidth))
-        Object.assign(cursor, { x: 0, y: drawing.height + nodeGap });
-      corner = { ...cursor };
-      cursor.x += size.width + nodeGap;
-    }
-    drawing.width = Math.max(drawing.width, corner.x + size.width);
-    drawing.height = Math.max(drawing.height, corner.y + size.height);
-    drawing.places.set(box.id, { ...corner, ...size });
-    const content = inner.get(box);
-    if (content)
-      merge(drawing, content, { x: corner.x + (size.width - content.width) / 2, y: corner.y + box.height });
+  for (const strand of strands) {
+    const { link, from, to, isReversed } = strand;
+    const [first, last] = [from, to].map((id) => inside.get(holder(id))?.get(link));
+    const edge = edges.get(strand);
+    const own = edge && ranks.paths.get(edge);
+    const points = own
+      ? [...(first?.points ?? []), ...own.points.map(turn), ...(last?.points ?? [])]
+      : (first?.points ?? []);
+    const label = own ? own.label && turn(own.label) : first?.label;
+    drawing.routes.set(link, { points: isReversed ? points.toReversed() : points, label });
   }
   return drawing;
 }
 
-function merge<L extends Link>(outer: Drawing<L>, inner: Drawing<L>, offset: Point): void {
-  const shift = <P extends Point>(point: P): P => ({
-    ...point,
-    x: point.x + offset.x,
-    y: point.y + offset.y,
-  });
-  for (const [id, place] of inner.places) outer.places.set(id, shift(place));
-  for (const [link, { points, label }] of inner.routes)
-    outer.routes.set(link, { points: points.map(shift), label: shift(label) });
+/** Turns round each strand that closes a circle of boxes, going by what can be reached from the first box. */
+function breakCircles(boxes: Box[], strands: Strand[], holder: (id?: string) => Box | undefined): Strand[] {
+  const closing = new Set<Strand>();
+  const seen = new Set<Box>();
+  const visit = (box: Box, trail: Box[]): void => {
+    if (seen.has(box)) return;
+    seen.add(box);
+    for (const strand of strands) {
+      const next = holder(strand.to);
+      if (holder(strand.from) !== box || !next) continue;
+      if (trail.includes(next)) closing.add(strand);
+      else visit(next, [...trail, box]);
+    }
+  };
+  for (const box of boxes) visit(box, []);
+  return strands.map((strand) =>
+    closing.has(strand) ? { ...strand, from: strand.to, to: strand.from, isReversed: true } : strand,
+  );
 }
