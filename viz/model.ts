@@ -48,15 +48,27 @@ export interface History {
   errors: ErrorView[];
 }
 
+export interface ChartTransition {
+  /** The ids of states. There are none if it only runs actions. */
+  targets: string[];
+  /** The type of the event, as the machine gets it. */
+  type: string;
+  /** The event in words, such as `done: charge` or `after 500 ms`. */
+  event: string;
+  guard?: string;
+  actions: string[];
+}
+
 export interface ChartState {
-  /** A path such as `ready.idle`. */
+  /** A path such as `ready.idle`, with a backslash before a dot or a backslash in a name. The root's is empty. */
   id: string;
   name: string;
+  kind: 'atomic' | 'compound' | 'parallel' | 'final' | 'history' | 'deepHistory';
   isInitial: boolean;
-  isFinal: boolean;
+  /** The names of the actors that it invokes. */
+  invokes: string[];
   states: ChartState[];
-  /** `to` is missing for one that only runs actions. */
-  transitions: { to?: string; event: string; guard?: string; actions: string[] }[];
+  transitions: ChartTransition[];
 }
 
 export type Command = 'tick' | 'reload' | 'restart';

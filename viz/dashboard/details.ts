@@ -1,5 +1,6 @@
 import type { ChartState, History, ServiceView } from '../model.ts';
 import { drawChart } from './chart.ts';
+import { flatten } from './chart-words.ts';
 import { byId, element, fill, isStale } from './dom.ts';
 import { count, duration, stateWord } from './words.ts';
 
@@ -42,8 +43,13 @@ export function drawHistory(
   };
   const { state, detail } = service;
   const hasRun = transitions.length > 0 || state !== 'stopped';
-  drawChart(byId('chart'), chart, hasRun ? `${state}.${detail}` : '');
+  drawChart(byId('chart'), chart, hasRun ? [detail ? `${state}.${detail}` : state] : []);
 
+  const labels = new Map(
+    chart
+      .flatMap(flatten)
+      .flatMap((state) => state.transitions.map(({ type, event }) => [type, event] as const)),
+  );
   const rows = transitions
     .toReversed()
     .map(({ at, event, state }) =>
@@ -52,7 +58,7 @@ export function drawHistory(
         '',
         element('time', '', time(at)),
         element('strong', '', state),
-        element('span', 'note', event.replace(/^xstate\.(after)\.(\w+).*/, '$1 $2')),
+        element('span', 'note', labels.get(event) ?? event.replace(/^xstate\.(after)\.(\w+).*/, '$1 $2')),
       ),
     );
   fill(byId('transitions'), ...rows);
