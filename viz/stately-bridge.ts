@@ -2,8 +2,8 @@
 import { createInspector, type StatelyInspectionEvent } from '@statelyai/inspect';
 import type { WebSocket } from 'ws';
 import type { AnyActorRef, AnyEventObject, InspectionEvent } from 'xstate';
-import { toStatelyJson } from './chart-export.ts';
-import type { Chart } from './chart-outline.ts';
+import type { Chart } from './chart.ts';
+import { toPublicDefinition } from './chart-json.ts';
 import { everyBeat, isStalled } from './viewer.ts';
 
 /** Past this, as with a stalled viewer, events give way to each actor's latest state. It caps the host's cost. */
@@ -13,7 +13,7 @@ const definitions = new WeakMap<object, string>();
 
 function definitionOf(actor: AnyActorRef): string {
   const { machine }: { machine: Chart } = actor.getSnapshot();
-  const definition = definitions.get(machine) ?? JSON.stringify(toStatelyJson(machine));
+  const definition = definitions.get(machine) ?? JSON.stringify(toPublicDefinition(machine));
   definitions.set(machine, definition);
   return definition;
 }

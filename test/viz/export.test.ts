@@ -17,6 +17,8 @@ it('has no stale chart file: run `npm run charts`', () => {
 it.each(Object.values(charts).map((chart) => [chart.id, chart]))(
   'exports %s as JSON that gives the same machine',
   (id, chart) => {
+    // A delay is a number in JSON, and its name is in the description.
+    const eventOf = (t) => ('delay' in t ? `after ${t.description?.split(' ')[0] ?? t.delay}` : t.eventType);
     const shape = (node) => ({
       id: node.id,
       type: node.type,
@@ -24,7 +26,7 @@ it.each(Object.values(charts).map((chart) => [chart.id, chart]))(
       entry: node.entry.map((action) => action.type ?? action),
       transitions: [...node.transitions.values()]
         .flat()
-        .map((t) => [t.eventType, t.guard, t.actions, t.reenter, t.target?.[0].id]),
+        .map((t) => [eventOf(t), t.guard, t.actions, t.reenter, t.target?.[0].id]),
       states: Object.values(node.states).map(shape),
     });
     const imported = createMachine(JSON.parse(readFileSync(`${repo}/viz/charts/${id}.json`, 'utf8')));
