@@ -27,10 +27,11 @@ export function numberDelays(
   chart: Chart & { config: AnyStateNodeConfig },
 ): Delay[] {
   const sources = [chart.delays, chart.implementations?.delays, defaultsOf(chart.config)];
-  const known = (name: string): number | undefined =>
-    [Number(name), ...sources.map((source) => source?.[name])].find(
-      (value): value is number => typeof value === 'number' && !Number.isNaN(value),
-    );
+  const known = (name: string): number | undefined => {
+    if (!Number.isNaN(Number(name))) return Number(name);
+    const value = sources.map((source) => source?.[name]).find((given) => typeof given === 'number');
+    return Number.isNaN(value) ? undefined : value;
+  };
   // With room for each to move up by one.
   const ceiling = LONGEST - (names.length - 1);
   let previous = -Infinity;

@@ -5,7 +5,7 @@ export interface Chart {
   readonly config?: unknown;
   /** A machine's own. Only its delays are read. */
   readonly implementations?: { readonly delays?: Readonly<Record<string, unknown>> };
-  /** The values of the named delays in `config`, in ms. */
+  /** The values of the named delays in `config`, in ms. NaN for one that is known only at run time. */
   readonly delays?: Readonly<Record<string, number>>;
   /** The chart to draw in place of this one, with its own delays. Logic that is no machine is passed over. */
   readonly chart?: Chart;

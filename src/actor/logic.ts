@@ -51,6 +51,12 @@ class Logic implements AnyService {
     return this[BLUEPRINT].machine.config;
   }
 
+  /** For export, since a chart has only their names. */
+  get delays(): Record<string, number> {
+    const { startTimeout, stopTimeout, forceTimeout, delays } = this[BLUEPRINT];
+    return { startTimeout, stopTimeout, forceTimeout, ...delays };
+  }
+
   getInitialSnapshot(scope: AnyActorScope, input: Input = {}): AnyMachineSnapshot {
     const orphan = input[ORPHAN];
     if (orphan) {

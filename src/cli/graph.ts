@@ -1,3 +1,4 @@
+import type { Chart } from '../../viz/chart.ts';
 import { toMermaid, toStatelyJson } from '../../viz/chart-export.ts';
 import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
 import { invalid } from '../base/errors.ts';
@@ -23,6 +24,6 @@ export function drawGraph(root: AnyService, { format, machine }: GraphFlags): st
   }
 
   if (format === 'dot') throw invalid('A chart is printed as mermaid or json, not dot.');
-  const chart = findByName(top, machine).blueprint.machine;
+  const chart = findByName(top, machine).service as Chart;
   return format === 'json' ? toJson(toStatelyJson(chart)) : toMermaid(chart);
 }

@@ -1,9 +1,10 @@
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
 import { define, type Kind } from '../actor/logic.ts';
 import { invalid } from '../base/errors.ts';
 import { field, flag, required } from '../base/fields.ts';
 import { checkServices, checkSpec, commonFields } from '../base/spec.ts';
-import { blueprintOf, NO_DEADLINES } from '../tree/blueprint.ts';
+import { blueprintOf } from '../tree/blueprint.ts';
 import type { AnyService, Needs, NoNeeds, OrchestratorSpec, Service } from '../tree/types.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
 import { defineWithLock } from './singleton.ts';
@@ -27,7 +28,7 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
   checkServices(owner, 'services', spec.services);
   checkNames(owner, spec.services);
   return defineWithLock({
-    ...readSpec(spec, NO_DEADLINES),
+    ...readSpec(spec, DEFAULT_DELAYS.orchestrator),
     machine: orchestratorMachine,
     services: [...spec.services],
     sequential: spec.sequential,

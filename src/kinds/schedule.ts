@@ -1,10 +1,13 @@
 import { createRequire } from 'node:module';
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { toMs } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
 import type { TickServiceSpec } from '../tree/types.ts';
 
 export interface Schedule {
   readonly ticksAtStart: boolean;
+  /** NaN with `cron`. */
+  readonly interval: number;
   readonly jitter: number;
   /** How long to wait from `now`. `served` is the wall time that the tick before was due at, or 0. */
   pause(now: number, served: number): number;
@@ -16,9 +19,10 @@ export function readSchedule(owner: string, { interval, cron, timezone, jitter }
   if (cron !== undefined && interval !== undefined)
     throw invalid(`${owner} has "cron" and "interval". Keep one.`);
   if (cron === undefined && timezone !== undefined) throw invalid(`${owner} has a "timezone" but no "cron".`);
-  const every = toMs(interval, 60_000);
+  const every = toMs(interval, DEFAULT_DELAYS.tickService.tickDelay);
   return {
     ticksAtStart: cron === undefined,
+    interval: cron === undefined ? every : Number.NaN,
     jitter: toMs(jitter, 0),
     pause: cron === undefined ? () => every : readCron(owner, cron, timezone),
   };

@@ -1,19 +1,20 @@
 import type { EventObject } from 'xstate';
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { type SingletonEffects, singletonMachine } from '../../machines/singleton.ts';
 import { define, type Kind } from '../actor/logic.ts';
 import { backoffDelay } from '../base/backoff.ts';
 import { LOCK } from '../base/brands.ts';
 import { toMs } from '../base/duration.ts';
 import type { LockDriver } from '../base/lock.ts';
-import { NO_DEADLINES } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, startIfPossible } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, Service } from '../tree/types.ts';
 import { Candidacy } from './candidacy.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
+import { readSpec } from './spec.ts';
 
-const RETRY = { delay: 100, maxDelay: 5000 };
+const RETRY = { delay: DEFAULT_DELAYS.singleton.retryDelay, maxDelay: 5000 };
 
 /** Defines a service, inside a singleton if it has a lock. The singleton takes over its supervision. */
 export function defineWithLock<Resource, N extends Needs, Event extends EventObject>(
@@ -22,9 +23,8 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
   if (!kind.singleton) return define(kind);
   const { restart, optional, singleton, ...own } = kind;
   return define({
-    ...NO_DEADLINES,
-    name: own.name,
-    needs: own.needs,
+    ...readSpec({ name: own.name, needs: own.needs }, DEFAULT_DELAYS.singleton),
+    delays: { resignTimeout: toMs(singleton[LOCK].resignTimeout, 0) },
     restart,
     optional,
     wraps: 'singleton',

@@ -1,12 +1,16 @@
 /** How the fields that all kinds share become part of a blueprint. */
+
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
+import type { Deadlines } from '../../machines/lifecycle.ts';
 import { readBackoff } from '../base/backoff.ts';
 import { toMs } from '../base/duration.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions } from '../tree/types.ts';
 
-const SERVICE_DEADLINES = { startTimeout: 30_000, stopTimeout: 10_000, forceTimeout: 1000 };
-
-export function readSpec(spec: CommonSpec<Needs>, defaults = SERVICE_DEADLINES): Omit<Blueprint, 'machine'> {
+export function readSpec(
+  spec: CommonSpec<Needs>,
+  defaults: Deadlines = DEFAULT_DELAYS.service,
+): Omit<Blueprint, 'machine'> {
   return {
     name: spec.name,
     needs: { ...spec.needs },

@@ -45,6 +45,7 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
   return defineWithLock({
     ...readSpec(spec),
     machine: tickServiceMachine,
+    delays: { tickDelay: settings.schedule.interval, tickTimeout: settings.tickTimeout },
     instantiate: (tree, member) => new TickInstance(tree, member, settings),
   });
 }

@@ -5,12 +5,6 @@ import { BLUEPRINT, hasBrand } from '../base/brands.ts';
 import type { Lock } from '../base/lock.ts';
 import type { AnyService, Needs } from './types.ts';
 
-export const NO_DEADLINES: Deadlines = {
-  startTimeout: Infinity,
-  stopTimeout: Infinity,
-  forceTimeout: Infinity,
-};
-
 export interface RestartPolicy extends Backoff {
   readonly max: number;
   readonly resetAfter: number;
@@ -24,6 +18,8 @@ export interface Blueprint extends Deadlines {
   readonly optional?: boolean;
   /** Shared by every service of its kind. */
   readonly machine: AnyStateMachine;
+  /** The values of the chart's other delays, for export. NaN for one that is known only at run time. */
+  readonly delays?: Readonly<Record<string, number>>;
   /** The children, when this is an orchestrator. */
   readonly services?: readonly AnyService[];
   readonly sequential?: boolean;

@@ -102,3 +102,15 @@ describe('statehost graph', () => {
     });
   });
 });
+
+it("exports a service's chart with that service's own delays", () => {
+  const { states } = toStatelyJson(tickService({ name: 'job', interval: '5s', startTimeout: 70, tick() {} }));
+  expect([Object.keys(states.starting.after), Object.keys(states.ready.states.idle.after)]).toEqual([
+    ['70'],
+    ['5000'],
+  ]);
+  const nightly = toStatelyJson(tickService({ name: 'job', cron: '0 3 * * *', tick() {} }));
+  expect(Object.values(nightly.states.ready.states.idle.after)[0].description).toBe(
+    'tickDelay (set at run time)',
+  );
+});

@@ -1,3 +1,4 @@
+import { DEFAULT_DELAYS } from '../../../machines/default-delays.ts';
 import { webSocketServiceMachine } from '../../../machines/websocket-service.ts';
 import { backoffFields, readBackoff } from '../../base/backoff.ts';
 import { toMs } from '../../base/duration.ts';
@@ -46,16 +47,18 @@ export function webSocketService<Resource = undefined, N extends Needs = NoNeeds
     // The instance calls each function with this service's own resource and deps.
     spec: { ...spec } as WebSocketSettings['spec'],
     reconnect: readBackoff(spec.reconnect ?? {}),
-    openTimeout: toMs(spec.openTimeout, 10_000),
+    openTimeout: toMs(spec.openTimeout, DEFAULT_DELAYS.webSocketService.openTimeout),
     closeTimeout: toMs(spec.closeTimeout, 2000),
-    pingInterval: toMs(spec.pingInterval, 15_000),
+    pingInterval: toMs(spec.pingInterval, DEFAULT_DELAYS.webSocketService.pingInterval),
     idleTimeout: toMs(spec.idleTimeout, Infinity),
     messageBytes: Math.min(spec.limits?.messageBytes ?? 5 * 1024 * 1024, 2 ** 31 - 1),
     unsentBytes: spec.limits?.unsentBytes ?? 16 * 1024 * 1024,
   };
+  const { openTimeout, pingInterval, idleTimeout, reconnect } = settings;
   return defineWithLock({
     ...readSpec(spec),
     machine: webSocketServiceMachine,
+    delays: { openTimeout, pingInterval, idleTimeout, reconnectDelay: reconnect.delay },
     instantiate: (tree, member) => new WebSocketInstance(tree, member, settings),
   });
 }
