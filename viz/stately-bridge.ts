@@ -31,6 +31,11 @@ function publicSnapshot(actor: AnyActorRef) {
   return { status, value, context: { path: context.path }, output: errors && { errors } };
 }
 
+/** What only the host can tell about an actor. */
+export interface Family {
+  parentOf(actor: AnyActorRef): AnyActorRef | undefined;
+}
+
 export class StatelyBridge {
   private readonly introduced = new WeakSet<AnyActorRef>();
   /** The actors whose latest state the viewer lacks, parents first. */
@@ -45,6 +50,7 @@ export class StatelyBridge {
     private readonly socket: WebSocket,
     private readonly root: AnyActorRef,
     live: Iterable<AnyActorRef>,
+    private readonly family: Family,
   ) {
     this.behind = new Set(live);
     const { unsubscribe } = root.system.inspect((event) => this.observe(event));
@@ -85,7 +91,11 @@ export class StatelyBridge {
   private introduce(actor: AnyActorRef): void {
     if (this.introduced.has(actor)) return;
     this.introduced.add(actor);
-    this.extra = { name: actor.id, parentId: actor._parent?.sessionId, definition: definitionOf(actor) };
+    this.extra = {
+      name: actor.id,
+      parentId: this.family.parentOf(actor)?.sessionId,
+      definition: definitionOf(actor),
+    };
     this.inspector.actor(actor.sessionId, publicSnapshot(actor));
     this.extra = {};
   }

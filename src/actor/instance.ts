@@ -8,14 +8,10 @@ import { markReady, markStarting, markStopped, markUnavailable } from '../tree/o
 import type { Running } from '../tree/running.ts';
 import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
+import { relay } from './internals.ts';
 
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
-
-/** `send` cannot name a sender, and inspectors draw one. */
-interface Relay {
-  _relay(source: AnyActorRef | undefined, target: AnyActorRef, event: AnyEventObject): void;
-}
 
 /** One run of one service: the effects behind its chart, as far as all kinds share them. */
 export abstract class Instance implements LifecycleEffects, Running {
@@ -63,7 +59,7 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   send(event: AnyEventObject, sender?: Running): void {
     if (this.actor.getSnapshot().status !== 'active') return;
-    (this.actor.system as unknown as Relay)._relay(sender?.actor, this.actor, event);
+    relay(sender?.actor, this.actor, event);
   }
 
   /** An orchestrator is as healthy as its children. */

@@ -17,6 +17,7 @@ import { openTree } from '../tree/open-tree.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService, Needs, Service } from '../tree/types.ts';
 import type { Instance } from './instance.ts';
+import { checkXState } from './internals.ts';
 import { firstStep, nextStep } from './steps.ts';
 
 // Symbol keys, because inspectors serialise an actor's input.
@@ -42,6 +43,7 @@ class Logic implements AnyService {
   readonly [BLUEPRINT]: Kind & { readonly resource?: unknown };
 
   constructor(blueprint: Kind) {
+    checkXState();
     this.name = blueprint.name;
     this[BLUEPRINT] = blueprint;
   }

@@ -6,6 +6,7 @@
  */
 import type { AnyActorScope, AnyMachineSnapshot, AnyStateMachine, EventObject } from 'xstate';
 import { type LifecycleContext, output } from '../../machines/lifecycle.ts';
+import { tellInspectors } from './internals.ts';
 
 type Action = Parameters<AnyActorScope['actionExecutor']>[0];
 type Replay = (info: Action['info'], scope: AnyActorScope) => Action;
@@ -13,11 +14,6 @@ type Replay = (info: Action['info'], scope: AnyActorScope) => Action;
 interface Step {
   readonly actions: readonly Replay[];
   readonly next: AnyMachineSnapshot;
-}
-
-/** The part of XState's system that its types leave out. */
-interface Inspected {
-  _sendInspectionEvent(event: object): void;
 }
 
 const firstSteps = new WeakMap<AnyStateMachine, Step>();
@@ -55,14 +51,13 @@ export function nextStep(
   if (!step) return record(scope, ask, (made) => laterSteps.set(state, known.set(transition, made)));
 
   const next = replay(step, context, event, scope);
-  const inspection = {
+  tellInspectors(scope.system, {
     type: '@xstate.microstep',
     actorRef: scope.self,
     event,
     snapshot: next,
     _transitions: transitions,
-  };
-  (scope.system as unknown as Inspected)._sendInspectionEvent(inspection);
+  });
   return next;
 }
 

@@ -4,6 +4,7 @@ import type { AnyActorRef } from 'xstate';
 import { loadAssets } from '../../viz/assets.ts';
 import { DashboardFeed } from '../../viz/dashboard-feed.ts';
 import { StatelyBridge } from '../../viz/stately-bridge.ts';
+import { parentOf } from '../actor/internals.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { checkFields } from '../base/fields.ts';
 import { type Host, treeOf } from '../host/host.ts';
@@ -70,7 +71,9 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
       const live = (): AnyActorRef[] =>
         [...tree.root.walk()].flatMap(({ instance }) => instance?.actor ?? []);
       const viewer =
-        path === '/' ? new DashboardFeed(socket, recorder) : new StatelyBridge(socket, host.actor, live());
+        path === '/'
+          ? new DashboardFeed(socket, recorder)
+          : new StatelyBridge(socket, host.actor, live(), { parentOf });
       viewers.add(viewer);
       socket.on('error', () => {}).once('close', () => viewers.delete(viewer));
     });

@@ -2,6 +2,7 @@ import { createInspector, createWebSocketReceiver } from '@statelyai/inspect';
 import { orchestrator, service, tickService } from 'statehost';
 import { serveInspector } from 'statehost/inspector';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { parentOf } from '../../src/actor/internals.ts';
 import { criticalPath } from '../../viz/dashboard/critical-path.ts';
 import { Services } from '../../viz/dashboard/services.ts';
 import { StatelyBridge } from '../../viz/stately-bridge.ts';
@@ -102,7 +103,7 @@ describe('the Stately bridge', () => {
       once: (_, close) => closers.push(close),
       send: (text) => events.push(JSON.parse(text)),
     };
-    const bridge = new StatelyBridge(socket, running.actor, []);
+    const bridge = new StatelyBridge(socket, running.actor, [], { parentOf });
     await running.start();
     for (let n = 0; n < 100; n++) {
       const tenant = service({ name: 'tenant' });
