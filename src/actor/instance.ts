@@ -3,6 +3,7 @@ import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
 import { monotonicTime } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
+import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { markReady, markStarting, markStopped, markUnavailable } from '../tree/ordering.ts';
 import type { Running } from '../tree/running.ts';
@@ -172,4 +173,9 @@ export abstract class Instance implements LifecycleEffects, Running {
     this.send({ type: 'reload' });
     return this.nextReload ?? this.reloading ?? [];
   }
+}
+
+/** A blueprint, and the effects that run its chart. */
+export interface Kind extends Blueprint {
+  instantiate(tree: Tree, member: Member): Instance;
 }

@@ -1,6 +1,7 @@
 /** The boundary with XState: actor logic that runs a shared chart for one blueprint. */
 import type { Logger } from 'pino';
 import type {
+  AnyActor,
   AnyActorLogic,
   AnyActorRef,
   AnyActorScope,
@@ -11,23 +12,18 @@ import type {
 import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
 import { BLUEPRINT } from '../base/brands.ts';
-import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { openTree } from '../tree/open-tree.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService, Needs, Service } from '../tree/types.ts';
-import type { Instance } from './instance.ts';
+import type { Instance, Kind } from './instance.ts';
 import { checkXState } from './internals.ts';
+import { endsAtOnce } from './restored.ts';
 import { firstStep, nextStep } from './steps.ts';
 
 // Symbol keys, because inspectors serialise an actor's input.
 const PLACE: unique symbol = Symbol.for('statehost.place');
 const ORPHAN: unique symbol = Symbol('orphan');
-
-/** A blueprint, and the effects that run its chart. */
-export interface Kind extends Blueprint {
-  instantiate(tree: Tree, member: Member): Instance;
-}
 
 interface Input {
   deps?: Readonly<Record<string, unknown>>;
@@ -102,10 +98,13 @@ class Logic implements AnyService {
     return this[BLUEPRINT].machine.getPersistedSnapshot(snapshot);
   }
 
-  /** Resources do not survive in a snapshot, so a service that was running starts afresh. */
+  /** Resources do not survive in a snapshot, so a service that was running starts afresh, if it can. */
   restoreSnapshot(persisted: Snapshot<unknown>, scope: AnyActorScope): AnyMachineSnapshot {
     if (persisted.status === 'done') return this[BLUEPRINT].machine.restoreSnapshot(persisted, scope);
-    return this.getInitialSnapshot(scope);
+    // Only an actor that was restored by itself has one.
+    const input = (scope.self as AnyActor).options.input as Input | undefined;
+    const standIn = endsAtOnce(this[BLUEPRINT], persisted, input?.deps);
+    return (standIn ? new Logic(standIn) : this).getInitialSnapshot(scope, input);
   }
 }
 

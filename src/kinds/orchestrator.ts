@@ -1,6 +1,7 @@
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
-import { define, type Kind } from '../actor/logic.ts';
+import type { Kind } from '../actor/instance.ts';
+import { define } from '../actor/logic.ts';
 import { invalid } from '../base/errors.ts';
 import { field, flag, required } from '../base/fields.ts';
 import { checkServices, checkSpec, commonFields } from '../base/spec.ts';

@@ -1,7 +1,8 @@
 import type { EventObject } from 'xstate';
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { type SingletonEffects, singletonMachine } from '../../machines/singleton.ts';
-import { define, type Kind } from '../actor/logic.ts';
+import type { Kind } from '../actor/instance.ts';
+import { define } from '../actor/logic.ts';
 import { backoffDelay } from '../base/backoff.ts';
 import { LOCK } from '../base/brands.ts';
 import { toMs } from '../base/duration.ts';

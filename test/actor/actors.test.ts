@@ -113,3 +113,56 @@ it("ends a host whose actor is stopped by XState's own stop()", async () => {
   expect(await running.done).toEqual({ errors: [], exitCode: 0 });
   expect(journal).toEqual(['start db', 'force db']);
 });
+
+describe('restored from a snapshot', () => {
+  const persisted = (actor) => JSON.parse(JSON.stringify(actor.getPersistedSnapshot()));
+
+  async function restoredParent(src, input, before = () => {}) {
+    const heard = [];
+    const machine = createMachine({
+      invoke: {
+        id: 'child',
+        src,
+        input,
+        onDone: { actions: ({ event }) => heard.push(...messages(event.output.errors)) },
+      },
+    });
+    const first = createActor(machine).start();
+    await waitFor(first.getSnapshot().children.child, (snapshot) => snapshot.matches('ready'));
+    before(first.getSnapshot().children.child);
+    const snapshot = persisted(first);
+    first.stop();
+    const second = createActor(machine, { snapshot }).start();
+    return { heard, status: second.getSnapshot().status };
+  }
+
+  it.each([
+    ['service', (needs) => scene().traced('api', { needs })],
+    ['orchestrator', (needs) => orchestrator({ name: 'api', needs, services: [] })],
+  ])('tells its parent that a %s has lost what it needs', async (_, define) => {
+    expect(await restoredParent(define({ db: scene().traced('db') }), { deps: { db: 1 } })).toEqual({
+      status: 'active',
+      heard: [
+        expect.stringContaining(
+          'api failed to start: it was restored from a snapshot, which cannot hold what it needs (db).',
+        ),
+      ],
+    });
+  });
+
+  it('ends, and does not start again, if it was stopping', async () => {
+    const { traced, journal } = scene();
+    const { heard } = await restoredParent(traced('db'), undefined, (child) => child.send({ type: 'stop' }));
+    expect(heard).toEqual([expect.stringContaining('in which it was stopping')]);
+    expect(journal).toEqual(['start db', 'force db']);
+  });
+
+  it('runs with the input that it is given again', async () => {
+    const { traced, contexts } = scene();
+    const api = traced('api', { needs: { db: traced('db') } });
+    const snapshot = persisted(createActor(api, { input: { deps: { db: 1 } } }));
+    const actor = createActor(api, { snapshot, input: { deps: { db: 2 } } }).start();
+    await waitFor(actor, (state) => state.matches('ready'));
+    expect(contexts.api.deps).toEqual({ db: 2 });
+  });
+});

@@ -1,0 +1,67 @@
+/** Services that cannot go on from a persisted snapshot. They end, so that their parent hears of it. */
+import type { AnyMachineSnapshot, Snapshot } from 'xstate';
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
+import { serviceMachine } from '../../machines/service.ts';
+import type { ServiceError } from '../base/errors.ts';
+import { isRecord } from '../base/fields.ts';
+import type { Blueprint } from '../tree/blueprint.ts';
+import type { Member } from '../tree/member.ts';
+import type { Tree } from '../tree/tree.ts';
+import { Instance, type Kind } from './instance.ts';
+
+/** What runs in place of such a service, or undefined if it can start afresh. */
+export function endsAtOnce(
+  { name, needs }: Blueprint,
+  persisted: Snapshot<unknown>,
+  deps: object = {},
+): Kind | undefined {
+  const { value } = persisted as Partial<AnyMachineSnapshot>;
+  const missing = Object.keys(needs).filter((key) => !(key in deps));
+  const reason =
+    isRecord(value) && 'stopping' in value
+      ? 'it was restored from a snapshot in which it was stopping, so its stop may not have ended'
+      : missing.length > 0 &&
+        `it was restored from a snapshot, which cannot hold what it needs (${missing.join(', ')}). Spawn or invoke it again, with its input`;
+  if (!reason) return undefined;
+  return {
+    ...DEFAULT_DELAYS.service,
+    name,
+    needs: {},
+    machine: serviceMachine,
+    instantiate: (tree, member) => new Ending(tree, member, new Error(reason)),
+  };
+}
+
+/** Fails its start, and runs no hook. */
+class Ending extends Instance {
+  constructor(
+    tree: Tree,
+    member: Member,
+    private readonly cause: Error,
+  ) {
+    super(tree, member);
+  }
+
+  override start(): void {
+    super.start();
+    this.fail(this.cause);
+  }
+
+  cleanUp(): void {
+    this.send({ type: 'cleanedUp' });
+  }
+
+  forceCleanUp(): void {
+    this.cleanUp();
+  }
+
+  giveUp(): void {}
+
+  waitingFor(): string[] {
+    return [];
+  }
+
+  protected async runReload(): Promise<ServiceError[]> {
+    return [];
+  }
+}
