@@ -2,14 +2,20 @@ import { statSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, invalid, isInvalid, show } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
+import { checkFields, isRecord } from '../base/fields.ts';
+import { type RunOptions, runFields } from '../run/run.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { AnyService } from '../tree/types.ts';
 
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
 
-/** The service that a file exports by default, or that its default function returns. */
-export async function loadProgram(file: string): Promise<AnyService> {
+export interface Program {
+  /** What the file exports by default, or what its default function returns. */
+  readonly root: AnyService;
+  readonly runOptions: RunOptions;
+}
+
+export async function loadProgram(file: string): Promise<Program> {
   const path = resolve(file);
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats) throw invalid(`${file} does not exist.`);
@@ -17,7 +23,10 @@ export async function loadProgram(file: string): Promise<AnyService> {
     throw invalid(`${file} is not a file that ends in ${EXTENSIONS.join(', ')}.`);
   }
 
-  const exported = defaultExport(await explain(file, 'could not be loaded', () => importFile(path)));
+  const { default: exported, runOptions = {} } = exportsOf(
+    await explain(file, 'could not be loaded', () => importFile(path)),
+  );
+  checkFields(`${file}: runOptions`, runOptions, runFields);
   if (exported === undefined) {
     throw invalid(
       `${file} has no default export. End it with: export default orchestrator({ name, services })`,
@@ -27,7 +36,7 @@ export async function loadProgram(file: string): Promise<AnyService> {
   const root: unknown = isFactory
     ? await explain(file, 'has a default function that threw', () => exported())
     : exported;
-  if (isService(root)) return root;
+  if (isService(root)) return { root, runOptions: runOptions as RunOptions };
   const what = isFactory ? 'default function returned' : 'default export is';
   throw invalid(`${file}: its ${what} ${show(root)}, not a service or an orchestrator.`);
 }
@@ -60,11 +69,10 @@ async function findSyntaxError(path: string): Promise<void> {
   if (place) throw `${place}: ${message}`;
 }
 
-/** A module compiled to CommonJS has its default export one level down. */
-function defaultExport({ default: exported }: Record<string, unknown>): unknown {
-  return isRecord(exported) && !isService(exported) && (exported.__esModule || 'default' in exported)
-    ? exported.default
-    : exported;
+/** A module compiled to CommonJS has its exports one level down. */
+function exportsOf(module: Record<string, unknown>): Record<string, unknown> {
+  const inner = module.default;
+  return isRecord(inner) && !isService(inner) && (inner.__esModule || 'default' in inner) ? inner : module;
 }
 
 async function explain<T>(file: string, what: string, task: () => T | Promise<T>): Promise<T> {

@@ -1,11 +1,11 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { isInvalid } from '../base/errors.ts';
-import { createLogger, defaultFormat, type LogFormat } from '../base/logger.ts';
 import { flushOutput, refuse } from '../run/exit.ts';
 import { run } from '../run/run.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
+import { type RunFlags, withFlags } from './run-flags.ts';
 
 const require = createRequire(import.meta.url);
 const { version }: { version: string } = require('statehost/package.json');
@@ -22,9 +22,13 @@ function option(flags: string, description: string): InstanceType<typeof Option>
 for (const [name, value] of Object.entries(process.env)) {
   if (name.startsWith('STATEHOST_') && value === '') delete process.env[name];
 }
+const switchedOff = new Set<string>();
 // Commander takes any value of a switch's variable for "on", and these would pass for ports.
 for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL']) {
-  if (/^(0|false|no|off)$/i.test(process.env[name] ?? '')) delete process.env[name];
+  if (/^(0|false|no|off)$/i.test(process.env[name] ?? '')) {
+    switchedOff.add(name);
+    delete process.env[name];
+  }
   if (/^(1|true|yes|on)$/i.test(process.env[name] ?? '')) process.env[name] = 'true';
 }
 
@@ -33,17 +37,6 @@ const splitNames = (list: string): string[] =>
     .split(',')
     .map((name) => name.trim())
     .filter(Boolean);
-
-interface RunFlags {
-  logLevel: string;
-  logFormat?: LogFormat;
-  telemetry?: string;
-  drainDelay?: string;
-  only?: string[];
-  inspect?: string | true;
-  inspectControl?: boolean;
-  statelyUrl?: string;
-}
 
 const program = new Command('statehost')
   .description('Run a Node.js program as a tree of services.')
@@ -55,9 +48,15 @@ program
   .description('run a program until it ends or is stopped')
   .argument('<file>', 'a .ts, .mts, .js or .mjs file whose default export is a service or an orchestrator')
   .addOption(
-    option('--log-level <level>', 'the least level to log')
-      .choices(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
-      .default('info'),
+    option('--log-level <level>', 'the least level to log; default: info').choices([
+      'trace',
+      'debug',
+      'info',
+      'warn',
+      'error',
+      'fatal',
+      'silent',
+    ]),
   )
   .addOption(
     option('--log-format <format>', 'default: pretty on a terminal, else json').choices(['json', 'pretty']),
@@ -69,20 +68,13 @@ program
   .addOption(option('--inspect-control', 'the same, with buttons to tick, reload and restart'))
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
   .action(async (file: string, flags: RunFlags) => {
-    const {
-      logLevel,
-      logFormat = defaultFormat(),
-      inspect,
-      inspectControl: control,
-      statelyUrl,
-      ...options
-    } = flags;
-    const address = inspect === true || inspect === 'true' ? undefined : inspect;
-    await run(await loadProgram(file), {
-      ...options,
-      logger: createLogger(logFormat, logLevel),
-      inspector: Boolean(inspect || control) && { address, control, statelyUrl },
-    });
+    const { root, runOptions } = await loadProgram(file);
+    const off: RunFlags = {
+      inspect: switchedOff.has('STATEHOST_INSPECT') ? false : undefined,
+      inspectControl: switchedOff.has('STATEHOST_INSPECT_CONTROL') ? false : undefined,
+    };
+    // Reached only with `exit: false`.
+    process.exitCode = (await run(root, withFlags(runOptions, { ...off, ...flags }))).exitCode;
   });
 
 program
@@ -95,7 +87,7 @@ program
   .addOption(option('--machine <path>', "print this service's chart in place of the graph"))
   .action(async (file: string, flags: GraphFlags) => {
     const { drawGraph } = await import('./graph.ts');
-    process.stdout.on('error', () => {}).write(drawGraph(await loadProgram(file), flags));
+    process.stdout.on('error', () => {}).write(drawGraph((await loadProgram(file)).root, flags));
     await flushOutput(undefined, Infinity);
     // The file may have opened something when it was loaded.
     process.exit(0);

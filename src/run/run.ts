@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { isInvalid, ServiceError } from '../base/errors.ts';
-import { checkFields, either, flag, section } from '../base/fields.ts';
+import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, silentLogger } from '../base/logger.ts';
 import {
   type Host,
@@ -32,7 +32,7 @@ export interface RunOptions extends HostOptions {
   exit?: boolean;
 }
 
-const fields = {
+export const runFields: Fields = {
   ...hostFields,
   telemetry: addressField,
   inspector: either(flag, section(inspectorFields)),
@@ -51,7 +51,7 @@ const fields = {
 export async function run(root: AnyService, options: RunOptions = {}): Promise<Outcome> {
   const exits = options?.exit !== false;
   try {
-    checkFields('run()', options, fields);
+    checkFields('run()', options, runFields);
     const tree = plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) });
     return await ownProcess(tree, options);
   } catch (error) {
