@@ -6,6 +6,7 @@ export { ServiceError } from './base/errors.ts';
 export type { Lock } from './base/lock.ts';
 export type { Health, ServiceHealth } from './host/health.ts';
 export { createHost, type Host, type HostOptions, type Outcome } from './host/host.ts';
+export { type MachineServiceSpec, machineService } from './kinds/machine-service.ts';
 export { orchestrator } from './kinds/orchestrator.ts';
 export { service } from './kinds/service.ts';
 export { tickService } from './kinds/tick-service.ts';

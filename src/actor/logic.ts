@@ -49,6 +49,11 @@ class Logic implements AnyService {
     return this[BLUEPRINT].machine.config;
   }
 
+  /** Exports draw this, if there is one. */
+  get chart(): AnyActorLogic | undefined {
+    return this[BLUEPRINT].chart;
+  }
+
   /** For export, since a chart has only their names. */
   get delays(): Record<string, number> {
     const { startTimeout, stopTimeout, forceTimeout, delays } = this[BLUEPRINT];

@@ -23,9 +23,15 @@ export class Cleanups {
     if (this.over) this.flush();
   }
 
-  defer(label: string, run: () => unknown): void {
-    this.deferred.push({ label, run });
+  /** Returns a function that takes the cleanup back. */
+  defer(label: string, run: () => unknown): () => void {
+    const step = { label, run };
+    this.deferred.push(step);
     if (this.over) this.flush();
+    return () => {
+      const index = this.deferred.lastIndexOf(step);
+      if (index >= 0) this.deferred.splice(index, 1);
+    };
   }
 
   /** Runs what is left, one at a time. A second call takes over, without waiting for the step in hand. */

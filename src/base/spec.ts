@@ -9,6 +9,7 @@ import {
   deadline,
   duration,
   either,
+  type Field,
   type Fields,
   field,
   flag,
@@ -16,6 +17,22 @@ import {
   required,
   section,
 } from './fields.ts';
+
+export const isActorLogic = (value: unknown): boolean =>
+  isRecord(value) && typeof value.getInitialSnapshot === 'function';
+const isActor = (value: unknown): boolean => isRecord(value) && typeof value.getSnapshot === 'function';
+
+export const logicField: Field = {
+  ...required(field('XState actor logic, such as a machine, and not a running actor', isActorLogic)),
+  // A machine or an actor would fill the screen.
+  secret: true,
+};
+
+/** What was given in place of a service, to end a message with. */
+export function showNonService(value: unknown): string {
+  if (!isActorLogic(value) && !isActor(value)) return `${show(value)}.`;
+  return `an XState ${isActor(value) ? 'actor' : 'machine'}. Run it with machineService({ name, machine }).`;
+}
 
 export const commonFields: Fields = {
   name: required(
@@ -53,7 +70,7 @@ export function checkServices(owner: string, key: string, services: object): voi
   for (const [at, value] of Object.entries(services)) {
     if (hasBrand(value, BLUEPRINT)) continue;
     const hint = value === undefined ? ' Is it imported in a cycle?' : '';
-    throw invalid(`${owner}: "${key}.${at}" must be a service, not ${show(value)}.${hint}`);
+    throw invalid(`${owner}: "${key}.${at}" must be a service, not ${showNonService(value)}${hint}`);
   }
 }
 

@@ -1,5 +1,6 @@
 /** What templates build on. */
 
+import { unlessAborted } from './abort.ts';
 import { callback, checkFields, either, type Field } from './fields.ts';
 
 /** A value, or a function that works it out from `ctx` each time that it is needed. */
@@ -18,4 +19,19 @@ export async function resolveField<T, Context>(
   const value = await (given as (ctx: Context) => T | PromiseLike<T>)(ctx);
   checkFields('What its function returned', { [name]: value }, { [name]: rule });
   return value;
+}
+
+/** Awaits a step of `onStart` until the stop, under a name that a missed deadline will give. */
+export function awaiting<T>(
+  ctx: { readonly signal: AbortSignal; waitUntil(work: PromiseLike<unknown>, label: string): void },
+  label: string,
+  step: Promise<T>,
+): Promise<T> {
+  const result = unlessAborted(ctx.signal, step);
+  // The caller gets the error.
+  ctx.waitUntil(
+    result.catch(() => {}),
+    label,
+  );
+  return result;
 }

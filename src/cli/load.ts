@@ -3,6 +3,7 @@ import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, invalid, isInvalid, show } from '../base/errors.ts';
 import { checkFields, isRecord } from '../base/fields.ts';
+import { isActorLogic, showNonService } from '../base/spec.ts';
 import { type RunOptions, runFields } from '../run/run.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { AnyService } from '../tree/types.ts';
@@ -38,6 +39,7 @@ export async function loadProgram(file: string): Promise<Program> {
     : exported;
   if (isService(root)) return { root, runOptions: runOptions as RunOptions };
   const what = isFactory ? 'default function returned' : 'default export is';
+  if (isActorLogic(root)) throw invalid(`${file}: its ${what} ${showNonService(root)}`);
   throw invalid(`${file}: its ${what} ${show(root)}, not a service or an orchestrator.`);
 }
 

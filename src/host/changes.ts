@@ -1,5 +1,6 @@
 import { type Deferred, deferred } from '../base/deferred.ts';
-import { aggregate, invalid, type ServiceError, show, stoppedError } from '../base/errors.ts';
+import { aggregate, invalid, type ServiceError, stoppedError } from '../base/errors.ts';
+import { showNonService } from '../base/spec.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { enrol, withdraw } from '../tree/membership.ts';
@@ -23,7 +24,7 @@ export class Changes {
   }
 
   async add(service: AnyService): Promise<void> {
-    if (!isService(service)) throw invalid(`add() takes a service, not ${show(service)}.`);
+    if (!isService(service)) throw invalid(`add() takes a service, not ${showNonService(service)}`);
     // Out of the caller's stack, which may be that of a hook, halfway through a transition.
     await undefined;
     const member = enrol(this.tree, service, this.orchestrator('add'));

@@ -19,6 +19,7 @@ import {
 } from '../base/fields.ts';
 import { remember } from '../base/history.ts';
 import { createLogger } from '../base/logger.ts';
+import { showNonService } from '../base/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { blueprintOf, isService } from '../tree/blueprint.ts';
 import { complaintsAbout, guarded } from '../tree/observers.ts';
@@ -125,7 +126,8 @@ export function plantTree(
   { logger, clock = systemClock, drainDelay, only, plugins }: HostOptions,
   seams?: Seams,
 ): Tree {
-  if (!isService(root)) throw invalid(`Expected a service or an orchestrator to run, not ${show(root)}.`);
+  if (!isService(root))
+    throw invalid(`Expected a service or an orchestrator to run, not ${showNonService(root)}`);
   const drain = toMs(drainDelay, 0);
   const top = blueprintOf(root).restart || drain > 0 ? wrapRoot(root, drain) : root;
   const tree = openTree(top, {

@@ -1,4 +1,6 @@
 import type { Logger } from 'pino';
+import type { Actor, AnyActor, AnyActorLogic } from 'xstate';
+import type { SpawnSettings } from '../actor/spawned.ts';
 import type { LazyAbort } from '../base/abort.ts';
 import type { ErrorCode, Phase } from '../base/errors.ts';
 import { sleep } from '../base/sleep.ts';
@@ -22,6 +24,7 @@ export interface Subject {
   waitUntil(work: PromiseLike<unknown>, label?: string): void;
   failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void;
   survive(error: unknown, phase?: Phase): void;
+  spawn(logic: AnyActorLogic, settings?: SpawnSettings): AnyActor;
   around(hook: string, task: () => unknown): unknown;
 }
 
@@ -71,6 +74,8 @@ export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase)
     fail: (error: unknown, code?: unknown) => subject.failUnlessAborted(error, undefined, asCode(code)),
     report: (error) => subject.survive(error, phase),
     sleep: (duration) => sleep(tree.clock, duration, abort.signal),
+    spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
+      subject.spawn(logic, settings) as Actor<Logic>,
     call: <T>(hook: string, task: () => T) => subject.around(hook, task) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,

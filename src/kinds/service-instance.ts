@@ -1,10 +1,22 @@
 import type { Logger } from 'pino';
+import type { AnyActor, AnyActorLogic } from 'xstate';
 import { Instance } from '../actor/instance.ts';
+import type { Handles } from '../actor/snapshots.ts';
+import { Spawned, type SpawnSettings, spawnFields } from '../actor/spawned.ts';
 import { LazyAbort } from '../base/abort.ts';
 import { Cleanups } from '../base/cleanups.ts';
 import { withDeadline } from '../base/clock.ts';
-import { type ErrorCode, invalid, type Phase, type ServiceError, show } from '../base/errors.ts';
+import {
+  type ErrorCode,
+  invalid,
+  type Phase,
+  type ServiceError,
+  show,
+  stoppedError,
+} from '../base/errors.ts';
+import { checkFields } from '../base/fields.ts';
 import { silentLogger } from '../base/logger.ts';
+import { logicField } from '../base/spec.ts';
 import { attempt, isThenable, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
@@ -18,6 +30,7 @@ export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
 export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | 'onReload' | 'onStop';
 
 const CHECK_TIMEOUT = 1000;
+const UNNAMED_WORK = 'waitUntil work';
 
 const ignore = (): void => {};
 
@@ -29,6 +42,7 @@ export class ServiceInstance extends Instance implements Subject {
   protected readonly work = new Work();
   protected readonly lifetime = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));
+  spawned?: Spawned;
   private context?: HookContext;
   private logger?: Logger;
   /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
@@ -84,7 +98,13 @@ export class ServiceInstance extends Instance implements Subject {
   }
 
   override reportStartTimeout(): void {
-    this.keep(this.timeout('start', this.member.blueprint.startTimeout, ['onStart']));
+    this.keep(
+      this.timeout(
+        'start',
+        this.member.blueprint.startTimeout,
+        this.work.labels.filter((label) => label !== UNNAMED_WORK),
+      ),
+    );
     this.work.end('onStart');
   }
 
@@ -155,7 +175,7 @@ export class ServiceInstance extends Instance implements Subject {
     this.cleanups.defer(label, () => this.around('cleanup', () => dispose.call(cleanup)));
   }
 
-  waitUntil(work: PromiseLike<unknown>, label = 'waitUntil work'): void {
+  waitUntil(work: PromiseLike<unknown>, label = UNNAMED_WORK): void {
     if (!isThenable(work)) throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
     this.work.run(
       label,
@@ -163,6 +183,23 @@ export class ServiceInstance extends Instance implements Subject {
       ignore,
       (error) => this.failUnlessAborted(error),
     );
+  }
+
+  spawn(logic: AnyActorLogic, settings: SpawnSettings = {}): AnyActor {
+    checkFields('spawn()', { logic }, { logic: logicField });
+    checkFields('spawn()', settings, spawnFields);
+    return this.createActor(logic, settings).start();
+  }
+
+  /** A child that has yet to start. `handles` fill the places that a snapshot keeps for them. */
+  createActor(logic: AnyActorLogic, settings: SpawnSettings, handles: Handles = new Map()): AnyActor {
+    if (this.state === 'stopped')
+      throw stoppedError(`${this.member.path} cannot spawn an actor: it has stopped.`);
+    this.spawned ??= new Spawned(this);
+    const actor = this.spawned.create(logic, settings, handles);
+    const complete = this.cleanups.defer('an actor', () => actor.stop());
+    actor.subscribe({ complete, error: (error) => this.failUnlessAborted(error) });
+    return actor;
   }
 
   /** `waitUntil` without a promise: `onStop` waits until the function that this returns is called. */

@@ -30,6 +30,7 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
     optional,
     wraps: 'singleton',
     machine: singletonMachine,
+    chart: own.chart,
     services: [define(own)],
     instantiate: (tree, member) => new SingletonInstance(tree, member, singleton[LOCK]),
   });

@@ -1,4 +1,4 @@
-import type { AnyStateMachine } from 'xstate';
+import type { AnyActorLogic, AnyStateMachine } from 'xstate';
 import type { Deadlines } from '../../machines/lifecycle.ts';
 import type { Backoff } from '../base/backoff.ts';
 import { BLUEPRINT, hasBrand } from '../base/brands.ts';
@@ -20,6 +20,8 @@ export interface Blueprint extends Deadlines {
   readonly machine: AnyStateMachine;
   /** The values of the chart's other delays, for export. NaN for one that is known only at run time. */
   readonly delays?: Readonly<Record<string, number>>;
+  /** The user's own logic that it runs, for export. */
+  readonly chart?: AnyActorLogic;
   /** The children, when this is an orchestrator. */
   readonly services?: readonly AnyService[];
   readonly sequential?: boolean;

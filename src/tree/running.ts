@@ -13,6 +13,8 @@ export interface Running {
   readonly resource: unknown;
   /** What ended it and what it met while stopping, root cause first. */
   readonly errors: Set<ServiceError>;
+  /** The running actors that its own code has spawned, parents first. */
+  readonly spawned?: { readonly running: ReadonlySet<AnyActorRef> };
   matches(state: Partial<Record<State, string>>): boolean;
   /** What holds up its start or stop, in words. */
   waitingFor(): string[];

@@ -3,6 +3,7 @@ import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { Clock } from '../base/clock.ts';
 import { invalid, type ServiceError, show } from '../base/errors.ts';
+import { showNonService } from '../base/spec.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
 import { enrol, type Roster } from './membership.ts';
@@ -94,7 +95,7 @@ export class Tree implements Roster {
   find(service: AnyService): Member {
     const member = this.members.get(service);
     if (member) return member.inner;
-    if (!isService(service)) throw invalid(`Expected a service, not ${show(service)}.`);
+    if (!isService(service)) throw invalid(`Expected a service, not ${showNonService(service)}`);
     throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
   }
 

@@ -1,6 +1,16 @@
 /** The whole contract between statehost and the author of a service. */
 import type { Logger } from 'pino';
-import type { ActorLogic, MachineSnapshot, MetaObject, StateSchema, StateValue } from 'xstate';
+import type {
+  Actor,
+  ActorLogic,
+  AnyActorLogic,
+  InputFrom,
+  MachineSnapshot,
+  MetaObject,
+  Snapshot,
+  StateSchema,
+  StateValue,
+} from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
 import type { BackoffOptions } from '../base/backoff.ts';
 import type { BLUEPRINT } from '../base/brands.ts';
@@ -49,6 +59,17 @@ export interface Service<
 
 export type Cleanup = ((stop: { readonly force: boolean }) => unknown) | Disposable | AsyncDisposable;
 
+/** Logic that takes an input must be given one, or a snapshot. */
+export type SpawnArguments<Logic extends AnyActorLogic> =
+  undefined extends InputFrom<Logic>
+    ? [options?: { id?: string; input?: InputFrom<Logic>; snapshot?: Snapshot<unknown> }]
+    : [
+        options: { id?: string } & (
+          | { input: InputFrom<Logic>; snapshot?: Snapshot<unknown> }
+          | { input?: undefined; snapshot: Snapshot<unknown> }
+        ),
+      ];
+
 /** What `onStart` gets. Its members may be destructured. */
 export interface StartContext<N extends Needs = NoNeeds> {
   /** Such as `app/db`. */
@@ -79,6 +100,8 @@ export interface StartContext<N extends Needs = NoNeeds> {
   report(error: unknown): void;
   /** Waits on the host's clock. Rejects when `signal` aborts, so at once in `onStop`. */
   sleep(duration: Duration): Promise<void>;
+  /** Starts an XState actor on the host's clock. Its error fails the service, and it is stopped as a cleanup. */
+  spawn<Logic extends AnyActorLogic>(logic: Logic, ...options: SpawnArguments<NoInfer<Logic>>): Actor<Logic>;
   /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. */
   call<T>(hook: string, task: () => T): T | Promise<Awaited<T>>;
   /** Asks a tick service for a tick now. */

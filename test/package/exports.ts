@@ -1,7 +1,7 @@
 /** The public API. A name that has been released never leaves this list. */
 export const EXPORTS = {
   statehost: {
-    values: ['ServiceError', 'createHost', 'orchestrator', 'run', 'service', 'tickService'],
+    values: ['ServiceError', 'createHost', 'machineService', 'orchestrator', 'run', 'service', 'tickService'],
     types: [
       'AnyService',
       'CommonSpec',
@@ -14,6 +14,7 @@ export const EXPORTS = {
       'Plugin',
       'ServiceInfo',
       'Lock',
+      'MachineServiceSpec',
       'Needs',
       'NoNeeds',
       'ServiceEvent',

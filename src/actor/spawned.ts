@@ -1,0 +1,136 @@
+/** The actors that a service's own code spawns. */
+import { format } from 'node:util';
+import type { Logger } from 'pino';
+import {
+  type AnyActor,
+  type AnyActorLogic,
+  type AnyActorRef,
+  type AnyEventObject,
+  createActor,
+  type InspectionEvent,
+  type Snapshot,
+  toObserver,
+} from 'xstate';
+import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
+import { type Fields, field, text } from '../base/fields.ts';
+import { throttled } from '../base/throttle.ts';
+import type { Member } from '../tree/member.ts';
+import { createIdleActor, stopChild, tellInspectors } from './internals.ts';
+import { delayedStates, type Handles, restore } from './snapshots.ts';
+
+export interface Spawner {
+  readonly actor: AnyActorRef;
+  readonly member: Member;
+  readonly tree: { readonly clock: Clock };
+  readonly log: Logger;
+}
+
+export interface SpawnSettings {
+  id?: string;
+  input?: unknown;
+  snapshot?: unknown;
+}
+
+const anything = field('any value', () => true);
+
+export const spawnFields: Fields = { id: text, input: anything, snapshot: anything };
+
+const spawners = new WeakMap<object, Spawner>();
+
+/** The run of a service that spawned this actor or one of its ancestors. Our own actors have none. */
+export const spawnerOf = (actor: AnyActorRef): Spawner | undefined => spawners.get(actor.system);
+
+/**
+ * They are children of the service's actor, in a system of their own. So their events cannot move its
+ * chart, and a `systemId` clashes with neither another service nor an earlier run.
+ */
+export class Spawned {
+  /** At any depth, parents first. */
+  readonly running = new Set<AnyActorRef>();
+  private readonly parent: AnyActorRef;
+
+  constructor(private readonly spawner: Spawner) {
+    const { actor, tree, log } = spawner;
+    const { system } = createIdleActor({
+      clock: forAnyDelay(tree.clock),
+      logger: (...values) => log.info('%s', format(...values)),
+    });
+    spawners.set(system, spawner);
+    system.inspect((event) => this.observe(event));
+    const warn = throttled<string>(tree.clock, (type, suffix) =>
+      log.warn(
+        `ignored the event "${type}" that an actor sent to its parent, the service. Use emit and actor.on${suffix}`,
+      ),
+    );
+    const receive = ({ type }: AnyEventObject): void => {
+      if (!type.startsWith('xstate.')) warn(type);
+    };
+    this.parent = Object.create(actor, {
+      system: { value: system },
+      _send: { value: receive },
+      send: { value: receive },
+    });
+  }
+
+  /** An actor that has yet to start. */
+  create(logic: AnyActorLogic, { id, input, snapshot: stored }: SpawnSettings, handles: Handles): AnyActor {
+    const from = (snapshot?: Snapshot<unknown>): AnyActor =>
+      createActor(logic, { id, input, snapshot, parent: this.parent });
+    const isRestored = stored !== undefined && stored !== null;
+    const actor = isRestored ? restore(stored, handles, from) : from();
+    for (const state of isRestored ? delayedStates(actor) : []) {
+      this.spawner.log.warn(
+        `restored in "${state}", whose "after" XState does not resume. Keep the due time in the context, and invoke an actor that waits for it`,
+      );
+    }
+    const subscribe = actor.subscribe.bind(actor);
+    return Object.assign(actor, {
+      stop() {
+        stopChild(actor);
+        return actor;
+      },
+      // For a subscriber that takes no errors, XState would throw them at the process.
+      subscribe(...given: Parameters<typeof toObserver<unknown>>) {
+        const observer = toObserver(...given);
+        return subscribe({ ...observer, error: observer.error ?? (() => {}) });
+      },
+    });
+  }
+
+  private observe(inspection: InspectionEvent): void {
+    const actor = inspection.actorRef as AnyActorRef;
+    const { system, ref } = this.spawner.actor as AnyActor;
+    if (inspection.type === '@xstate.event' && inspection.event.type === 'xstate.init')
+      this.running.add(actor);
+    if (inspection.type === '@xstate.snapshot') {
+      if (inspection.snapshot.status !== 'active' || inspection.event.type === 'xstate.stop')
+        this.running.delete(actor);
+    }
+    if (inspection.type !== '@xstate.event') {
+      tellInspectors(system, inspection);
+      return;
+    }
+    const { sourceRef, event } = inspection;
+    if (actor !== this.parent)
+      tellInspectors(system, { ...inspection, sourceRef: sourceRef === this.parent ? ref : sourceRef });
+    if (sourceRef && event.type.startsWith('xstate.error.actor.'))
+      this.afterFailure(sourceRef as AnyActorRef, event);
+  }
+
+  /** XState lets the children of a failed actor run on, and does not always tell inspectors of the failure. */
+  private afterFailure(actor: AnyActorRef, event: AnyEventObject): void {
+    const snapshot = actor.getSnapshot();
+    if (snapshot.status !== 'error' || !this.running.delete(actor)) return;
+    for (const child of Object.values<AnyActorRef>(snapshot.children ?? {})) stopChild(child);
+    tellInspectors(this.spawner.actor.system, { type: '@xstate.snapshot', actorRef: actor, event, snapshot });
+  }
+}
+
+/** XState's scheduler hands each delay to the clock as it is, and Node fires one of over 24 days at once. */
+function forAnyDelay(clock: Clock): Clock {
+  return {
+    setTimeout: (callback, ms) => startTimer(clock, ms, callback),
+    clearTimeout: (cancel) => (cancel as Cancel)(),
+    now: clock.now?.bind(clock),
+  };
+}
