@@ -1,6 +1,6 @@
 /** Keeps one dashboard up to date, and takes its commands. */
 import type { WebSocket } from 'ws';
-import type { ChartState, Command, History, ServiceView, ToDashboard, ToHost } from './model.ts';
+import type { Command, Details, ServiceView, ToDashboard, ToHost } from './model.ts';
 import { everyBeat, isStalled } from './viewer.ts';
 
 /** A host, as far as a dashboard may know it. */
@@ -11,7 +11,7 @@ export interface Watched {
   /** Parents first. */
   paths(): Iterable<string>;
   view(path: string): ServiceView | undefined;
-  details(path: string): { chart: ChartState[]; history: History } | undefined;
+  details(path: string): Details | undefined;
   /** Returns a function that ends the subscription. */
   onChange(listener: (path: string) => void): () => void;
   /** Missing when the dashboard may only look. Resolves with a line for the user. */

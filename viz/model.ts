@@ -71,6 +71,25 @@ export interface ChartState {
   transitions: ChartTransition[];
 }
 
+/** An actor that a service's own code has spawned, or a child of one. Nothing here comes from its context. */
+export interface ActorView {
+  /** Its name, made unique among the actors of its service. */
+  key: string;
+  /** Its id, after those of the actors above it. */
+  name: string;
+  /** Missing for logic that is no machine, such as a promise. */
+  chart?: ChartState[];
+  active: string[];
+}
+
+export interface Details {
+  chart: ChartState[];
+  history: History;
+  /** Parents first. While a `machineService` is not running, its chart with nothing active. */
+  actors: ActorView[];
+  actorsLeftOut: number;
+}
+
 export type Command = 'tick' | 'reload' | 'restart';
 
 export type ToHost = { type: 'select'; path: string } | { type: 'command'; command: Command; path: string };
@@ -78,5 +97,5 @@ export type ToHost = { type: 'select'; path: string } | { type: 'command'; comma
 export type ToDashboard =
   | { type: 'hello'; control: boolean; wallOffset: number }
   | { type: 'services'; now: number; changed: ServiceView[]; removed: string[] }
-  | { type: 'selected'; path: string; chart: ChartState[]; history: History }
+  | ({ type: 'selected'; path: string } & Details)
   | { type: 'result'; text: string };

@@ -12,7 +12,8 @@ const MESSAGES_PER_BEAT = 500;
 const definitions = new WeakMap<object, string>();
 
 function definitionOf(actor: AnyActorRef): string {
-  const { machine }: { machine: Chart } = actor.getSnapshot();
+  const { machine }: { machine?: Chart } = actor.getSnapshot();
+  if (!machine) return JSON.stringify({ id: actor.id });
   const definition = definitions.get(machine) ?? JSON.stringify(toPublicDefinition(machine));
   definitions.set(machine, definition);
   return definition;
@@ -21,8 +22,9 @@ function definitionOf(actor: AnyActorRef): string {
 // The viewer is someone else's page. It gets the fields named here: no input, resource or error text.
 const publicEvent = ({ type, force, child }: AnyEventObject): AnyEventObject => ({ type, force, child });
 
-function publicSnapshot(actor: AnyActorRef) {
-  const { status, value, context, output } = actor.getSnapshot();
+function publicSnapshot(actor: AnyActorRef, isUsers: boolean) {
+  const { status, value, context, output, machine } = actor.getSnapshot();
+  if (isUsers) return { status, value: machine && value, context: {} };
   const errors = output?.errors.map(({ service, phase, code }: Record<string, string>) => ({
     service,
     phase,
@@ -34,6 +36,8 @@ function publicSnapshot(actor: AnyActorRef) {
 /** What only the host can tell about an actor. */
 export interface Family {
   parentOf(actor: AnyActorRef): AnyActorRef | undefined;
+  /** It runs the user's own logic, whose context, output and events may hold anything. */
+  isUsers(actor: AnyActorRef): boolean;
 }
 
 export class StatelyBridge {
@@ -72,9 +76,11 @@ export class StatelyBridge {
       return;
     }
     this.introduce(actor);
-    const event = publicEvent(inspection.event);
+    const event = this.family.isUsers(actor)
+      ? { type: inspection.event.type }
+      : publicEvent(inspection.event);
     if (inspection.type === '@xstate.snapshot')
-      this.inspector.snapshot(actor.sessionId, publicSnapshot(actor), { event });
+      this.inspector.snapshot(actor.sessionId, this.snapshotOf(actor), { event });
     else this.inspector.event(actor.sessionId, event, { source: inspection.sourceRef?.sessionId });
   }
 
@@ -84,8 +90,12 @@ export class StatelyBridge {
       if (!this.maySend) return;
       this.behind.delete(actor);
       this.introduce(actor);
-      this.inspector.snapshot(actor.sessionId, publicSnapshot(actor), { event: { type: 'statehost.sync' } });
+      this.inspector.snapshot(actor.sessionId, this.snapshotOf(actor), { event: { type: 'statehost.sync' } });
     }
+  }
+
+  private snapshotOf(actor: AnyActorRef): ReturnType<typeof publicSnapshot> {
+    return publicSnapshot(actor, this.family.isUsers(actor));
   }
 
   private introduce(actor: AnyActorRef): void {
@@ -96,7 +106,7 @@ export class StatelyBridge {
       parentId: this.family.parentOf(actor)?.sessionId,
       definition: definitionOf(actor),
     };
-    this.inspector.actor(actor.sessionId, publicSnapshot(actor));
+    this.inspector.actor(actor.sessionId, this.snapshotOf(actor));
     this.extra = {};
   }
 

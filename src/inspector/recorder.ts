@@ -1,13 +1,15 @@
 import type { AnyActorRef, AnyMachineSnapshot, InspectionEvent } from 'xstate';
-import { outline } from '../../viz/chart-outline.ts';
+import { activeStates } from '../../viz/chart-outline.ts';
 import type { Watched } from '../../viz/dashboard-feed.ts';
-import type { ChartState, ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
+import type { ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
+import { spawnerOf } from '../actor/spawned.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
 import { causesOf, type ServiceError } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
+import { actorName, outlineOf, viewActors } from './actor-views.ts';
 import { toNode } from './nodes.ts';
 
 const TRANSITIONS_KEPT = 30;
@@ -16,19 +18,20 @@ const MAX_TEXT_LENGTH = 4000;
 
 interface Track extends History {
   readonly member: Member;
+  /** The last of its own in `transitions`. */
+  state?: string;
   errorCount: number;
   ticks: number;
   start?: Span;
   stop?: Span;
 }
 
-const outlines = new WeakMap<object, ChartState[]>();
-
 /** Remembers what a dashboard that opens later will want to show. */
 export class Recorder implements Watched {
   readonly wallOffset: number;
   private readonly tracks = new Map<string, Track>();
   private readonly listeners = new Set<(path: string) => void>();
+  private readonly lastStates = new WeakMap<AnyActorRef, string>();
   /** Ends the recording. */
   readonly close: () => void;
 
@@ -86,9 +89,8 @@ export class Recorder implements Watched {
     const { member } = track;
     // On standby there is only the singleton's chart to show.
     const { machine } = (detailOf(member) === 'standby' ? (member.singleton ?? member) : member).blueprint;
-    const chart = outlines.get(machine) ?? outline(machine);
-    outlines.set(machine, chart);
-    return { chart, history: { transitions: track.transitions, errors: track.errors } };
+    const { transitions, errors } = track;
+    return { chart: outlineOf(machine), history: { transitions, errors }, ...viewActors(member) };
   }
 
   private track(top: Member): void {
@@ -133,6 +135,12 @@ export class Recorder implements Watched {
 
   private recordTransition(inspection: InspectionEvent): void {
     if (inspection.type !== '@xstate.snapshot') return;
+    const actor = inspection.actorRef as AnyActorRef;
+    const spawner = spawnerOf(actor);
+    if (spawner) {
+      this.recordSpawned(spawner.member, actor, inspection.event.type);
+      return;
+    }
     const { context, value, machine } = inspection.snapshot as AnyMachineSnapshot;
     const track = this.tracks.get(context.path);
     if (!track) return;
@@ -140,9 +148,25 @@ export class Recorder implements Watched {
     // Of a wrapper, only what its child does not show.
     if (track.member.blueprint.machine !== machine && !state.startsWith('ready.')) return;
     const event = inspection.event.type;
-    if (state === track.transitions.at(-1)?.state) return;
+    if (state === track.state) return;
+    track.state = state;
     remember(track.transitions, { at: this.now(), event, state }, TRANSITIONS_KEPT);
     this.touch(track.member);
+  }
+
+  private recordSpawned(member: Member, actor: AnyActorRef, event: string): void {
+    const track = this.tracks.get(member.path);
+    const { machine, value }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
+    const state = machine ? activeStates(value).join(', ') : '';
+    if (track && state && state !== this.lastStates.get(actor)) {
+      this.lastStates.set(actor, state);
+      remember(
+        track.transitions,
+        { at: this.now(), event, state: `${actorName(actor)}: ${state}` },
+        TRANSITIONS_KEPT,
+      );
+    }
+    this.touch(member);
   }
 
   private toErrorView(error: ServiceError): ErrorView {

@@ -3,8 +3,9 @@ import { WebSocketServer } from 'ws';
 import type { AnyActorRef } from 'xstate';
 import { loadAssets } from '../../viz/assets.ts';
 import { DashboardFeed } from '../../viz/dashboard-feed.ts';
-import { StatelyBridge } from '../../viz/stately-bridge.ts';
+import { type Family, StatelyBridge } from '../../viz/stately-bridge.ts';
 import { parentOf } from '../actor/internals.ts';
+import { spawnerOf } from '../actor/spawned.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { checkFields } from '../base/fields.ts';
 import { type Host, treeOf } from '../host/host.ts';
@@ -19,6 +20,8 @@ import { Recorder } from './recorder.ts';
 
 /** The address of the pages, and a way to close them before the host ends. */
 export interface Inspector extends SideServer {}
+
+const family: Family = { parentOf, isUsers: (actor) => spawnerOf(actor) !== undefined };
 
 const DEFAULT_PORT = 7470;
 const MAX_VIEWERS = 32;
@@ -69,11 +72,13 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
     sockets.handleUpgrade(request, transport, head, (socket) => {
       batchWrites(socket, transport);
       const live = (): AnyActorRef[] =>
-        [...tree.root.walk()].flatMap(({ instance }) => instance?.actor ?? []);
+        [...tree.root.walk()].flatMap(({ instance }) =>
+          instance ? [instance.actor, ...(instance.spawned?.running ?? [])] : [],
+        );
       const viewer =
         path === '/'
           ? new DashboardFeed(socket, recorder)
-          : new StatelyBridge(socket, host.actor, live(), { parentOf });
+          : new StatelyBridge(socket, host.actor, live(), family);
       viewers.add(viewer);
       socket.on('error', () => {}).once('close', () => viewers.delete(viewer));
     });

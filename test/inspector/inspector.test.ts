@@ -103,7 +103,7 @@ describe('the Stately bridge', () => {
       once: (_, close) => closers.push(close),
       send: (text) => events.push(JSON.parse(text)),
     };
-    const bridge = new StatelyBridge(socket, running.actor, [], { parentOf });
+    const bridge = new StatelyBridge(socket, running.actor, [], { parentOf, isUsers: () => false });
     await running.start();
     for (let n = 0; n < 100; n++) {
       const tenant = service({ name: 'tenant' });

@@ -189,7 +189,7 @@ describe("the bridge's definition", () => {
       send: (text) => sent.push(JSON.parse(text)),
     };
     const actor = createActor(machine);
-    new StatelyBridge(socket, actor, [actor]);
+    new StatelyBridge(socket, actor, [actor], { parentOf() {}, isUsers: () => true });
     return JSON.parse(sent[0].definition);
   }
 

@@ -1,4 +1,5 @@
 import type { ToDashboard, ToHost } from '../model.ts';
+import { drawActors } from './actors.ts';
 import { Connection, showConnection } from './connection.ts';
 import type { Phase } from './critical-path.ts';
 import { drawFacts, drawHistory } from './details.ts';
@@ -37,7 +38,9 @@ function receive(message: ToDashboard): void {
     fill(byId('result'), message.text);
   } else {
     const service = message.path === chosen && services.byPath.get(chosen);
-    if (service) drawHistory(service, message.chart, message.history, host.wallOffset);
+    if (!service) return;
+    drawHistory(service, message.chart, message.history, host.wallOffset);
+    drawActors(message.actors, message.actorsLeftOut);
   }
 }
 
