@@ -1,0 +1,44 @@
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { call } from '../support/network.ts';
+import { cli, folderWith, launch } from '../support/programs.ts';
+
+async function start(folder, env = {}) {
+  const program = launch([cli, 'run', 'examples/workflow.ts'], {
+    env: { WORKFLOW_FILE: join(folder, 'data/orders.json'), WORKFLOW_PORT: '0', ...env },
+  });
+  const [, url] = await program.says(/listening on ([^"]+)/);
+  await program.ready('workflow');
+  const ask = (method, ...params) =>
+    call(url, `orders_${method}`, params).then(({ result, error }) => result ?? error.message);
+  return { ask, end: (signal) => program.child.kill(signal) && program.exited };
+}
+
+it('keeps each order that it has answered for, through a SIGKILL', async () => {
+  const folder = folderWith();
+  const first = await start(folder);
+  expect(await Promise.all(['a1', 'a2', 'a3'].map((id) => first.ask('place', id)))).toEqual(
+    Array(3).fill('unpaid'),
+  );
+  expect([await first.ask('pay', 'a1'), await first.ask('cancel', 'a3')]).toEqual(['paid', 'cancelled']);
+  await first.end('SIGKILL');
+
+  const { ask, end } = await start(folder);
+  expect(await ask('list')).toEqual({ a1: 'paid', a2: 'unpaid' });
+  expect([
+    await ask('ship', 'a2'),
+    await ask('place', 'a1'),
+    await ask('ship', 'a1'),
+    await ask('list'),
+  ]).toEqual(['No open order a2 can ship now', 'Order a1 is open already', 'shipped', { a2: 'unpaid' }]);
+  expect(await end('SIGTERM')).toBe(0);
+});
+
+it('lets an unpaid order expire, also in a later process', async () => {
+  const folder = folderWith();
+  const first = await start(folder, { WORKFLOW_TIME_TO_PAY: '1000' });
+  expect(await first.ask('place', 'a1')).toBe('unpaid');
+  await first.end('SIGKILL');
+  const { ask } = await start(folder);
+  await expect.poll(() => ask('list')).toEqual({});
+});
