@@ -1,4 +1,6 @@
 import type { Logger } from 'pino';
+import { systemClock, withDeadline } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
 import { isInvalid, ServiceError } from '../base/errors.ts';
 import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, silentLogger } from '../base/logger.ts';
@@ -41,6 +43,8 @@ export const runFields: Fields = {
   exit: flag,
 };
 
+const PLUGIN_TIMEOUT = 2000;
+
 /**
  * Runs a tree of services as the whole program: it handles signals and crashes, and when the host
  * has ended it flushes the log and exits with the outcome's code.
@@ -73,6 +77,7 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
 
   const { errors, exitCode } = await runBeside(host, log, options);
   const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
+  await awaitPlugins(tree, log);
   await flushOutput(tree.logger);
   if (options.exit !== false) process.exit(outcome.exitCode);
   for (const step of undo) if (step) step();
@@ -106,6 +111,14 @@ async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<
   } finally {
     await Promise.all(servers.map((server) => server.close()));
   }
+}
+
+/** The last errors of a run are those that a plugin most wants to send. */
+function awaitPlugins({ pluginWork }: Tree, log: Logger): Promise<void> {
+  const idle = new Promise<void>((resolve) => pluginWork.whenIdle(resolve));
+  return withDeadline(systemClock, PLUGIN_TIMEOUT, idle, () =>
+    log.warn(`gave up waiting for the onEvent of a plugin after ${formatDuration(PLUGIN_TIMEOUT)}`),
+  );
 }
 
 function keepAlive(): () => void {

@@ -1,3 +1,4 @@
+import { isThenable } from '../base/work.ts';
 import { logEvents } from './log-events.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import { wrapWith } from './plugins.ts';
@@ -16,11 +17,18 @@ export function openTree(root: AnyService, options: TreeOptions): Tree {
     complain: complaintsAbout(`plugins[${index}]`, tree),
   }));
   for (const { plugin, complain } of plugins) {
-    if (plugin.onEvent) viewOf(tree).subscribe(guarded((event) => plugin.onEvent?.(event), complain));
+    if (plugin.onEvent)
+      viewOf(tree).subscribe(guarded((event) => track(tree, plugin.onEvent?.(event)), complain));
   }
   // The first in the list is outermost.
   for (const { plugin, complain } of plugins.reverse()) {
     if (plugin.aroundHook) tree.aroundHook = wrapWith(plugin, complain, tree.aroundHook);
   }
   return tree;
+}
+
+function track({ pluginWork }: Tree, result: unknown): unknown {
+  if (!isThenable(result)) return undefined;
+  pluginWork.begin('onEvent');
+  return Promise.resolve(result).finally(() => pluginWork.end('onEvent'));
 }

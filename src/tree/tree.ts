@@ -4,6 +4,7 @@ import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { Clock } from '../base/clock.ts';
 import { invalid, type ServiceError, show } from '../base/errors.ts';
 import { showNonService } from '../base/spec.ts';
+import { Work } from '../base/work.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
 import { enrol, type Roster } from './membership.ts';
@@ -50,6 +51,8 @@ export class Tree implements Roster {
   readonly seams: Seams;
   /** All plugins that wrap hooks, as one. */
   aroundHook?: AroundHook;
+  /** What plugins are still doing about events. Only the exit waits for it. */
+  readonly pluginWork = new Work();
   /** What the first `shutdown(exitCode)` asked for. */
   exitCode?: number;
   /** Whether every service of the program is known here. */

@@ -41,3 +41,10 @@ it('names the file for an option that does not exist', async () => {
     text: expect.stringContaining('app.mjs: runOptions has no field "plugin".'),
   });
 });
+
+it('exits though a plugin never settles, and says so', async () => {
+  expect(await ran('{ plugins: [{ onEvent: () => new Promise(() => {}) }] }')).toEqual({
+    code: 0,
+    text: expect.stringContaining('gave up waiting for the onEvent of a plugin after 2 s'),
+  });
+});
