@@ -50,13 +50,25 @@ export const EXPORTS = {
     types: ['HttpResource', 'HttpServiceSpec', 'RpcContext', 'RpcParams'],
   },
   'statehost/inspector': { values: ['serveInspector'], types: ['Inspector', 'InspectorOptions'] },
-  'statehost/lock': { values: ['createLock'], types: ['LockAttempt', 'LockDriver'] },
+  'statehost/lock': {
+    values: ['createLock'],
+    types: ['LockAttempt', 'LockDriver'],
+  },
   'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
   'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },
   'statehost/telemetry': { values: ['telemetryHandler'], types: ['ServiceStatus'] },
   'statehost/testing': {
-    values: ['createTestHost', 'sweepFaults'],
-    types: ['FaultFinding', 'SweepOptions', 'SweepReport', 'TestHost', 'TestHostOptions'],
+    values: ['checkLock', 'createTestHost', 'sweepFaults'],
+    types: [
+      'CheckLockOptions',
+      'FaultFinding',
+      'LockFinding',
+      'LockReport',
+      'SweepOptions',
+      'SweepReport',
+      'TestHost',
+      'TestHostOptions',
+    ],
   },
   'statehost/viz': { values: ['toMermaid', 'toStatelyJson'], types: [] },
   'statehost/websocket': {

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { service } from 'statehost';
 import { postgresLock } from 'statehost/postgres';
+import { checkLock } from 'statehost/testing';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { captureLogs, started } from '../../support/hosts.ts';
 import { freePort, proxyTo } from '../../support/network.ts';
@@ -90,6 +91,11 @@ it('stops when its connection is ended, and leads again with the next fence', as
     { name: "it's; mine", fence: '2' },
   ]);
   await expect.poll(() => server.query("select pid from pg_locks where locktype = 'advisory'")).toEqual([]);
+});
+
+it('passes checkLock', async () => {
+  const lockForReplica = () => postgresLock({ url: server.url, lease: '4s' });
+  expect(await checkLock(lockForReplica, { timeout: '60s' })).toEqual({ findings: [] });
 });
 
 it('stands by, ready, while the server is out of reach, and logs no password', async () => {

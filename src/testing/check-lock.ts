@@ -1,0 +1,122 @@
+import { type Duration, formatDuration, parseDuration, toMs } from '../base/duration.ts';
+import { invalid, show } from '../base/errors.ts';
+import { checkFields, field } from '../base/fields.ts';
+import type { Lock } from '../base/lock.ts';
+import { type LockFinding, Replicas } from './lock-replicas.ts';
+
+export interface CheckLockOptions {
+  /** How long a free lock may take to be granted. Default `'5s'`: raise it for a lock that is slower. */
+  timeout?: Duration;
+}
+
+export interface LockReport {
+  /** Empty when the lock kept every rule. */
+  readonly findings: LockFinding[];
+}
+
+const fields = {
+  timeout: field(
+    "a finite duration above zero such as 250 (ms) or '5s'",
+    (value) => parseDuration(value) > 0 && Number.isFinite(parseDuration(value)),
+  ),
+};
+
+const RACERS = 5;
+/** The least time that a standby is given to take a lock that is not free. */
+const LEAST_WATCH = 300;
+
+/**
+ * Runs replicas of a singleton on a lock, and reports each rule that the lock breaks. `lockForReplica` is
+ * called once for each replica, and must name the same lock each time.
+ *
+ * @example
+ * expect((await checkLock(() => fileLock({ path }))).findings).toEqual([]);
+ */
+export async function checkLock(
+  lockForReplica: () => Lock | PromiseLike<Lock>,
+  options: CheckLockOptions = {},
+): Promise<LockReport> {
+  if (typeof lockForReplica !== 'function') {
+    throw invalid(`checkLock() takes a function that returns a lock, not ${show(lockForReplica)}.`);
+  }
+  checkFields('checkLock()', options, fields);
+  const replicas = new Replicas(lockForReplica, toMs(options.timeout, 5000));
+  try {
+    await new LockCheck(replicas).run();
+  } finally {
+    await replicas.finish();
+  }
+  return { findings: replicas.findings };
+}
+
+/** Each stage begins where the last one ended, and says whether the check can go on. */
+class LockCheck {
+  private watchTime = LEAST_WATCH;
+
+  constructor(private readonly replicas: Replicas) {}
+
+  async run(): Promise<void> {
+    for (const stage of [this.alone, this.afterNobody, this.handOver, this.standbysStop, this.race]) {
+      if (!(await stage.call(this)) || this.replicas.haveOverlapped) return;
+    }
+  }
+
+  private async alone(): Promise<boolean> {
+    await this.replicas.start();
+    return this.granted('grant', 'a replica that was alone did not get the lock');
+  }
+
+  private async afterNobody(): Promise<boolean> {
+    await this.replicas.stopAll();
+    const began = performance.now();
+    await this.replicas.start();
+    const granted = await this.granted('handover', 'after its only holder had stopped, nobody got the lock');
+    // Or a lock that shuts nobody out could pass by being slow. The first grant may include a warm-up.
+    this.watchTime += 2 * (performance.now() - began);
+    return granted;
+  }
+
+  private async handOver(): Promise<boolean> {
+    await this.replicas.start();
+    if (!(await this.staysExclusive())) return false;
+    await this.replicas.stopHolder(this.watchTime);
+    return this.granted('handover', 'after the holder had stopped, its standby did not get the lock');
+  }
+
+  private async standbysStop(): Promise<boolean> {
+    const { replicas } = this;
+    const waiting = await replicas.start();
+    if (!(await this.staysExclusive())) return false;
+    await replicas.stop(waiting);
+    // This one stops while its first request is under way.
+    await replicas.stop(await replicas.start());
+    await replicas.start();
+    if (!(await this.staysExclusive())) return false;
+    await replicas.stopHolder();
+    return this.granted('standby', 'after two standbys and then the holder had stopped, nobody got the lock');
+  }
+
+  private async race(): Promise<boolean> {
+    const { replicas } = this;
+    await replicas.stopAll();
+    await replicas.startTogether(RACERS);
+    for (let left = RACERS; left > 0; left--) {
+      if (!(await this.granted('handover', `of ${left} left in a race, none got the lock`))) return false;
+      // Long for the first, when all ask at once. The later races are among standbys.
+      if (!(await this.staysExclusive(left === RACERS ? this.watchTime : this.watchTime / 10))) return false;
+      await replicas.stopHolder();
+    }
+    return true;
+  }
+
+  private async granted(problem: LockFinding['problem'], failure: string): Promise<boolean> {
+    const { replicas } = this;
+    if (await replicas.until(() => replicas.hasHolder, replicas.timeout)) return true;
+    replicas.note(problem, `${failure} within ${formatDuration(replicas.timeout)}`);
+    return false;
+  }
+
+  private async staysExclusive(time = this.watchTime): Promise<boolean> {
+    return !(await this.replicas.until(() => this.replicas.haveOverlapped, time));
+  }
+}

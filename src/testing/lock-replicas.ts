@@ -1,0 +1,157 @@
+import { LOCK } from '../base/brands.ts';
+import { startTimer, systemClock, withDeadline } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
+import { describe, invalid, show } from '../base/errors.ts';
+import { isRecord } from '../base/fields.ts';
+import type { Lock } from '../base/lock.ts';
+import { attempt } from '../base/work.ts';
+import { createHost, type Host } from '../host/host.ts';
+import { service } from '../kinds/service.ts';
+import { LeakDetector } from './leaks.ts';
+
+export interface LockFinding {
+  readonly problem: 'grant' | 'overlap' | 'handover' | 'fence' | 'standby' | 'error' | 'leak';
+  readonly message: string;
+}
+
+interface Replica {
+  readonly name: string;
+  readonly host: Host;
+  /** How long its `onStop` takes. */
+  stopTime: number;
+  isStopping: boolean;
+}
+
+/** The path of every replica's singleton, and so the default name of the lock. */
+const SERVICE = 'statehost-check-lock';
+
+/** Real hosts with one singleton each, and the rules that hold at every moment. They run in real time. */
+export class Replicas {
+  readonly findings: LockFinding[] = [];
+  private readonly running = new Set<Replica>();
+  /** From the call of `onStart` to the end of `onStop`. */
+  private readonly holders = new Set<Replica>();
+  private readonly waits = new Set<() => void>();
+  private readonly leaks = new LeakDetector();
+  private made = 0;
+  private lastFence = -Infinity;
+
+  constructor(
+    private readonly lockForReplica: () => Lock | PromiseLike<Lock>,
+    readonly timeout: number,
+  ) {}
+
+  get hasHolder(): boolean {
+    return this.holders.size > 0;
+  }
+
+  get haveOverlapped(): boolean {
+    return this.findings.some(({ problem }) => problem === 'overlap');
+  }
+
+  note(problem: LockFinding['problem'], message: string): void {
+    if (!this.findings.some((found) => found.message === message)) this.findings.push({ problem, message });
+  }
+
+  /** Whether `condition` comes true within `time`. */
+  until(condition: () => boolean, time: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      const end = (met: boolean): void => {
+        cancel();
+        this.waits.delete(look);
+        resolve(met);
+      };
+      const look = (): void => void (condition() && end(true));
+      const cancel = startTimer(systemClock, time, () => end(false));
+      this.waits.add(look);
+      look();
+    });
+  }
+
+  async start(): Promise<Replica> {
+    return this.launch(await this.nextLock());
+  }
+
+  async startTogether(count: number): Promise<void> {
+    const locks = await Promise.all(Array.from({ length: count }, () => this.nextLock()));
+    await Promise.all(locks.map((lock) => this.launch(lock)));
+  }
+
+  /** It ends whatever the lock does, since a singleton gives its driver a deadline. */
+  async stop(replica: Replica): Promise<void> {
+    const wasStandby = !this.holders.has(replica);
+    await this.leaks.attribute(SERVICE, () => replica.host.stop());
+    this.running.delete(replica);
+    this.holders.delete(replica);
+    for (const { phase, code, cause } of replica.host.errors()) {
+      if (wasStandby && phase === 'stop' && code === 'ERR_TIMEOUT')
+        this.note('standby', `a standby did not stop at once: ${describe(cause)}`);
+      else this.note('error', `a replica met an error: ${describe(cause)}`);
+    }
+  }
+
+  async stopHolder(stopTime = 0): Promise<void> {
+    const [holder] = this.holders;
+    if (!holder) return;
+    holder.stopTime = stopTime;
+    await this.stop(holder);
+  }
+
+  async stopAll(): Promise<void> {
+    await Promise.all([...this.running].map((replica) => this.stop(replica)));
+  }
+
+  async finish(): Promise<void> {
+    await this.stopAll();
+    for (const { kind } of await this.leaks.finish()) this.note('leak', `the lock left a ${kind} open`);
+  }
+
+  private async nextLock(): Promise<Lock> {
+    const late = `nothing within ${formatDuration(this.timeout)}`;
+    const lock = await withDeadline<unknown>(
+      systemClock,
+      this.timeout,
+      attempt(this.lockForReplica),
+      () => late,
+    );
+    if (isRecord(lock) && LOCK in lock) return lock as Lock;
+    throw invalid(
+      `checkLock() takes a function that returns a lock, and it gave ${lock === late ? late : show(lock)}.`,
+    );
+  }
+
+  private async launch(singleton: Lock): Promise<Replica> {
+    const root = service({
+      name: SERVICE,
+      singleton,
+      stopTimeout: Infinity,
+      onStart: ({ fence }) => this.enter(replica, Number(fence)),
+      onStop: () => this.leave(replica),
+    });
+    const host = createHost(root, { logger: false });
+    const replica: Replica = { name: `replica ${++this.made}`, host, stopTime: 0, isStopping: false };
+    this.running.add(replica);
+    await this.leaks.attribute(SERVICE, () => host.start());
+    return replica;
+  }
+
+  private enter(replica: Replica, fence: number): void {
+    const [other] = this.holders;
+    if (other) {
+      const state = other.isStopping ? 'was still in onStop' : 'held it';
+      this.note('overlap', `${replica.name} got the lock while ${other.name} ${state}`);
+    } else if (fence <= this.lastFence) {
+      this.note('fence', `the fence did not rise: ${fence} came after ${this.lastFence}`);
+    }
+    this.lastFence = fence;
+    replica.isStopping = false;
+    this.holders.add(replica);
+    for (const look of this.waits) look();
+  }
+
+  private async leave(replica: Replica): Promise<void> {
+    replica.isStopping = true;
+    if (replica.stopTime > 0) await this.until(() => this.haveOverlapped, replica.stopTime);
+    this.holders.delete(replica);
+  }
+}
