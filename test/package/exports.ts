@@ -51,8 +51,8 @@ export const EXPORTS = {
   },
   'statehost/inspector': { values: ['serveInspector'], types: ['Inspector', 'InspectorOptions'] },
   'statehost/lock': {
-    values: ['createLock'],
-    types: ['LockAttempt', 'LockDriver'],
+    values: ['createLock', 'fileLock'],
+    types: ['FileLockOptions', 'LockAttempt', 'LockDriver'],
   },
   'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
   'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },

@@ -1,0 +1,45 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { invalid } from '../../base/errors.ts';
+import { checkFields, field, required } from '../../base/fields.ts';
+import type { Lock } from '../../base/lock.ts';
+import { createLock } from '../create-lock.ts';
+import { Contender } from './contender.ts';
+import { LockFolder } from './folder.ts';
+
+export interface FileLockOptions {
+  /**
+   * A folder on a local disk, which is created if it is missing. Singletons that give the same folder take
+   * turns. A relative path starts from the working folder at the time of this call.
+   */
+  path: string | URL;
+}
+
+const fields = { path: required(field("a folder's path or file: URL", (value) => !!toAbsolute(value))) };
+
+/**
+ * For `singleton`: of all processes on one machine, only one runs the service. It needs no server, and
+ * the system frees it when its holder dies.
+ *
+ * @example
+ * const mailer = tickService({ name: 'mailer', singleton: fileLock({ path: 'locks/mailer' }), tick: ({ fence }) => send(fence) });
+ */
+export function fileLock(options: FileLockOptions): Lock {
+  checkFields('fileLock()', options, fields);
+  if (process.platform === 'win32') {
+    throw invalid('fileLock() needs unix sockets, which Node lacks on Windows. Use WSL, or postgresLock().');
+  }
+  const folder = new LockFolder(toAbsolute(options.path) as string);
+  // No resignTimeout: this lock is lost only when its socket is gone, and then it is free already.
+  return createLock({ acquire: (attempt) => new Contender(folder, attempt).acquire() });
+}
+
+function toAbsolute(given: unknown): string | undefined {
+  try {
+    const isUrl = given instanceof URL || (typeof given === 'string' && given.startsWith('file://'));
+    const path = isUrl ? fileURLToPath(given) : given;
+    return typeof path === 'string' && path !== '' && !path.includes('\0') ? resolve(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,97 @@
+/** The names in a lock's folder. Replicas of different releases must agree on them: see docs/deployment.md. */
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { except } from './codes.ts';
+
+const CLAIM = /^statehost\.([1-9]\d{0,15})\.sock$/;
+const SCRATCH = /^statehost\.[0-9a-f]{16}\.tmp$/;
+
+export const claimName = (fence: number): string => `statehost.${fence}.sock`;
+export const scratchName = (): string => `statehost.${randomBytes(8).toString('hex')}.tmp`;
+
+function fenceOf(name: string): number | undefined {
+  const fence = Number(CLAIM.exec(name)?.[1]);
+  return Number.isSafeInteger(fence) ? fence : undefined;
+}
+
+export interface ClaimEntry {
+  readonly name: string;
+  readonly fence: number;
+  /** Some tools copy a socket as an empty file. Its name is taken all the same. */
+  readonly isSocket: boolean;
+}
+
+export class LockFolder {
+  /** Lets the fence rise on in this process, though the folder is deleted or replaced by an older copy. */
+  highestSeen = 0;
+
+  constructor(readonly path: string) {}
+
+  pathOf(name: string): string {
+    return join(this.path, name);
+  }
+
+  remember(fence: number): void {
+    this.highestSeen = Math.max(this.highestSeen, fence);
+  }
+
+  async create(): Promise<void> {
+    const first = await mkdir(this.path, { recursive: true });
+    if (!first) return;
+    // Or a power cut could take the new folder away, and its fence with it.
+    for (let made = this.path; made.length >= first.length; made = dirname(made)) await flush(dirname(made));
+  }
+
+  /** Highest fence first. */
+  async claims(): Promise<ClaimEntry[]> {
+    const entries = await readdir(this.path, { withFileTypes: true });
+    return entries
+      .flatMap((entry) => {
+        const fence = fenceOf(entry.name);
+        return fence ? { name: entry.name, fence, isSocket: entry.isSocket() } : [];
+      })
+      .sort((a, b) => b.fence - a.fence);
+  }
+
+  /** For a new holder: deletes earlier sockets and all scratch names. What will not go does no harm. */
+  async sweep(fence: number): Promise<void> {
+    for (const entry of await readdir(this.path, { withFileTypes: true })) {
+      const isEarlier = entry.isSocket() && (fenceOf(entry.name) ?? fence) < fence;
+      if (isEarlier || SCRATCH.test(entry.name)) await unlink(this.pathOf(entry.name)).catch(() => {});
+    }
+  }
+
+  /**
+   * For the holder: replaces a file, whole and on the disk. A write that outlasts the lock cannot land
+   * late, since `signal` has aborted or the next holder has swept its scratch file away.
+   */
+  async replace(name: string, text: string, signal: AbortSignal): Promise<void> {
+    const scratch = this.pathOf(scratchName());
+    const file = await open(scratch, 'wx');
+    try {
+      // Whatever the umask: the next holder may be another user.
+      await file.chmod(0o644);
+      await file.writeFile(text);
+      await file.sync();
+      signal.throwIfAborted();
+      await rename(scratch, this.pathOf(name));
+    } catch (error) {
+      await unlink(scratch).catch(() => {});
+      throw error;
+    } finally {
+      await file.close();
+    }
+    await flush(this.path);
+  }
+}
+
+async function flush(folder: string): Promise<void> {
+  const handle = await open(folder, 'r');
+  try {
+    // Some file systems cannot do this for a folder.
+    await handle.sync().catch(except('EINVAL', 'ENOTSUP'));
+  } finally {
+    await handle.close();
+  }
+}
