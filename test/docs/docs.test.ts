@@ -26,6 +26,24 @@ it("runs the README's first program", async () => {
   expect(await program.exited).toBe(0);
 });
 
+it("runs the README's machine", async () => {
+  const program = launch(['app.mjs'], { cwd: project({ 'app.mjs': codeIn('README.md')[1] }, ['xstate']) });
+  expect([await program.exited, program.stdout]).toEqual([0, expect.stringMatching(/^open$/m)]);
+});
+
+it('goes on with the sum when the first program of docs/machines.md runs twice', async () => {
+  const cwd = project({ 'app.ts': codeIn('docs/machines.md')[0] }, ['xstate']);
+  const sums = [];
+  for (let run = 0; run < 2; run++) {
+    const program = launch([cli, 'run', 'app.ts'], { cwd });
+    await program.says(/cents so far/);
+    program.child.kill('SIGINT');
+    expect(await program.exited).toBe(0);
+    sums.push(...program.stdout.match(/\d+(?= cents)/g).map(Number));
+  }
+  expect(sums).toEqual(sums.map((_, index) => 250 * (index + 1)));
+});
+
 it('links only to files that exist, and from the README to every page', () => {
   const links = (page) =>
     [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map((match) => join(dirname(page), match[1]));
