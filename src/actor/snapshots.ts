@@ -4,7 +4,7 @@
  */
 import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
 import { describe } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
+import { isPlainObject, isRecord } from '../base/fields.ts';
 
 const MARK = 'statehost.input';
 
@@ -15,12 +15,7 @@ type Container = Record<string, unknown>;
 
 const isObject = (value: unknown): value is object => Object(value) === value;
 
-/** An array, or an object with no class, from any realm. */
-function isContainer(value: unknown): value is Container {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype = Object.getPrototypeOf(value);
-  return Array.isArray(value) || !prototype || !Object.getPrototypeOf(prototype);
-}
+const isContainer = (value: unknown): value is Container => Array.isArray(value) || isPlainObject(value);
 
 const isData = (value: object): boolean =>
   isContainer(value) ||

@@ -1,3 +1,5 @@
+import { isError } from './errors.ts';
+
 /** An `AbortController` that costs nothing until someone asks for its signal. */
 export class LazyAbort {
   private controller?: AbortController;
@@ -18,7 +20,7 @@ export class LazyAbort {
 
   /** Whether `error` is only the echo of this abort. */
   caused(error: unknown): boolean {
-    if (!this.why || !(error instanceof Error)) return false;
+    if (!this.why || !isError(error)) return false;
     return error.name === 'AbortError' || (error.cause !== undefined && error.cause === this.signal.reason);
   }
 }

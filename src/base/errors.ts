@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 
 export type Phase = 'start' | 'serve' | 'tick' | 'reload' | 'stop';
 export type ErrorCode = 'ERR_FAILED' | 'ERR_TIMEOUT' | 'ERR_EXITED' | 'ERR_RESTART_LIMIT';
@@ -28,11 +28,21 @@ export class ServiceError extends Error {
   }
 }
 
+/** From any realm. Under Jest, Node's own errors are no instances of the `Error` that a program sees. */
+export function isError(value: unknown): value is Error {
+  return (
+    types.isNativeError(value) ||
+    Object.prototype.toString.call(value) === '[object DOMException]' ||
+    // Made without the constructor, as older libraries do.
+    (typeof (value as Error | undefined)?.stack === 'string' && typeof (value as Error).message === 'string')
+  );
+}
+
 /** The stacks of what the user's code threw, and of its causes. A deadline or an exit has none worth reading. */
 export function causesOf(error: ServiceError): string[] {
   const stacks: string[] = [];
   let link: unknown = error;
-  for (let depth = 0; link instanceof Error && depth < 10; depth++, link = link.cause) {
+  for (let depth = 0; isError(link) && depth < 10; depth++, link = link.cause) {
     if (link.name !== 'ServiceError') stacks.push(link.stack ?? link.message);
     else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes((link as ServiceError).code)) break;
   }
@@ -45,7 +55,7 @@ export function invalid(message: string): TypeError {
 }
 
 export function isInvalid(error: unknown): error is TypeError {
-  return error instanceof TypeError && 'code' in error && error.code === 'ERR_INVALID_DEFINITION';
+  return isError(error) && 'code' in error && error.code === 'ERR_INVALID_DEFINITION';
 }
 
 export function stoppedError(message: string): Error {
@@ -63,8 +73,9 @@ export function describe(thrown: unknown): string {
     const message = (thrown as { message?: unknown } | undefined)?.message;
     if (typeof message === 'string' && message) return message;
     // A refused connection to `localhost` is one of these, with no message of its own.
-    if (thrown instanceof AggregateError) return thrown.errors.map(describe).join('; ');
-    return thrown instanceof Error ? thrown.name : show(thrown);
+    if (isError(thrown) && 'errors' in thrown && Array.isArray(thrown.errors))
+      return thrown.errors.map(describe).join('; ');
+    return isError(thrown) ? thrown.name : show(thrown);
   } catch {
     return 'a value that cannot be read';
   }

@@ -1,4 +1,5 @@
 /** Checks the objects that users write: specs and options. */
+import { types } from 'node:util';
 import { parseDuration } from './duration.ts';
 import { invalid, show } from './errors.ts';
 
@@ -17,6 +18,12 @@ export type Fields = Readonly<Record<string, Field>>;
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** An object with no class, from any realm. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  const prototype = isRecord(value) && Object.getPrototypeOf(value);
+  return prototype === null || (prototype && Object.getPrototypeOf(prototype) === null) === true;
+}
 
 export const field = (expected: string, accepts: Field['accepts']): Field => ({ expected, accepts });
 export const required = (optional: Field): Field => ({ ...optional, required: true });
@@ -76,7 +83,7 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
       const found = rule.secret ? '' : `, not ${show(value)}`;
       throw invalid(`${owner}: "${prefix}${key}" must be ${rule.expected}${found}.`);
     }
-    if (rule.fields && isRecord(value) && !(value instanceof RegExp))
+    if (rule.fields && isRecord(value) && !types.isRegExp(value))
       checkFields(owner, value, rule.fields, `${prefix}${key}.`);
   }
 }

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { describe, invalid, isInvalid, show } from '../base/errors.ts';
+import { describe, invalid, isError, isInvalid, show } from '../base/errors.ts';
 import { checkFields, isRecord } from '../base/fields.ts';
 import { isActorLogic, showNonService } from '../base/spec.ts';
 import { type RunOptions, runFields } from '../run/run.ts';
@@ -53,7 +53,7 @@ async function importFile(path: string): Promise<Record<string, unknown>> {
     return await import(url);
   } catch (error) {
     // A failed import names no line, but `node --check` does.
-    if (error instanceof SyntaxError) await findSyntaxError(path);
+    if (isError(error) && error.name === 'SyntaxError') await findSyntaxError(path);
     throw error;
   }
 }
@@ -88,7 +88,7 @@ async function explain<T>(file: string, what: string, task: () => T | Promise<T>
 /** The first line of the stack that lies in the user's own code. */
 function userFrame(error: unknown): string {
   const library = new URL('../..', import.meta.url).pathname;
-  const frames = error instanceof Error ? (error.stack?.match(/^\s+at .*:\d+.*$/gm) ?? []) : [];
+  const frames = isError(error) ? (error.stack?.match(/^\s+at .*:\d+.*$/gm) ?? []) : [];
   const frame = frames.find((line) => !/node:|node_modules/.test(line) && !line.includes(library));
   return frame ? `\n${frame}` : '';
 }

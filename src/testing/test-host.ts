@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { pino } from 'pino';
 import { STATES, type State } from '../../machines/lifecycle.ts';
 import { deferred } from '../base/deferred.ts';
@@ -50,7 +51,7 @@ const HISTORY = 10_000;
 const fields = {
   replace: replaceField,
   plugins: pluginsField,
-  now: field('a valid Date', (value) => value instanceof Date && !Number.isNaN(value.getTime())),
+  now: field('a valid Date', (value) => types.isDate(value) && !Number.isNaN(value.getTime())),
 };
 
 /**

@@ -36,8 +36,10 @@ export function fileLock(options: FileLockOptions): Lock {
 
 function toAbsolute(given: unknown): string | undefined {
   try {
-    const isUrl = given instanceof URL || (typeof given === 'string' && given.startsWith('file://'));
-    const path = isUrl ? fileURLToPath(given) : given;
+    const isUrl =
+      Object.prototype.toString.call(given) === '[object URL]' ||
+      (typeof given === 'string' && given.startsWith('file://'));
+    const path = isUrl ? fileURLToPath(String(given)) : given;
     return typeof path === 'string' && path !== '' && !path.includes('\0') ? resolve(path) : undefined;
   } catch {
     return undefined;

@@ -5,7 +5,7 @@ import {
   either,
   type Fields,
   field,
-  isRecord,
+  isPlainObject,
   required,
   section,
 } from '../../base/fields.ts';
@@ -73,7 +73,8 @@ export class Catalogue {
     options: { subscriptions?: object } = {},
   ): void {
     const owner = ownerOf(ctx);
-    const plain = field('a plain object', (value) => isRecord(value) && isPlain(value));
+    // The methods of a class would be silently left out, as only own properties are served.
+    const plain = field('a plain object', isPlainObject);
     checkFields(
       'registerApi()',
       { namespace, methods },
@@ -119,9 +120,4 @@ export class Catalogue {
   prune(): void {
     for (const registry of [this.paths, this.methods, this.subscriptions, this.protocols]) registry.prune();
   }
-}
-
-/** The methods of a class would be silently left out, as only own properties are served. */
-function isPlain(value: object): boolean {
-  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }

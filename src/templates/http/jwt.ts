@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { types } from 'node:util';
 import { describe } from '../../base/errors.ts';
 import { field } from '../../base/fields.ts';
 
@@ -11,7 +12,7 @@ const MAX_AGE_SECONDS = 60;
 export const secretField = {
   ...field(
     'a string or a Uint8Array of 32 bytes or more',
-    (value) => (typeof value === 'string' || value instanceof Uint8Array) && Buffer.byteLength(value) >= 32,
+    (value) => (typeof value === 'string' || types.isUint8Array(value)) && Buffer.byteLength(value) >= 32,
   ),
   secret: true,
 };

@@ -1,3 +1,4 @@
+import { hasBrand } from '../../base/brands.ts';
 import { invalid, show } from '../../base/errors.ts';
 
 const BRAND = Symbol.for('statehost.RpcError');
@@ -26,7 +27,7 @@ export class RpcError extends Error {
 }
 
 /** Not `instanceof`, because a loader can hand a program a second copy of this library. */
-export const isRpcError = (error: unknown): error is RpcError => error instanceof Error && BRAND in error;
+export const isRpcError = (error: unknown): error is RpcError => hasBrand(error, BRAND);
 
 /** The first five are the specification's. The others are in use among Ethereum nodes. */
 export const CODES = {
