@@ -11,6 +11,9 @@ import { OrchestratorInstance } from './orchestrator-instance.ts';
 import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
 
+/** Each level takes stack frames as the tree starts, and from about 700 there are none left. */
+const MAX_DEPTH = 500;
+
 const fields = {
   ...commonFields,
   services: required(field('an array of services', Array.isArray)),
@@ -28,11 +31,17 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
   const owner = checkSpec('orchestrator', spec, fields);
   checkServices(owner, 'services', spec.services);
   checkNames(owner, spec.services);
+  const depth = 1 + spec.services.reduce((most, child) => Math.max(most, blueprintOf(child).depth ?? 0), 0);
+  if (depth > MAX_DEPTH)
+    throw invalid(
+      `${owner} nests orchestrators more than ${MAX_DEPTH} deep. Put them side by side, and order them with needs.`,
+    );
   return defineWithLock({
     ...readSpec(spec, DEFAULT_DELAYS.orchestrator),
     machine: orchestratorMachine,
     services: [...spec.services],
     sequential: spec.sequential,
+    depth,
     instantiate: (tree, member) => new OrchestratorInstance(tree, member),
   });
 }
@@ -40,7 +49,8 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
 /** An orchestrator around a root that needs one above it: to restart it, or to keep it running while draining. */
 export function wrapRoot(root: AnyService, drainDelay: number): AnyService {
   return define({
-    ...(blueprintOf(orchestrator({ name: root.name, services: [root] })) as Kind),
+    ...(blueprintOf(orchestrator({ name: root.name, services: [] })) as Kind),
+    services: [root],
     wraps: 'root',
     drainDelay,
   });

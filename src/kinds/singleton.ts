@@ -31,6 +31,7 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
     wraps: 'singleton',
     machine: singletonMachine,
     chart: own.chart,
+    depth: 1 + (own.depth ?? 0),
     services: [define(own)],
     instantiate: (tree, member) => new SingletonInstance(tree, member, singleton[LOCK]),
   });

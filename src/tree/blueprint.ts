@@ -24,6 +24,8 @@ export interface Blueprint extends Deadlines {
   readonly chart?: AnyActorLogic;
   /** The children, when this is an orchestrator. */
   readonly services?: readonly AnyService[];
+  /** How many levels of orchestrators and singletons it has, itself included. */
+  readonly depth?: number;
   readonly sequential?: boolean;
   /** It does one job around its only child, and shares that child's path. */
   readonly wraps?: 'root' | 'singleton';

@@ -205,3 +205,12 @@ describe('nesting', () => {
     expect(messages((await running.done).errors)).toEqual(['app/jobs/worker failed to serve: boom']);
   });
 });
+
+it('runs orchestrators nested 500 deep, and refuses one more', async () => {
+  let root = service({ name: 'leaf' });
+  for (let level = 0; level < 500; level++) root = orchestrator({ name: 'o', services: [root] });
+  const running = scene().host(root, { drainDelay: 1 });
+  await running.start();
+  expect([(await running.health()).ready, (await running.stop({ force: true })).errors]).toEqual([true, []]);
+  expect(() => app([root])).toThrow('orchestrator "app" nests orchestrators more than 500 deep.');
+});
