@@ -63,6 +63,10 @@ export abstract class Instance implements LifecycleEffects, Running {
     relay(sender?.actor, this.actor, event);
   }
 
+  hint(): string | undefined {
+    return undefined;
+  }
+
   /** An orchestrator is as healthy as its children. */
   async check(_hook: 'isAlive' | 'isReady'): Promise<boolean> {
     return true;
@@ -110,11 +114,15 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   protected timeout(phase: Phase, after: number, waitingFor = this.waitingFor()): ServiceError {
     const cause = new Error(`timed out after ${formatDuration(after)} waiting for ${listSome(waitingFor)}`);
-    return this.error(phase, cause, 'ERR_TIMEOUT');
+    const hint = [
+      this.hint(),
+      `If it only needs longer, raise ${phase === 'reload' ? 'start' : phase}Timeout.`,
+    ];
+    return this.error(phase, cause, 'ERR_TIMEOUT', hint.filter(Boolean).join(' '));
   }
 
-  error(phase: Phase, cause: unknown, code?: ErrorCode): ServiceError {
-    return new ServiceError({ service: this.member.path, phase, cause, code });
+  error(phase: Phase, cause: unknown, code?: ErrorCode, hint?: string): ServiceError {
+    return new ServiceError({ service: this.member.path, phase, cause, code, hint });
   }
 
   /** Puts an error in the log and the host's history, and no more. */

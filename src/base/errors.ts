@@ -14,13 +14,23 @@ export class ServiceError extends Error {
   readonly service: string;
   readonly phase: Phase;
   readonly code: ErrorCode;
+  /** What to try, where statehost has an idea. The log gives it after the message. */
+  declare readonly hint?: string;
 
-  constructor(details: { service: string; phase: Phase; cause: unknown; code?: ErrorCode; reason?: string }) {
+  constructor(details: {
+    service: string;
+    phase: Phase;
+    cause: unknown;
+    code?: ErrorCode;
+    reason?: string;
+    hint?: string;
+  }) {
     const { service, phase, cause, code = 'ERR_FAILED', reason = describe(cause) } = details;
     super(`${service} failed to ${phase}: ${reason}`, { cause });
     this.service = service;
     this.phase = phase;
     this.code = code;
+    if (details.hint) this.hint = details.hint;
   }
 
   override get name(): string {
@@ -91,3 +101,6 @@ export function listSome(items: readonly string[], most = 10): string {
   const more = items.length > most ? ` and ${items.length - most} more` : '';
   return items.slice(0, most).join(', ') + more;
 }
+
+/** The message and the hint, for a person to read. */
+export const withHint = ({ message, hint }: ServiceError): string => (hint ? `${message}. ${hint}` : message);

@@ -4,7 +4,7 @@ import type { Watched } from '../../viz/dashboard-feed.ts';
 import type { ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
-import { causesOf, type ServiceError } from '../base/errors.ts';
+import { causesOf, type ServiceError, withHint } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
@@ -174,7 +174,7 @@ export class Recorder implements Watched {
     return {
       at: this.now(),
       code: error.code,
-      message: cut(error.message),
+      message: cut(withHint(error)),
       causes: causesOf(error).map(cut),
     };
   }

@@ -140,6 +140,11 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     super.finish();
   }
 
+  override hint(): string | undefined {
+    const late = [...this.member.walk()].filter((member) => waitingFor(member).length > 0);
+    return late.map(({ instance }) => instance?.hint()).find(Boolean);
+  }
+
   waitingFor(): string[] {
     const inHooks = [...this.member.walk()].flatMap((member) => heldUpBy(member.path, waitingFor(member)));
     // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { AnyActor, AnyActorLogic } from 'xstate';
 import { Instance } from '../actor/instance.ts';
@@ -22,6 +23,7 @@ import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
 import { createContext, type HookContext, type Subject } from './context.ts';
+import { hintFor } from './hints.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
 export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
@@ -43,6 +45,7 @@ export class ServiceInstance extends Instance implements Subject {
   protected readonly lifetime = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));
   spawned?: Spawned;
+  private gaveThenable = false;
   private context?: HookContext;
   private logger?: Logger;
   /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
@@ -84,7 +87,11 @@ export class ServiceInstance extends Instance implements Subject {
     super.start();
     this.work.run(
       'onStart',
-      () => this.call('onStart'),
+      () => {
+        const given = this.call('onStart');
+        this.gaveThenable = isThenable(given) && !types.isPromise(given);
+        return given;
+      },
       (resource) => {
         this.resource = resource;
         if (this.hooks.onStop) this.cleanups.setOnStop(() => this.call('onStop'));
@@ -258,6 +265,13 @@ export class ServiceInstance extends Instance implements Subject {
 
   private missed(phase: Phase): boolean {
     return [...this.errors].some((error) => error.code === 'ERR_TIMEOUT' && error.phase === phase);
+  }
+
+  override hint(): string | undefined {
+    return hintFor(this.waitingFor(), {
+      hasOnStop: this.hooks.onStop !== undefined,
+      gaveThenable: this.gaveThenable,
+    });
   }
 
   waitingFor(): string[] {

@@ -86,6 +86,7 @@ export class ChildSupervision implements Supervision {
       code: 'ERR_RESTART_LIMIT',
       cause,
       reason,
+      hint: cause.hint,
     });
     instance.report(limit);
     return [limit, ...rest];

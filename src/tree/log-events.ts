@@ -2,7 +2,7 @@
 import type { Logger } from 'pino';
 import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
-import { causesOf, listSome, type ServiceError } from '../base/errors.ts';
+import { causesOf, listSome, type ServiceError, withHint } from '../base/errors.ts';
 import { heldUpBy } from './describe.ts';
 import type { HostEvent, HostView } from './observing.ts';
 
@@ -63,8 +63,11 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
       logger.info({ service }, event.type);
       break;
     case 'error': {
-      const { phase, code, message } = event.error;
-      logger.error({ service, phase, code, stack: stackOf(event.error) }, message.slice(service.length + 1));
+      const { phase, code } = event.error;
+      logger.error(
+        { service, phase, code, stack: stackOf(event.error) },
+        withHint(event.error).slice(service.length + 1),
+      );
       break;
     }
   }
@@ -80,7 +83,7 @@ function logSummary(logger: Logger, service: string, errors: readonly ServiceErr
       errors: errors.map(({ service, phase, code, message }) => ({ service, phase, code, message })),
       stack: stackOf(errors[0]),
     },
-    [heading, ...errors.map((error) => `  ${error.message}`)].join('\n'),
+    [heading, ...errors.map((error) => `  ${withHint(error)}`)].join('\n'),
   );
 }
 

@@ -18,6 +18,8 @@ export interface Running {
   matches(state: Partial<Record<State, string>>): boolean;
   /** What holds up its start or stop, in words. */
   waitingFor(): string[];
+  /** What to try about that, if it is a known trap. */
+  hint(): string | undefined;
   check(hook: 'isAlive' | 'isReady'): Promise<boolean>;
   send(event: AnyEventObject, sender?: Running): void;
   requestReload(): Promise<ServiceError[]>;
