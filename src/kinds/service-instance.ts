@@ -18,11 +18,12 @@ import {
 import { checkFields } from '../base/fields.ts';
 import { silentLogger } from '../base/logger.ts';
 import { logicField } from '../base/spec.ts';
-import { attempt, isThenable, Work } from '../base/work.ts';
+import { isThenable, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
 import { createContext, type HookContext, type Subject } from './context.ts';
+import { HealthCheck } from './health-check.ts';
 import { hintFor } from './hints.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
@@ -31,7 +32,6 @@ export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
 
 export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | 'onReload' | 'onStop';
 
-const CHECK_TIMEOUT = 1000;
 const UNNAMED_WORK = 'waitUntil work';
 
 const ignore = (): void => {};
@@ -46,6 +46,7 @@ export class ServiceInstance extends Instance implements Subject {
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));
   spawned?: Spawned;
   private gaveThenable = false;
+  private checks?: Partial<Record<'isAlive' | 'isReady', HealthCheck>>;
   private context?: HookContext;
   private logger?: Logger;
   /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
@@ -164,11 +165,9 @@ export class ServiceInstance extends Instance implements Subject {
 
   override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
     if (!this.hooks[hook]) return true;
-    const answer = attempt(() => this.call(hook)).then(Boolean, (error) => {
-      this.log.warn({ err: error }, `${hook} threw`);
-      return false;
-    });
-    return withDeadline(this.tree.clock, CHECK_TIMEOUT, answer, () => false);
+    this.checks ??= {};
+    this.checks[hook] ??= new HealthCheck(this, hook, (ctx) => this.call(hook, ctx));
+    return this.checks[hook].ask();
   }
 
   defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
@@ -232,7 +231,10 @@ export class ServiceInstance extends Instance implements Subject {
 
   override abort(): void {
     super.abort();
-    this.lifetime.abort(`${this.member.path} is stopping`);
+    const why = `${this.member.path} is stopping`;
+    this.lifetime.abort(why);
+    this.checks?.isAlive?.close(why);
+    this.checks?.isReady?.close(why);
   }
 
   cleanUp(): void {

@@ -1,0 +1,67 @@
+import { LazyAbort } from '../base/abort.ts';
+import { monotonicTime, withDeadline } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
+import { throttled } from '../base/throttle.ts';
+import { attempt } from '../base/work.ts';
+import { createContext, type HookContext, type Subject } from './context.ts';
+
+const CHECK_TIMEOUT = 1000;
+
+/** With this many past their deadline and still running, another is begun only once a minute. */
+const MAX_OVERDUE = 3;
+const RETRY_INTERVAL = 60_000;
+
+/** `isAlive` or `isReady` of one run of a service. Probes that come while it is being asked share the answer. */
+export class HealthCheck {
+  private abort = new LazyAbort();
+  private answer?: Promise<boolean>;
+  private overdue = 0;
+  private begunAt = 0;
+  private readonly warn: (what: { message: string; error?: unknown }) => void;
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly hook: 'isAlive' | 'isReady',
+    private readonly call: (ctx: HookContext) => unknown,
+  ) {
+    this.warn = throttled(subject.tree.clock, ({ message, error }, suffix) =>
+      subject.log.warn({ err: error }, message + suffix),
+    );
+  }
+
+  ask(): Promise<boolean> {
+    const now = monotonicTime(this.subject.tree.clock);
+    if (this.answer) return this.answer;
+    if (this.overdue >= MAX_OVERDUE && now - this.begunAt < RETRY_INTERVAL) return Promise.resolve(false);
+    this.begunAt = now;
+    this.answer = this.run().finally(() => (this.answer = undefined));
+    return this.answer;
+  }
+
+  private run(): Promise<boolean> {
+    const { subject, abort, hook } = this;
+    const said = attempt(() => this.call(createContext(subject, abort))).then(Boolean, (error) => {
+      if (!abort.caused(error)) this.warn({ message: `${hook} threw`, error });
+      return false;
+    });
+    let isLate = false;
+    void said.then(() => {
+      // One that ends in time shows that checks work again, whatever became of the others.
+      this.overdue = isLate ? Math.max(0, this.overdue - 1) : 0;
+    });
+    return withDeadline(subject.tree.clock, CHECK_TIMEOUT, said, () => {
+      const message = `${hook} gave no answer in ${formatDuration(CHECK_TIMEOUT)}`;
+      isLate = true;
+      this.overdue++;
+      this.abort = new LazyAbort();
+      abort.abort(message);
+      this.warn({ message: `${message}, which counts as no. Pass ctx.signal to what it awaits` });
+      return false;
+    });
+  }
+
+  /** The service is stopping. */
+  close(why: string): void {
+    this.abort.abort(why);
+  }
+}
