@@ -9,6 +9,8 @@ export type TickChartEvent = LifecycleEvent | TickServiceEvent | { type: 'tick.s
 
 export interface TickEffects extends LifecycleEffects {
   readonly ticksAtStart: boolean;
+  /** The cron slot is still to come: `tickDelay` was only a time to look at the wall clock again. */
+  readonly isEarly: boolean;
   readonly wasWoken: boolean;
   readonly failedTooOften: boolean;
   readonly tickTimeout: number;
@@ -44,6 +46,7 @@ export const tickServiceMachine = setup({
   guards: {
     ...guards,
     ticksAtStart: ({ context }) => context[EFFECTS].ticksAtStart,
+    isEarly: ({ context }) => context[EFFECTS].isEarly,
     wasWoken: ({ context }) => context[EFFECTS].wasWoken,
     failedTooOften: ({ context }) => context[EFFECTS].failedTooOften,
   },
@@ -71,7 +74,7 @@ export const tickServiceMachine = setup({
       initial: 'idle',
       states: {
         idle: {
-          after: { tickDelay: 'ticking' },
+          after: { tickDelay: [{ guard: 'isEarly', target: 'idle', reenter: true }, { target: 'ticking' }] },
           on: { tick: { target: 'ticking', actions: 'rememberWake' } },
         },
         ticking: {

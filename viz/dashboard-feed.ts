@@ -6,8 +6,6 @@ import { everyBeat, isStalled } from './viewer.ts';
 /** A host, as far as a dashboard may know it. */
 export interface Watched {
   now(): number;
-  /** What turns a time on the host's clock into a time of day. */
-  readonly wallOffset: number;
   /** Parents first. */
   paths(): Iterable<string>;
   view(path: string): ServiceView | undefined;
@@ -36,7 +34,7 @@ export class DashboardFeed {
       host.onChange((path) => this.changed.add(path)),
     );
     socket.on('message', (data) => void this.receive(String(data)));
-    this.send({ type: 'hello', control: host.command !== undefined, wallOffset: host.wallOffset });
+    this.send({ type: 'hello', control: host.command !== undefined });
     everyBeat(socket, () => this.catchUp());
   }
 

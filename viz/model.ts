@@ -1,4 +1,4 @@
-/** What a host tells its dashboard, and what the dashboard may ask. Times are ms on the host's clock. */
+/** What a host tells its dashboard, and what the dashboard may ask. Times are ms on the host's clock: `at` on its wall clock, the others monotonic. */
 import type { State } from '../machines/lifecycle.ts';
 
 /** A service as defined. */
@@ -95,7 +95,7 @@ export type Command = 'tick' | 'reload' | 'restart';
 export type ToHost = { type: 'select'; path: string } | { type: 'command'; command: Command; path: string };
 
 export type ToDashboard =
-  | { type: 'hello'; control: boolean; wallOffset: number }
+  | { type: 'hello'; control: boolean }
   | { type: 'services'; now: number; changed: ServiceView[]; removed: string[] }
   | ({ type: 'selected'; path: string } & Details)
   | { type: 'result'; text: string };

@@ -1,6 +1,6 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
-import { monotonicTime } from '../base/clock.ts';
+import { monotonicTime, wallTime } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
@@ -128,7 +128,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   /** Puts an error in the log and the host's history, and no more. */
   report(error: ServiceError): void {
     const { member } = this;
-    member.inner.lastError = { at: monotonicTime(this.tree.clock), error };
+    member.inner.lastError = { at: wallTime(this.tree.clock), error };
     this.tree.emit({ type: 'error', member, error });
   }
 

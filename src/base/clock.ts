@@ -3,6 +3,8 @@ export interface Clock {
   setTimeout(callback: () => void, ms: number): unknown;
   clearTimeout(handle: unknown): void;
   now?(): number;
+  /** Its `now` always keeps step with its timers, so cron need not keep looking at it. */
+  readonly neverJumps?: boolean;
 }
 
 export const systemClock: Clock = {

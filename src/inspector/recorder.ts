@@ -28,7 +28,6 @@ interface Track extends History {
 
 /** Remembers what a dashboard that opens later will want to show. */
 export class Recorder implements Watched {
-  readonly wallOffset: number;
   private readonly tracks = new Map<string, Track>();
   private readonly listeners = new Set<(path: string) => void>();
   private readonly lastStates = new WeakMap<AnyActorRef, string>();
@@ -40,7 +39,6 @@ export class Recorder implements Watched {
     root: AnyActorRef,
     readonly command: Watched['command'],
   ) {
-    this.wallOffset = wallTime(tree.clock) - this.now();
     this.track(tree.root);
     const inspection = root.system.inspect((event) => this.recordTransition(event));
     const unsubscribe = tree.subscribe((event) => this.recordEvent(event));
@@ -150,7 +148,7 @@ export class Recorder implements Watched {
     const event = inspection.event.type;
     if (state === track.state) return;
     track.state = state;
-    remember(track.transitions, { at: this.now(), event, state }, TRANSITIONS_KEPT);
+    remember(track.transitions, { at: wallTime(this.tree.clock), event, state }, TRANSITIONS_KEPT);
     this.touch(track.member);
   }
 
@@ -162,7 +160,7 @@ export class Recorder implements Watched {
       this.lastStates.set(actor, state);
       remember(
         track.transitions,
-        { at: this.now(), event, state: `${actorName(actor)}: ${state}` },
+        { at: wallTime(this.tree.clock), event, state: `${actorName(actor)}: ${state}` },
         TRANSITIONS_KEPT,
       );
     }
@@ -172,7 +170,7 @@ export class Recorder implements Watched {
   private toErrorView(error: ServiceError): ErrorView {
     const cut = (text: string): string => text.slice(0, MAX_TEXT_LENGTH);
     return {
-      at: this.now(),
+      at: wallTime(this.tree.clock),
       code: error.code,
       message: cut(withHint(error)),
       causes: causesOf(error).map(cut),

@@ -4,13 +4,15 @@ import { toMs } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
 import type { TickServiceSpec } from '../tree/types.ts';
 
+export type NextSlot = (after: number) => number;
+
 export interface Schedule {
   readonly ticksAtStart: boolean;
   /** NaN with `cron`. */
   readonly interval: number;
   readonly jitter: number;
-  /** How long to wait from `now`. `served` is the wall time that the tick before was due at, or 0. */
-  pause(now: number, served: number): number;
+  /** With `cron`: the first slot after a wall time. */
+  readonly nextSlot?: NextSlot;
 }
 
 type Timing = Pick<TickServiceSpec, 'interval' | 'cron' | 'timezone' | 'jitter'>;
@@ -24,11 +26,11 @@ export function readSchedule(owner: string, { interval, cron, timezone, jitter }
     ticksAtStart: cron === undefined,
     interval: cron === undefined ? every : Number.NaN,
     jitter: toMs(jitter, 0),
-    pause: cron === undefined ? () => every : readCron(owner, cron, timezone),
+    nextSlot: cron === undefined ? undefined : readCron(owner, cron, timezone),
   };
 }
 
-function readCron(owner: string, pattern: string, timezone?: string): Schedule['pause'] {
+function readCron(owner: string, pattern: string, timezone?: string): NextSlot {
   // Loaded here, so that programs without cron do not pay for it at launch.
   const { Cron }: typeof import('croner') = createRequire(import.meta.url)('croner');
   try {
@@ -39,8 +41,7 @@ function readCron(owner: string, pattern: string, timezone?: string): Schedule['
   try {
     const cron = new Cron(pattern, { timezone });
     if (!cron.nextRun()) throw new Error('it matches no time to come');
-    // A timer can fire a moment before the wall clock reaches its slot, which must not run twice.
-    return (now, served) => (cron.nextRun(new Date(Math.max(now, served)))?.getTime() ?? Infinity) - now;
+    return (after) => cron.nextRun(new Date(after))?.getTime() ?? Infinity;
   } catch (error) {
     throw invalid(`${owner}: "cron" cannot be '${pattern}': ${describe(error)}`);
   }

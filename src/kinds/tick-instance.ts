@@ -6,6 +6,7 @@ import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, TickContext, TickServiceSpec } from '../tree/types.ts';
 import { createContext } from './context.ts';
+import { CronTimer } from './cron-timer.ts';
 import type { Schedule } from './schedule.ts';
 import { ServiceInstance } from './service-instance.ts';
 
@@ -26,8 +27,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   /** With a `tickTimeout`, each tick has a signal of its own. */
   private tickAbort = this.lifetime;
   private sharedContext?: Context;
-  /** The wall time that the last pause aimed at. */
-  private due = 0;
+  private readonly cron?: CronTimer;
 
   constructor(
     tree: Tree,
@@ -35,6 +35,8 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     private readonly settings: TickSettings,
   ) {
     super(tree, member, settings.spec);
+    const { nextSlot, jitter } = settings.schedule;
+    this.cron = nextSlot && new CronTimer(tree.clock, nextSlot, jitter);
   }
 
   get ticksAtStart(): boolean {
@@ -49,12 +51,13 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     return this.failuresInARow >= (this.settings.spec.maxFailures ?? Infinity);
   }
 
+  get isEarly(): boolean {
+    return this.cron?.isEarly ?? false;
+  }
+
   tickDelay(): number {
-    const { schedule } = this.settings;
-    const now = wallTime(this.tree.clock);
-    const pause = schedule.pause(now, this.due);
-    this.due = now + pause;
-    return pause + Math.random() * schedule.jitter;
+    const { interval, jitter } = this.settings.schedule;
+    return this.cron?.pause() ?? interval + Math.random() * jitter;
   }
 
   rememberWake(): void {
@@ -65,12 +68,12 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     const { wasWoken } = this;
     this.wasWoken = false;
     this.failure = undefined;
+    this.cron?.beginTick(!wasWoken);
     if (this.tickTimeout !== Infinity) this.tickAbort = new LazyAbort();
     if (!wasWoken) {
       this.callTick();
       return;
     }
-    this.due = 0;
     const proceed = (): void => {
       if (this.isActive) this.callTick();
     };
@@ -112,7 +115,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     const { member, failure } = this;
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
     const took = monotonicTime(this.tree.clock) - began;
-    member.lastTick = { at: began, took, ok: !failure };
+    member.lastTick = { at: wallTime(this.tree.clock) - took, took, ok: !failure };
     this.tree.emit({ type: 'tick', member, took, error: failure });
     this.send({ type: 'tick.settled' });
   }

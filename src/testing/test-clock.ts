@@ -11,6 +11,7 @@ const MAX_TURNS = 1000;
 
 /** A clock that moves only when told to, and lets async code run between one timer and the next. */
 export class TestClock implements Clock {
+  readonly neverJumps = true;
   private readonly timers = new Set<Timer>();
   private stirred = false;
 

@@ -1,7 +1,7 @@
 /** How a member is doing, in plain values. */
 
 import type { State } from '../../machines/lifecycle.ts';
-import { type Clock, monotonicTime, wallTime } from '../base/clock.ts';
+import { type Clock, monotonicTime } from '../base/clock.ts';
 import type { Member } from './member.ts';
 import type { ServiceInfo } from './observing.ts';
 import { findBlocker } from './ordering.ts';
@@ -37,8 +37,6 @@ export const heldUpBy = (path: string, waits: readonly string[]): string[] =>
 
 export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
   const { path, instance, children, outer, lastError, lastTick } = member;
-  const now = monotonicTime(clock);
-  const onWall = (time: number): number => wallTime(clock) - (now - time);
   const paths = (members: Iterable<Member>): string[] => [
     ...new Set([...members].map((other) => other.path)),
   ];
@@ -57,8 +55,8 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     },
     waitingFor: waitingFor(member),
     restarts: outer.restarts,
-    uptimeMs: instance?.state === 'ready' ? now - instance.since : undefined,
-    lastError: lastError && { at: onWall(lastError.at), error: lastError.error },
-    lastTick: lastTick && { at: onWall(lastTick.at), durationMs: lastTick.took, ok: lastTick.ok },
+    uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
+    lastError,
+    lastTick: lastTick && { at: lastTick.at, durationMs: lastTick.took, ok: lastTick.ok },
   };
 }

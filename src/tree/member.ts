@@ -29,7 +29,7 @@ export class Member {
   /** The restarts that count towards `restart.max`. */
   failures = 0;
   restartDelay = 0;
-  /** Times are the clock's monotonic ones. */
+  /** Times are on the wall clock. */
   lastError?: { at: number; error: ServiceError };
   lastTick?: { at: number; took: number; ok: boolean };
   /** Of a singleton's child: the number of the turn that it runs in. */

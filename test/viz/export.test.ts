@@ -110,7 +110,7 @@ it("exports a service's chart with that service's own delays", () => {
     ['5000'],
   ]);
   const nightly = toStatelyJson(tickService({ name: 'job', cron: '0 3 * * *', tick() {} }));
-  expect(Object.values(nightly.states.ready.states.idle.after)[0].description).toBe(
+  expect(Object.values(nightly.states.ready.states.idle.after)[0][0].description).toBe(
     'tickDelay (set at run time)',
   );
 });

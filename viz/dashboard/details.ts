@@ -35,10 +35,9 @@ export function drawHistory(
   service: ServiceView,
   chart: ChartState[],
   { transitions, errors }: History,
-  wallOffset: number,
 ): void {
   const time = (at: number): string => {
-    const date = new Date(at + wallOffset);
+    const date = new Date(at);
     return `${date.toLocaleTimeString('en-GB')}.${String(date.getMilliseconds()).padStart(3, '0')}`;
   };
   const { state, detail } = service;

@@ -10,7 +10,7 @@ import { drawTimeline } from './timeline.ts';
 import { stateWord } from './words.ts';
 
 let services = new Services();
-let host = { control: false, wallOffset: 0 };
+let host = { control: false };
 let chosen: string | undefined;
 /** Until the user picks one, the timeline follows the host. */
 let phase: Phase | undefined;
@@ -39,7 +39,7 @@ function receive(message: ToDashboard): void {
   } else {
     const service = message.path === chosen && services.byPath.get(chosen);
     if (!service) return;
-    drawHistory(service, message.chart, message.history, host.wallOffset);
+    drawHistory(service, message.chart, message.history);
     drawActors(message.actors, message.actorsLeftOut);
   }
 }
