@@ -16,9 +16,9 @@ import type { Member } from '../tree/member.ts';
 import { openTree } from '../tree/open-tree.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService, Needs, Service } from '../tree/types.ts';
+import { endsAtOnce } from './ending.ts';
 import type { Instance, Kind } from './instance.ts';
 import { checkXState } from './internals.ts';
-import { endsAtOnce } from './restored.ts';
 import { firstStep, nextStep } from './steps.ts';
 
 // Symbol keys, because inspectors serialise an actor's input.

@@ -2,20 +2,20 @@
  * Persisted snapshots of a user's actor. A pool or a logger that came in through `input` cannot be stored, so
  * a snapshot holds `{ "statehost.input": "db" }` in its place, and a restore puts in what `input` gives then.
  */
-import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
-import { describe } from '../base/errors.ts';
-import { isPlainObject, isRecord } from '../base/fields.ts';
+import type { AnyActor, AnyActorRef, Snapshot } from 'xstate';
+import { isPlainObject } from '../base/fields.ts';
 
-const MARK = 'statehost.input';
+export const MARK = 'statehost.input';
 
 /** The live objects in an input, by their path in it. */
 export type Handles = ReadonlyMap<string, object>;
 
-type Container = Record<string, unknown>;
+export type Container = Record<string, unknown>;
 
 const isObject = (value: unknown): value is object => Object(value) === value;
 
-const isContainer = (value: unknown): value is Container => Array.isArray(value) || isPlainObject(value);
+export const isContainer = (value: unknown): value is Container =>
+  Array.isArray(value) || isPlainObject(value);
 
 const isData = (value: object): boolean =>
   isContainer(value) ||
@@ -39,7 +39,7 @@ export function findHandles(input: unknown, deps: object): Handles {
 }
 
 /** A copy of a container, with each value in it passed through `convert`. */
-function mapInside(container: Container, convert: (value: unknown) => unknown): Container {
+export function mapInside(container: Container, convert: (value: unknown) => unknown): Container {
   if (Array.isArray(container)) return container.map((value) => convert(value)) as unknown as Container;
   return Object.fromEntries(Object.entries(container).map(([key, value]) => [key, convert(value)]));
 }
@@ -69,57 +69,4 @@ export function snapshotTaker(handles: Handles): (actor: AnyActorRef) => Snapsho
     return (actor as AnyActor).logic.getPersistedSnapshot(snapshot);
   }
   return take;
-}
-
-/** Creates an actor from a stored snapshot, which is left as it is. Throws if the actor could not go on from there. */
-export function restore(
-  stored: unknown,
-  handles: Handles,
-  create: (snapshot: Snapshot<unknown>) => AnyActor,
-): AnyActor {
-  try {
-    if (!isRecord(stored) || typeof stored.status !== 'string') {
-      const found = typeof stored === 'string' ? 'a string. Parse it first' : 'a value without a "status"';
-      throw new Error(`expected what getPersistedSnapshot() gives, not ${found}`);
-    }
-    const fillIn: (() => void)[] = [];
-    const actor = create(copyFor(handles, stored, fillIn) as Snapshot<unknown>);
-    checkRestored(actor, stored);
-    for (const fill of fillIn) fill();
-    return actor;
-  } catch (cause) {
-    throw new Error(`the snapshot cannot be restored: ${describe(cause)}`, { cause });
-  }
-}
-
-/** XState writes into what it restores, and would search each handle, so it gets a copy and the handles come later. */
-function copyFor(handles: Handles, value: unknown, fillIn: (() => void)[]): unknown {
-  if (!isContainer(value)) return value;
-  const copy = mapInside(value, (inner) => copyFor(handles, inner, fillIn));
-  for (const [key, inner] of Object.entries(copy)) {
-    const path = isContainer(inner) ? inner[MARK] : undefined;
-    if (typeof path !== 'string') continue;
-    if (!handles.has(path))
-      throw new Error(`it refers to "${path}" of the input, which the input no longer has`);
-    fillIn.push(() => (copy[key] = handles.get(path)));
-  }
-  return copy;
-}
-
-/** XState keeps a restore's error in the actor, and drops a child whose logic has gone without a word. */
-function checkRestored(actor: AnyActorRef, stored: Container): void {
-  const { status, error, children = {} } = actor.getSnapshot();
-  if (status === 'error' && stored.status !== 'error') throw error;
-  for (const [id, child] of Object.entries(stored.children ?? {})) {
-    if (!children[id])
-      throw new Error(`the machine no longer has the actor "${child.src}" of its child "${id}"`);
-    checkRestored(children[id], child.snapshot ?? {});
-  }
-}
-
-/** The active states, of an actor and its children, that wait for a delay. */
-export function delayedStates(actor: AnyActorRef): string[] {
-  const { _nodes = [], children = {} }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
-  const own = _nodes.filter(({ after }) => after.length > 0).map(({ id }) => id);
-  return [...own, ...Object.values<AnyActorRef>(children).flatMap(delayedStates)];
 }

@@ -16,7 +16,8 @@ import { type Fields, field, text } from '../base/fields.ts';
 import { throttled } from '../base/throttle.ts';
 import type { Member } from '../tree/member.ts';
 import { createIdleActor, stopChild, tellInspectors } from './internals.ts';
-import { delayedStates, type Handles, restore } from './snapshots.ts';
+import { delayedStates, restore } from './restore.ts';
+import type { Handles } from './snapshots.ts';
 
 export interface Spawner {
   readonly actor: AnyActorRef;

@@ -1,0 +1,58 @@
+/** From a stored snapshot to an actor that can go on. */
+import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
+import { describe } from '../base/errors.ts';
+import { isRecord } from '../base/fields.ts';
+import { type Container, type Handles, isContainer, MARK, mapInside } from './snapshots.ts';
+
+/** Creates an actor from a stored snapshot, which is left as it is. Throws if the actor could not go on from there. */
+export function restore(
+  stored: unknown,
+  handles: Handles,
+  create: (snapshot: Snapshot<unknown>) => AnyActor,
+): AnyActor {
+  try {
+    if (!isRecord(stored) || typeof stored.status !== 'string') {
+      const found = typeof stored === 'string' ? 'a string. Parse it first' : 'a value without a "status"';
+      throw new Error(`expected what getPersistedSnapshot() gives, not ${found}`);
+    }
+    const fillIn: (() => void)[] = [];
+    const actor = create(copyFor(handles, stored, fillIn) as Snapshot<unknown>);
+    checkRestored(actor, stored);
+    for (const fill of fillIn) fill();
+    return actor;
+  } catch (cause) {
+    throw new Error(`the snapshot cannot be restored: ${describe(cause)}`, { cause });
+  }
+}
+
+/** XState writes into what it restores, and would search each handle, so it gets a copy and the handles come later. */
+function copyFor(handles: Handles, value: unknown, fillIn: (() => void)[]): unknown {
+  if (!isContainer(value)) return value;
+  const copy = mapInside(value, (inner) => copyFor(handles, inner, fillIn));
+  for (const [key, inner] of Object.entries(copy)) {
+    const path = isContainer(inner) ? inner[MARK] : undefined;
+    if (typeof path !== 'string') continue;
+    if (!handles.has(path))
+      throw new Error(`it refers to "${path}" of the input, which the input no longer has`);
+    fillIn.push(() => (copy[key] = handles.get(path)));
+  }
+  return copy;
+}
+
+/** XState keeps a restore's error in the actor, and drops a child whose logic has gone without a word. */
+function checkRestored(actor: AnyActorRef, stored: Container): void {
+  const { status, error, children = {} } = actor.getSnapshot();
+  if (status === 'error' && stored.status !== 'error') throw error;
+  for (const [id, child] of Object.entries(stored.children ?? {})) {
+    if (!children[id])
+      throw new Error(`the machine no longer has the actor "${child.src}" of its child "${id}"`);
+    checkRestored(children[id], child.snapshot ?? {});
+  }
+}
+
+/** The active states, of an actor and its children, that wait for a delay. */
+export function delayedStates(actor: AnyActorRef): string[] {
+  const { _nodes = [], children = {} }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
+  const own = _nodes.filter(({ after }) => after.length > 0).map(({ id }) => id);
+  return [...own, ...Object.values<AnyActorRef>(children).flatMap(delayedStates)];
+}
