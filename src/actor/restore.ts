@@ -1,5 +1,7 @@
 /** From a stored snapshot to an actor that can go on. */
+
 import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
+import { EFFECTS } from '../../machines/lifecycle.ts';
 import { describe } from '../base/errors.ts';
 import { isRecord } from '../base/fields.ts';
 import { type Container, type Handles, isContainer, MARK, mapInside } from './snapshots.ts';
@@ -48,11 +50,41 @@ function checkRestored(actor: AnyActorRef, stored: Container): void {
       throw new Error(`the machine no longer has the actor "${child.src}" of its child "${id}"`);
     checkRestored(children[id], child.snapshot ?? {});
   }
+  checkInvocations(actor);
 }
 
-/** The active states, of an actor and its children, that wait for a delay. */
-export function delayedStates(actor: AnyActorRef): string[] {
-  const { _nodes = [], children = {} }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
-  const own = _nodes.filter(({ after }) => after.length > 0).map(({ id }) => id);
-  return [...own, ...Object.values<AnyActorRef>(children).flatMap(delayedStates)];
+/** A child that an `invoke` started is told apart by its id alone, which by default is its place in the chart. */
+function checkInvocations(actor: AnyActorRef): void {
+  const { children = {} } = actor.getSnapshot();
+  const invoked = new Map(activeNodes(actor).flatMap(({ invoke }) => invoke.map(({ id, src }) => [id, src])));
+  for (const [id, { src }] of Object.entries<AnyActorRef>(children)) {
+    const isAsBefore = invoked.has(id) ? invoked.get(id) === src : !/^\d+\.\D/.test(id);
+    if (!isAsBefore)
+      throw new Error(`its child "${id}" ran "${src}", which the machine no longer invokes under that id`);
+  }
+}
+
+/** Those of a service do not count: it starts afresh. */
+function activeNodes(actor: AnyActorRef): AnyMachineSnapshot['_nodes'] {
+  const { _nodes = [], context }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
+  return context?.[EFFECTS] ? [] : _nodes;
+}
+
+/** What a restored actor, or one of its children, may now wait for in vain. */
+export function restoreWarnings(actor: AnyActorRef): string[] {
+  const { children = {} } = actor.getSnapshot();
+  const own = activeNodes(actor).flatMap(({ id, after, invoke }) => [
+    ...(after.length > 0
+      ? [
+          `restored in "${id}", whose "after" XState does not resume. Keep the due time in the context, and invoke an actor that waits for it`,
+        ]
+      : []),
+    ...invoke
+      .filter((invocation) => !children[invocation.id])
+      .map(
+        ({ src }) =>
+          `restored in "${id}" without its actor "${src}", which XState starts only on entering the state`,
+      ),
+  ]);
+  return [...own, ...Object.values<AnyActorRef>(children).flatMap(restoreWarnings)];
 }

@@ -16,7 +16,7 @@ import { type Fields, field, text } from '../base/fields.ts';
 import { throttled } from '../base/throttle.ts';
 import type { Member } from '../tree/member.ts';
 import { createIdleActor, stopChild, tellInspectors } from './internals.ts';
-import { delayedStates, restore } from './restore.ts';
+import { restore, restoreWarnings } from './restore.ts';
 import type { Handles } from './snapshots.ts';
 
 export interface Spawner {
@@ -79,11 +79,7 @@ export class Spawned {
       createActor(logic, { id, input, snapshot, parent: this.parent });
     const isRestored = stored !== undefined && stored !== null;
     const actor = isRestored ? restore(stored, handles, from) : from();
-    for (const state of isRestored ? delayedStates(actor) : []) {
-      this.spawner.log.warn(
-        `restored in "${state}", whose "after" XState does not resume. Keep the due time in the context, and invoke an actor that waits for it`,
-      );
-    }
+    if (isRestored) for (const warning of new Set(restoreWarnings(actor))) this.spawner.log.warn(warning);
     const subscribe = actor.subscribe.bind(actor);
     return Object.assign(actor, {
       stop() {

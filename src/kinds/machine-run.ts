@@ -2,7 +2,9 @@
 import type { AnyActor, AnyActorLogic, AnyEventObject, AnyMachineSnapshot } from 'xstate';
 import { findHandles } from '../actor/snapshots.ts';
 import { deferred } from '../base/deferred.ts';
+import { invalid } from '../base/errors.ts';
 import { awaiting } from '../base/template.ts';
+import { isThenable } from '../base/work.ts';
 import type { HookContext } from './context.ts';
 import { type Persist, Saver } from './saver.ts';
 import type { ServiceInstance } from './service-instance.ts';
@@ -19,7 +21,7 @@ export interface MachineSettings {
 
 /** What `onStart` of a `machineService` does. Its stop is in cleanups, so they run last to first. */
 export async function runMachine(instance: ServiceInstance, settings: MachineSettings): Promise<AnyActor> {
-  const { name: id, machine, stopEvent, persist } = settings;
+  const { name: id, machine, readyWhen, stopEvent, persist } = settings;
   const { ctx } = instance;
   const saver = persist && new Saver(instance, persist);
   const snapshot = await saver?.load();
@@ -41,7 +43,12 @@ export async function runMachine(instance: ServiceInstance, settings: MachineSet
   });
   actor.start();
 
-  if (settings.readyWhen) await awaiting(ctx, 'readyWhen', until(actor, settings.readyWhen));
+  if (readyWhen)
+    await awaiting(
+      ctx,
+      'readyWhen',
+      until(actor, (snapshot) => isYes(readyWhen(snapshot))),
+    );
   if (stopEvent) {
     ctx.defer(
       ({ force }) => force || close(actor, stopEvent, stopSaving),
@@ -49,6 +56,11 @@ export async function runMachine(instance: ServiceInstance, settings: MachineSet
     );
   }
   return actor;
+}
+
+function isYes(answer: unknown): boolean {
+  if (isThenable(answer)) throw invalid('readyWhen must answer at once, not with a promise');
+  return Boolean(answer);
 }
 
 function where(actor: AnyActor): string {

@@ -8,6 +8,10 @@ import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
 import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
 
+/** In `context`, a mark stands for each live object of the input. */
+type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &
+  Pick<SnapshotFrom<Logic>, keyof SnapshotFrom<Logic> & ('value' | 'context')>;
+
 interface Fixed<Logic extends AnyActorLogic, N extends Needs>
   extends CommonSpec<N>,
     Pick<Hooks<Actor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady'> {
@@ -22,7 +26,7 @@ interface Fixed<Logic extends AnyActorLogic, N extends Needs>
     /** What `save` was last given, or `undefined` or `null` to begin afresh. */
     load(ctx: StartContext<N>): unknown;
     /** One at a time, with the latest snapshot. Its `signal` aborts only when the service can wait no longer. */
-    save(snapshot: Snapshot<unknown>, ctx: StartContext<N>): unknown;
+    save(snapshot: Saved<NoInfer<Logic>>, ctx: StartContext<N>): unknown;
   };
 }
 

@@ -99,6 +99,14 @@ it.each([
   );
 });
 
+it('refuses an async readyWhen, which would always pass', async () => {
+  await expect(
+    scene()
+      .host(defineShop({ readyWhen: async () => false }))
+      .start(),
+  ).rejects.toThrow('readyWhen must answer at once');
+});
+
 it('runs any actor logic', async () => {
   const counter = machineService({ name: 'counter', machine: fromTransition((count) => count + 1, 0) });
   const running = scene().host(app([counter, machineService({ name: 'wait', machine: fromPromise(never) })]));
@@ -145,7 +153,7 @@ it('takes its types from the machine', async () => {
       input: ({ deps }) => ({ size: deps.db.size }),
       readyWhen: (snapshot) => snapshot.matches('open') && snapshot.context.size > 0,
       stopEvent: { type: 'close' },
-      persist: { load: ({ deps }) => deps.db.size, save: (snapshot, { deps }) => [snapshot.status, deps.db.size] },
+      persist: { load: ({ deps }) => deps.db.size, save: (snapshot, { deps }) => [snapshot.context.size, deps.db.size] },
       isReady: ({ resource }) => resource.getSnapshot().context.size > 0,
     });
     export const plain = machineService({ name: 'plain', machine: createMachine({}) });

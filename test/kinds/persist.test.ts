@@ -189,6 +189,81 @@ it("saves a child's change that its parent does not see, and refuses a child wit
   ]);
 });
 
+class Repo {
+  rows = new Map();
+  client = { password: 'hunter2' };
+}
+const circle = {};
+circle.self = circle;
+
+it.each([
+  [
+    'a wrapper of a client',
+    { context: { repo: new Repo() } },
+    'job: context.repo is a Repo, which cannot be stored',
+  ],
+  ['a function', { context: { tools: [() => {}] } }, 'job: context.tools.0 is a function'],
+  ['a Map of clients', { context: { all: new Map([[1, new Repo()]]) } }, 'job: context.all is a Map'],
+  ['a circle', { context: { circle } }, 'job: context.circle.self refers back'],
+  ['a child without an id', { entry: spawnChild('counter') }, 'spawned from "counter" without an id'],
+  [
+    'a reference without an id',
+    { context: ({ spawn }) => ({ one: spawn('counter') }) },
+    'spawned from "counter" without an id',
+  ],
+])('fails, and saves nothing, rather than lose %s', async (_, config, reason) => {
+  const { failure, saved } = await persisted({
+    machine: setup({ actors: { counter } }).createMachine(config),
+  });
+  expect([failure, saved]).toEqual([expect.stringContaining(reason), []]);
+});
+
+it('takes a part of a client, and a Map of clients, for live too', async () => {
+  const db = service({ name: 'db', onStart: () => new Repo() });
+  const machine = createMachine({
+    context: ({ input }) => ({ rows: input.db.rows, all: input.all, since: new Date(0) }),
+  });
+  const input = ({ deps }) => ({ db: deps.db, all: new Map([[1, deps.db]]) });
+  const { running, now } = await persisted({ machine, needs: { db }, input });
+  await running.restart(db);
+  expect([now().context.rows === running.get(db).rows, now().context.all.get(1) === running.get(db)]).toEqual(
+    [true, true],
+  );
+});
+
+describe('with a changed invoke', () => {
+  const actors = {
+    charge: fromPromise(never),
+    deadline: fromPromise(never),
+    done: fromPromise(async () => {}),
+    db: service({ name: 'db' }),
+  };
+  const invoking = (sources, id = 'order') =>
+    setup({ actors }).createMachine({ id, invoke: sources.map((src) => ({ src })) });
+  async function changed(before, after) {
+    const { failure, logs } = await persisted({
+      machine: after,
+      stored: (await persisted({ machine: before })).saved.at(-1),
+    });
+    return failure ?? logs.filter(({ level }) => level === 40).map(({ msg }) => msg);
+  }
+
+  it.each([
+    ['in another order', invoking(['deadline', 'charge'])],
+    ['under another id', invoking(['charge', 'deadline'], 'purchase')],
+  ])('refuses children that are now invoked %s', async (_, after) => {
+    expect(await changed(invoking(['charge', 'deadline']), after)).toContain(
+      'its child "0.order" ran "charge", which the machine no longer invokes',
+    );
+  });
+
+  it('warns of one that is new, and not of one that has ended or is a service', async () => {
+    expect(await changed(invoking(['done', 'db']), invoking(['done', 'db', 'charge']))).toEqual([
+      expect.stringContaining('restored in "order" without its actor "charge"'),
+    ]);
+  });
+});
+
 describe('on a restore, as the docs say, XState', () => {
   it('runs an invoked promise again, but no entry action and no pending delay, which is logged', async () => {
     const did = [];
