@@ -48,13 +48,16 @@ export function isError(value: unknown): value is Error {
   );
 }
 
+export const isServiceError = (value: unknown): value is ServiceError =>
+  isError(value) && value.name === 'ServiceError';
+
 /** The stacks of what the user's code threw, and of its causes. A deadline or an exit has none worth reading. */
-export function causesOf(error: ServiceError): string[] {
+export function causesOf(error: unknown): string[] {
   const stacks: string[] = [];
   let link: unknown = error;
   for (let depth = 0; isError(link) && depth < 10; depth++, link = link.cause) {
-    if (link.name !== 'ServiceError') stacks.push(link.stack ?? link.message);
-    else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes((link as ServiceError).code)) break;
+    if (!isServiceError(link)) stacks.push(link.stack ?? link.message);
+    else if (['ERR_TIMEOUT', 'ERR_EXITED'].includes(link.code)) break;
   }
   return stacks;
 }

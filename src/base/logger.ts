@@ -1,27 +1,77 @@
 import { createRequire } from 'node:module';
-import { type Logger, pino } from 'pino';
+import { type DestinationStream, type Logger, pino } from 'pino';
+import { StdoutLines } from './stdout-lines.ts';
 
 export type LogFormat = 'json' | 'pretty';
 
-/** What stdout refuses (a full disk, a terminal that hung up) is held up to here, then dropped. */
-const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
+const OUTPUT: unique symbol = Symbol.for('statehost.output');
+const SAID: unique symbol = Symbol.for('statehost.said');
 
-/** Logs to stdout. Each line is written before the call returns, so none is lost at exit. */
+/** Marks fields that the message of their line already tells, so that a pretty log leaves them out. */
+export const said = (fields: object, others?: object): object => ({
+  ...fields,
+  ...others,
+  [SAID]: Object.keys(fields),
+});
+
+/** Logs to stdout. */
 export function createLogger(format: LogFormat, level = 'info'): Logger {
-  const stdout = pino.destination({ fd: 1, sync: true, maxLength: MAX_UNWRITTEN_BYTES });
-  // A log that cannot be written is no reason to end the program.
-  stdout.on('error', () => {});
-  if (format === 'json') return pino({ level }, stdout);
+  const output = new StdoutLines(({ lines, bytes }) =>
+    // At a level of its own, since the gap has to show in any log that has lines.
+    logger
+      .child({}, { level: 'warn' })
+      .warn(
+        said({ droppedLines: lines, droppedBytes: bytes }),
+        `dropped ${lines} lines (${bytes} bytes) of the log, which stdout refused`,
+      ),
+  );
+  const logger: Logger =
+    format === 'json'
+      ? pino({ level }, { write: (line) => output.write(line) })
+      : pino({ level, base: null }, prettyStream(output));
+  return Object.assign(logger, { [OUTPUT]: output });
+}
 
+/** Where a logger of `createLogger` writes. */
+export const outputOf = (logger: Logger): StdoutLines | undefined =>
+  (logger as { [OUTPUT]?: StdoutLines })[OUTPUT];
+
+function prettyStream(output: StdoutLines): DestinationStream {
   const { prettyFactory }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty');
-  const prettify = prettyFactory({
-    ignore: 'pid,hostname,service,durationMs,delayMs,url,waitingFor,errors,phase,code,stack',
-    messageFormat: (line, key) =>
-      [line.service && `${line.service}: `, line[key], line.stack && `\n${line.stack}`]
-        .filter(Boolean)
-        .join(''),
-  });
-  return pino({ level }, { write: (line) => stdout.write(prettify(line)) });
+  const prettify = prettyFactory({});
+  // With this symbol, pino sets `lastObj` to what each call was given.
+  const stream = {
+    [pino.symbols.needsMetadataGsym]: true,
+    lastObj: undefined as { [SAID]?: string[] } | undefined,
+    write(json: string): void {
+      const { service, msg = '', ...line } = JSON.parse(json);
+      const hidden = stream.lastObj?.[SAID] ?? [];
+      const stack = hidden.includes('stack') && line.stack ? `\n${line.stack}` : '';
+      for (const key of hidden) delete line[key];
+      const isPath = typeof service === 'string';
+      output.write(
+        prettify({
+          ...line,
+          ...(!isPath && { service }),
+          msg: `${isPath ? `${service}: ` : ''}${msg}${stack}`,
+        }),
+      );
+    },
+  };
+  return stream;
+}
+
+const warnedOf = new WeakSet<object>();
+
+/** Other loggers have `child` too, but take the message first, and so lose each of ours. */
+export function warnUnlessPino(logger: Logger): void {
+  if (warnedOf.has(logger) || ['fatal', 'isLevelEnabled', 'bindings'].every((method) => method in logger))
+    return;
+  warnedOf.add(logger);
+  const kind = 'transports' in logger ? 'a winston logger, not a pino one' : 'not a pino logger';
+  process.emitWarning(
+    `The "logger" of statehost is ${kind}, so its messages may be lost. To feed another logger, pass pino({}, { write: (line) => other.info(line) }).`,
+  );
 }
 
 export const defaultFormat = (): LogFormat => (process.stdout.isTTY ? 'pretty' : 'json');

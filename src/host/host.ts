@@ -18,7 +18,7 @@ import {
   textList,
 } from '../base/fields.ts';
 import { remember } from '../base/history.ts';
-import { createLogger } from '../base/logger.ts';
+import { createLogger, warnUnlessPino } from '../base/logger.ts';
 import { showNonService } from '../base/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { blueprintOf, isService } from '../tree/blueprint.ts';
@@ -128,6 +128,7 @@ export function plantTree(
 ): Tree {
   if (!isService(root))
     throw invalid(`Expected a service or an orchestrator to run, not ${showNonService(root)}`);
+  if (logger) warnUnlessPino(logger);
   const drain = toMs(drainDelay, 0);
   const top = blueprintOf(root).restart || drain > 0 ? wrapRoot(root, drain) : root;
   const tree = openTree(top, {

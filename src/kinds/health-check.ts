@@ -1,4 +1,5 @@
 import { LazyAbort } from '../base/abort.ts';
+import { errorFields } from '../base/cause.ts';
 import { monotonicTime, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { throttled } from '../base/throttle.ts';
@@ -25,7 +26,7 @@ export class HealthCheck {
     private readonly call: (ctx: HookContext) => unknown,
   ) {
     this.warn = throttled(subject.tree.clock, ({ message, error }, suffix) =>
-      subject.log.warn({ err: error }, message + suffix),
+      subject.log.warn(error === undefined ? {} : errorFields(error), message + suffix),
     );
   }
 

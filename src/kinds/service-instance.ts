@@ -5,6 +5,7 @@ import { Instance } from '../actor/instance.ts';
 import type { Handles } from '../actor/snapshots.ts';
 import { Spawned, type SpawnSettings, spawnFields } from '../actor/spawned.ts';
 import { LazyAbort } from '../base/abort.ts';
+import { errorFields } from '../base/cause.ts';
 import { Cleanups } from '../base/cleanups.ts';
 import { withDeadline } from '../base/clock.ts';
 import {
@@ -99,7 +100,7 @@ export class ServiceInstance extends Instance implements Subject {
         this.send({ type: 'started' });
       },
       (error) => {
-        if (this.missed('start')) this.log.debug({ err: error }, 'onStart failed after its deadline');
+        if (this.missed('start')) this.log.debug(errorFields(error), 'onStart failed after its deadline');
         else this.failUnlessAborted(error, 'start');
       },
     );

@@ -1,8 +1,10 @@
 /** Turns a host's events into lines that an operator can act on. */
 import type { Logger } from 'pino';
+import { errorFields } from '../base/cause.ts';
 import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
-import { causesOf, listSome, type ServiceError, withHint } from '../base/errors.ts';
+import { listSome, type ServiceError, withHint } from '../base/errors.ts';
+import { said } from '../base/logger.ts';
 import { heldUpBy } from './describe.ts';
 import type { HostEvent, HostView } from './observing.ts';
 
@@ -17,7 +19,7 @@ export function logEvents(host: HostView, logger: Logger, clock: Clock): void {
 function logEvent(logger: Logger, root: string, event: HostEvent): void {
   const { service } = event;
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
-    logger[level]({ service, durationMs: Math.round(took) }, `${what} in ${formatDuration(took)}`);
+    logger[level](said({ service, durationMs: Math.round(took) }), `${what} in ${formatDuration(took)}`);
 
   switch (event.type) {
     case 'host.starting':
@@ -45,7 +47,7 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
       break;
     case 'backoff':
       logger.warn(
-        { service, delayMs: event.delayMs },
+        said({ service, delayMs: event.delayMs }),
         `restart ${event.attempt} in ${formatDuration(event.delayMs)}`,
       );
       break;
@@ -65,7 +67,7 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
     case 'error': {
       const { phase, code } = event.error;
       logger.error(
-        { service, phase, code, stack: stackOf(event.error) },
+        errorFields(event.error, { service, phase, code }),
         withHint(event.error).slice(service.length + 1),
       );
       break;
@@ -75,20 +77,15 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
 
 function logSummary(logger: Logger, service: string, errors: readonly ServiceError[]): void {
   if (!errors[0]) return;
-  const heading =
-    errors.length === 1 ? 'ended with an error:' : `ended with ${errors.length} errors, root cause first:`;
-  logger.fatal(
-    {
-      service,
-      errors: errors.map(({ service, phase, code, message }) => ({ service, phase, code, message })),
-      stack: stackOf(errors[0]),
-    },
-    [heading, ...errors.map((error) => `  ${withHint(error)}`)].join('\n'),
-  );
+  const brief = errors.map(({ service, phase, code, message }) => ({ service, phase, code, message }));
+  logger.fatal(errorFields(errors[0], { service, errors: brief }), summarise(errors));
 }
 
-const stackOf = (error: ServiceError): string | undefined =>
-  causesOf(error).join('\nCaused by: ') || undefined;
+export function summarise(errors: readonly ServiceError[]): string {
+  const heading =
+    errors.length === 1 ? 'ended with an error:' : `ended with ${errors.length} errors, root cause first:`;
+  return [heading, ...errors.map((error) => `  ${withHint(error)}`)].join('\n');
+}
 
 /** One timer for the whole tree, running while anything is starting or stopping. */
 function remindOfWaits(host: HostView, logger: Logger, clock: Clock): void {
@@ -100,7 +97,7 @@ function remindOfWaits(host: HostView, logger: Logger, clock: Clock): void {
     const waitingFor = [...changing].flatMap((path) => heldUpBy(path, host.describe(path)?.waitingFor ?? []));
     if (waitingFor.length === 0) return;
     logger.warn(
-      { service: host.describe().path, waitingFor: waitingFor.slice(0, 100) },
+      said({ service: host.describe().path, waitingFor: waitingFor.slice(0, 100) }),
       `still waiting for ${listSome(waitingFor)}`,
     );
   }

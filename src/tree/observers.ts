@@ -1,5 +1,6 @@
 /** An observer that throws, or rejects, must not break a start or a stop. */
 import type { Logger } from 'pino';
+import { errorFields } from '../base/cause.ts';
 import type { Clock } from '../base/clock.ts';
 import { describe } from '../base/errors.ts';
 import { throttled } from '../base/throttle.ts';
@@ -11,8 +12,13 @@ export type Complain = (error: unknown) => void;
 export function complaintsAbout(who: string, { clock, logger }: { clock: Clock; logger?: Logger }): Complain {
   return throttled(clock, (error, suffix) => {
     const message = `${who} threw: ${describe(error)}${suffix}`;
-    if (logger) logger.error({ stack: (error as Error | undefined)?.stack }, message);
-    else process.emitWarning(message);
+    try {
+      if (logger) logger.error(errorFields(error), message);
+      else process.emitWarning(message);
+    } catch {
+      // The logger may be what threw in the first place.
+      process.emitWarning(message);
+    }
   });
 }
 

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
+import { said } from '../../base/logger.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
 import { type Address, listen } from '../../net/address.ts';
 import { pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
@@ -91,7 +92,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     upgrades.close();
     ctx.waitUntil(connections.drain(), 'open connections');
   });
-  ctx.log.info({ url }, `listening on ${url}`);
+  ctx.log.info(said({ url }), `listening on ${url}`);
 
   return {
     url,
