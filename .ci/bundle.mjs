@@ -20,7 +20,8 @@ const keepCoreWhole = {
   name: 'keep the core whole',
   setup({ onLoad }) {
     onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      if (!OUTER_ROOMS.test(relative('.', path)) || /inspector.options\.ts$/.test(path)) return undefined;
+      if (!OUTER_ROOMS.test(relative('.', path)) || /(inspector.options|cli.main)\.ts$/.test(path))
+        return undefined;
       const core = JSON.stringify(resolve('src/index.ts'));
       return { loader: 'ts', contents: `${await readFile(path, 'utf8')}\nimport ${core};` };
     });

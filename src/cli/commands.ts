@@ -1,7 +1,7 @@
-#!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { isInvalid } from '../base/errors.ts';
-import { flushOutput, refuse } from '../run/exit.ts';
+import { exitProcess, refuse } from '../run/exit.ts';
+import { flushStdio } from '../run/flush.ts';
 import { run } from '../run/run.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
@@ -88,9 +88,9 @@ program
   .action(async (file: string, flags: GraphFlags) => {
     const { drawGraph } = await import('./graph.ts');
     process.stdout.on('error', () => {}).write(drawGraph((await loadProgram(file)).root, flags));
-    await flushOutput(undefined, Infinity);
+    await flushStdio(Infinity);
     // The file may have opened something when it was loaded.
-    process.exit(0);
+    exitProcess(0);
   });
 
 program

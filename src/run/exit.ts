@@ -1,23 +1,33 @@
-import type { Logger } from 'pino';
-import { systemClock, withDeadline } from '../base/clock.ts';
+import { describe } from '../base/errors.ts';
+import { flushStdio } from './flush.ts';
 
-/** For a reader of the log that has stopped reading. */
-const FLUSH_TIMEOUT = 2000;
+/** Ends the process. An `exit` listener that throws keeps neither the others from running nor the process from ending. */
+export function exitProcess(code: number): never {
+  for (const listener of process.rawListeners('exit') as ((code: number) => void)[]) {
+    process.off('exit', listener).on('exit', (given) => {
+      try {
+        listener.call(process, given);
+      } catch (error) {
+        console.error(`statehost: an 'exit' listener threw: ${describe(error)}`);
+      }
+    });
+  }
+  process.exit(code);
+}
 
-/** Waits until the logger, stdout and stderr have written what they hold. */
-export async function flushOutput(logger?: Logger, timeout = FLUSH_TIMEOUT): Promise<void> {
-  const flushed = Promise.allSettled([
-    logger && new Promise((resolve) => logger.flush(resolve)),
-    ...[process.stdout, process.stderr].map(
-      (stream) => stream.writableLength > 0 && new Promise((resolve) => stream.write('', resolve)),
-    ),
-  ]);
-  await withDeadline<unknown>(systemClock, timeout, flushed, () => undefined);
+/**
+ * When the program itself calls `process.exit` and a listener throws, that call returns as an exception, to a
+ * process in which `nextTick` no longer works. This ends it. Returns the undo.
+ */
+export function finishBrokenExit(): () => void {
+  const finish = (code: number): void => void setImmediate(() => process.exit(code));
+  process.prependListener('exit', finish);
+  return () => void process.off('exit', finish);
 }
 
 /** Ends the process for bad usage or a bad definition. */
 export async function refuse(message: string): Promise<never> {
   console.error(`statehost: ${message}`);
-  await flushOutput();
-  process.exit(2);
+  await flushStdio();
+  exitProcess(2);
 }

@@ -1,9 +1,10 @@
-import type { Logger } from 'pino';
+import { errorFields } from '../base/cause.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { isInvalid, ServiceError } from '../base/errors.ts';
 import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
-import { createLogger, defaultFormat, silentLogger } from '../base/logger.ts';
+import { createLogger, defaultFormat, said, silentLogger } from '../base/logger.ts';
+import { throttled } from '../base/throttle.ts';
 import {
   type Host,
   type HostOptions,
@@ -18,7 +19,10 @@ import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
-import { flushOutput, refuse } from './exit.ts';
+import { releaseSignals } from './early-signals.ts';
+import { exitProcess, finishBrokenExit, refuse } from './exit.ts';
+import { flushLog, flushStdio } from './flush.ts';
+import { type RunLog, safely } from './run-log.ts';
 import { handleSignals } from './signals.ts';
 
 export interface RunOptions extends HostOptions {
@@ -66,46 +70,53 @@ export async function run(root: AnyService, options: RunOptions = {}): Promise<O
 
 async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
   const host = hostTree(tree, options);
-  const log = tree.logger?.child({ service: tree.root.path }) ?? silentLogger();
+  const log = safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger());
   let forcedExitCode: number | undefined;
   const undo = [
     keepAlive(),
+    finishBrokenExit(),
     ignoreClosedOutput(),
-    options.crashes !== false && handleCrashes(tree),
+    options.crashes !== false && handleCrashes(tree, log),
     options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
   ];
+
+  releaseSignals();
 
   const { errors, exitCode } = await runBeside(host, log, options);
   const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
   await awaitPlugins(tree, log);
-  await flushOutput(tree.logger);
-  if (options.exit !== false) process.exit(outcome.exitCode);
+  if (tree.logger) await flushLog(tree.logger, tree.root.path, outcome);
+  await flushStdio();
+  if (options.exit !== false) exitProcess(outcome.exitCode);
   for (const step of undo) if (step) step();
   return outcome;
 }
 
 /** Runs the host with the servers that watch it, which are loaded only when asked for. */
-async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<Outcome> {
+async function runBeside(host: Host, log: RunLog, options: RunOptions): Promise<Outcome> {
   const servers: SideServer[] = [];
   try {
     const telemetry = parseAddress(options.telemetry);
     if (telemetry) {
       const server = await (await import('../telemetry/server.ts')).openTelemetry(host, telemetry);
       servers.push(server);
-      log.info({ url: server.url }, `telemetry on ${server.url}/status`);
+      log.info(said({ url: server.url }), `telemetry on ${server.url}/status`);
     }
     if (options.inspector) {
       const { serveInspector } = await import('../inspector/server.ts');
       const server = await serveInspector(host, options.inspector === true ? {} : options.inspector);
       servers.push(server);
-      log.info({ url: server.url }, `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`);
+      log.info(
+        said({ url: server.url }),
+        `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`,
+      );
     }
     // The outcome has whatever start() rejects with.
     host.start().catch(() => {});
     return await host.done;
   } catch (cause) {
     const error = new ServiceError({ service: treeOf(host).root.path, phase: 'start', cause });
-    log.fatal(error.message.slice(error.service.length + 1));
+    log.fatal({}, error.message.slice(error.service.length + 1));
     await host.stop();
     return { errors: [error], exitCode: 1 };
   } finally {
@@ -114,10 +125,10 @@ async function runBeside(host: Host, log: Logger, options: RunOptions): Promise<
 }
 
 /** The last errors of a run are those that a plugin most wants to send. */
-function awaitPlugins({ pluginWork }: Tree, log: Logger): Promise<void> {
+function awaitPlugins({ pluginWork }: Tree, log: RunLog): Promise<void> {
   const idle = new Promise<void>((resolve) => pluginWork.whenIdle(resolve));
   return withDeadline(systemClock, PLUGIN_TIMEOUT, idle, () =>
-    log.warn(`gave up waiting for the onEvent of a plugin after ${formatDuration(PLUGIN_TIMEOUT)}`),
+    log.warn({}, `gave up waiting for the onEvent of a plugin after ${formatDuration(PLUGIN_TIMEOUT)}`),
   );
 }
 
@@ -136,10 +147,14 @@ function ignoreClosedOutput(): () => void {
   };
 }
 
-function handleCrashes(tree: Tree): () => void {
+function handleCrashes(tree: Tree, log: RunLog): () => void {
+  // A broken log can raise an error for each line, this one too.
+  const logLate = throttled(systemClock, (error, suffix) =>
+    log.error(errorFields(error), `uncaught error after the host had stopped${suffix}`),
+  );
   function crash(error: unknown): void {
     if (tree.root.instance) tree.root.instance.fail(error);
-    else tree.logger?.error({ err: error }, 'uncaught error after the host had stopped');
+    else logLate(error);
   }
   process.on('uncaughtException', crash).on('unhandledRejection', crash);
   return () => void process.off('uncaughtException', crash).off('unhandledRejection', crash);

@@ -1,37 +1,65 @@
 import { constants } from 'node:os';
-import type { Logger } from 'pino';
 import type { Host } from '../host/host.ts';
+import { onClusterDisconnect } from './cluster.ts';
+import { releaseSignals } from './early-signals.ts';
+import type { RunLog } from './run-log.ts';
+import { watchTerminal } from './terminal.ts';
 
 // One Ctrl-C under npm arrives twice.
 const ECHO_WINDOW = 500;
 
-/** SIGINT and SIGTERM stop the host, a later one forces it, and SIGHUP reloads. Returns the undo. */
-export function handleSignals(host: Host, log: Logger, onForce: (exitCode: number) => void): () => void {
+/**
+ * SIGINT and SIGTERM stop the host, and a later one forces it. SIGHUP reloads it, unless its terminal has
+ * closed. Returns the undo.
+ */
+export function handleSignals(host: Host, log: RunLog, onForce: (exitCode: number) => void): () => void {
   let window: NodeJS.Timeout | undefined;
   let mayForce = false;
+  let reloadWhenReady = false;
 
-  function stop(signal: 'SIGINT' | 'SIGTERM'): void {
-    if (mayForce) {
-      log.warn(`${signal} again: forcing the stop`);
-      onForce(128 + constants.signals[signal]);
-      void host.stop({ force: true });
-    } else if (!window) {
-      log.info(`received ${signal}; another one forces the stop`);
-      // The extra turn lets an echo that a busy event loop has kept waiting be seen as one.
-      window = setTimeout(() => setImmediate(() => (mayForce = true)), ECHO_WINDOW);
-      void host.stop();
+  function stop(why: string): void {
+    if (window) return;
+    log.info({}, why);
+    // The extra turn lets an echo that a busy event loop has kept waiting be seen as one.
+    window = setTimeout(() => setImmediate(() => (mayForce = true)), ECHO_WINDOW);
+    void host.stop();
+  }
+
+  function onStopSignal(signal: 'SIGINT' | 'SIGTERM'): void {
+    if (!mayForce) {
+      stop(`received ${signal}; another one forces the stop`);
+      return;
     }
+    log.warn({}, `${signal} again: forcing the stop`);
+    onForce(128 + constants.signals[signal]);
+    void host.stop({ force: true });
   }
 
   async function reload(): Promise<void> {
-    log.info('received SIGHUP: reloading');
+    if (window) return;
+    reloadWhenReady = host.state !== 'ready';
+    log.info({}, `received SIGHUP: reloading${reloadWhenReady ? ' once ready' : ''}`);
+    if (reloadWhenReady) return;
     const { errors } = await host.reload();
-    log.info(errors.length > 0 ? `reloaded, with ${errors.length} failed` : 'reloaded');
+    log.info({}, errors.length > 0 ? `reloaded, with ${errors.length} failed` : 'reloaded');
   }
 
-  process.on('SIGINT', stop).on('SIGTERM', stop).on('SIGHUP', reload);
+  const terminal = watchTerminal(() => stop('its terminal has closed'));
+  function onHangUp(): void {
+    terminal.look();
+    void reload();
+  }
+
+  const undo = [
+    terminal.close,
+    onClusterDisconnect(() => stop('it was disconnected from its cluster')),
+    host.subscribe(({ type }) => type === 'host.ready' && reloadWhenReady && reload()),
+  ];
+  process.on('SIGINT', onStopSignal).on('SIGTERM', onStopSignal).on('SIGHUP', onHangUp);
+  if (releaseSignals().hadHangUp) onHangUp();
   return () => {
     clearTimeout(window);
-    process.off('SIGINT', stop).off('SIGTERM', stop).off('SIGHUP', reload);
+    for (const step of undo) step();
+    process.off('SIGINT', onStopSignal).off('SIGTERM', onStopSignal).off('SIGHUP', onHangUp);
   };
 }
