@@ -81,7 +81,7 @@ export interface HookCall {
 export interface Plugin {
   onEvent?(event: HostEvent): unknown;
   /**
-   * `call()` runs the hook, once, and returns or throws what it does. That is what the service gets,
+   * `call()`, before any `await`, runs the hook, once, and returns or throws what it does. That is what the service gets,
    * whatever this returns. To change it on purpose, as a fault injector does, pass a function that stands
    * in for the hook: `call((hook) => …)`.
    */

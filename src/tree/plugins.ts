@@ -28,9 +28,10 @@ export function wrapWith(plugin: Plugin, complain: Complain, inner?: AroundHook)
 function callThrough(plugin: Plugin, complain: Complain, about: HookCall, hook: () => unknown): unknown {
   let outcome: { value: unknown } | { error: unknown } | undefined;
   let hookErrors: unknown[] = [];
-  let onCalled: (() => void) | undefined;
 
-  function call(instead?: (hook: () => unknown) => unknown): unknown {
+  let isLate = false;
+
+  function run(instead?: (hook: () => unknown) => unknown): unknown {
     if (!outcome) {
       try {
         const value = typeof instead === 'function' ? instead(hook) : hook();
@@ -42,10 +43,17 @@ function callThrough(plugin: Plugin, complain: Complain, about: HookCall, hook: 
         hookErrors = [error];
         outcome = { error };
       }
-      onCalled?.();
     }
     if ('error' in outcome) throw outcome.error;
     return outcome.value;
+  }
+
+  function call(instead?: (hook: () => unknown) => unknown): unknown {
+    if (isLate)
+      complain(
+        new Error(`aroundHook must call call() before it awaits anything, so ${about.hook} ran outside it`),
+      );
+    return run(instead);
   }
 
   function blame(error: unknown): void {
@@ -58,12 +66,8 @@ function callThrough(plugin: Plugin, complain: Complain, about: HookCall, hook: 
   } catch (error) {
     blame(error);
   }
-  if (!isThenable(returned)) return call();
-  const ended = Promise.resolve(returned).catch(blame);
-  if (outcome) return call();
-  // The plugin awaits something first.
-  return new Promise<void>((resolve) => {
-    onCalled = resolve;
-    void ended.then(() => resolve());
-  }).then(() => call());
+  if (isThenable(returned)) returned.then(undefined, blame);
+  // A plugin that awaits something first is not waited for: hooks rely on being called in order, and at once.
+  isLate = !outcome;
+  return run();
 }

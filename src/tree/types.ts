@@ -103,7 +103,7 @@ export interface StartContext<N extends Needs = NoNeeds> {
   /** Starts an XState actor on the host's clock. Its error fails the service, and it is stopped as a cleanup. */
   spawn<Logic extends AnyActorLogic>(logic: Logic, ...options: SpawnArguments<NoInfer<Logic>>): Actor<Logic>;
   /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. */
-  call<T>(hook: string, task: () => T): T | Promise<Awaited<T>>;
+  call<T>(hook: string, task: () => T): T;
   /** Asks a tick service for a tick now. */
   wake(service: AnyService): void;
   /** Stops the whole host cleanly. */

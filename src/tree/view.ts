@@ -25,7 +25,7 @@ function createView(tree: Tree): HostView {
   /** A listener that stops the host causes events, which wait until all have had the one in hand. */
   function publish(event: TreeEvent): void {
     const isPublishing = queue.length > 0;
-    for (const made of toHostEvents(event, wallTime(tree.clock))) queue.push(made);
+    for (const made of toHostEvents(event, wallTime(tree.clock))) queue.push(Object.freeze(made));
     if (isPublishing) return;
     for (const next of queue)
       for (const listener of [...listeners]) if (listeners.has(listener)) listener(next);

@@ -97,7 +97,8 @@ it.each([
   ['never calls', { aroundHook() {} }, false],
   ['calls twice', { aroundHook: (_, call) => [call(), call()] }, false],
   ['forgets to return', { aroundHook: (_, call) => void call() }, false],
-  ['hangs after the call', { aroundHook: async (_, call) => [await 0, call(), await never()][0] }, false],
+  ['hangs after the call', { aroundHook: async (_, call) => [call(), await never()] }, false],
+  ['hangs before the call', { aroundHook: never }, false],
 ])('starts and stops as ever under a plugin that %s', async (_, plugin, isReported) => {
   const { host, traced, journal, logs } = scene();
   const db = traced('db', { onStart: async () => 'pool' });
@@ -136,6 +137,28 @@ it.each([
     expect(logs.filter(({ msg }) => msg.startsWith('plugins'))).toEqual([]);
   },
 );
+
+it('runs a hook at once, and says so, when a plugin awaits something first', async () => {
+  const { host, traced, journal, logs, settle } = scene();
+  void host(traced('db'), {
+    plugins: [{ aroundHook: async (_, call) => (await undefined) ?? call() }],
+  }).start();
+  expect(journal).toEqual(['start db']);
+  await settle();
+  expect(logs.find(({ level }) => level === 50).msg).toContain(
+    'must call call() before it awaits anything, so onStart ran outside it',
+  );
+});
+
+it('lets no plugin change an event for others', async () => {
+  const seen = [];
+  const plugins = [
+    { onEvent: (event) => Object.assign(event, { service: 'x' }) },
+    { onEvent: ({ service }) => seen.push(service) },
+  ];
+  await scene().host(app([]), { plugins }).start();
+  expect(new Set(seen)).toEqual(new Set(['app']));
+});
 
 it('lets a plugin change an outcome on purpose', async () => {
   const db = service({ name: 'db', onStart: () => 1, onStop() {} });

@@ -5,8 +5,9 @@ import { monotonicTime, withDeadline } from '../../base/clock.ts';
 import { deferred } from '../../base/deferred.ts';
 import { formatDuration } from '../../base/duration.ts';
 import { describe, type ErrorCode } from '../../base/errors.ts';
-import { resolveField } from '../../base/template.ts';
-import { createContext } from '../../kinds/context.ts';
+import type { Field } from '../../base/fields.ts';
+import { type FromContext, resolveField } from '../../base/template.ts';
+import { createContext, type HookContext } from '../../kinds/context.ts';
 import { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Member } from '../../tree/member.ts';
 import type { Tree } from '../../tree/tree.ts';
@@ -111,8 +112,8 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
 
   private async dial(attempt: object): Promise<void> {
     const { spec, messageBytes } = this.settings;
-    const url = new URL(await resolveField(this.ctx, 'url', spec.url, urlField));
-    const headers = await resolveField(this.ctx, 'headers', spec.headers ?? {}, headersField);
+    const url = new URL(await this.resolve('url', spec.url, urlField));
+    const headers = await this.resolve('headers', spec.headers ?? {}, headersField);
     if (this.attempt !== attempt) return;
     this.origin = url.origin;
     const socket = new WebSocket(url, [...(spec.protocols ?? [])], { headers, maxPayload: messageBytes });
@@ -135,6 +136,11 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
       this.send({ type: 'socket.opened' });
       if (spec.onOpen) this.inbox.run('onOpen', () => this.call('onOpen', this.socketContext));
     });
+  }
+
+  private resolve<T>(name: string, given: FromContext<T, HookContext>, rule: Field): Promise<T> {
+    const resolve = (): Promise<T> => resolveField(this.ctx, name, given, rule);
+    return typeof given === 'function' ? (this.around(name, resolve) as Promise<T>) : resolve();
   }
 
   private noteMessage(): void {
