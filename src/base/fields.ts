@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { parseDuration } from './duration.ts';
 import { invalid, show } from './errors.ts';
+import { isThenable } from './work.ts';
 
 export interface Field {
   /** Completes "must be …". */
@@ -69,6 +70,7 @@ export const deadline = field(
 /** Throws for an unknown field, a missing one or a bad value. `owner` opens the message. */
 export function checkFields(owner: string, given: unknown, fields: Fields, prefix = ''): void {
   if (!isRecord(given)) throw invalid(`${owner} takes an object, not ${show(given)}.`);
+  if (isThenable(given)) throw invalid(`${owner} takes an object, not a promise. Await it first.`);
   for (const key in given) {
     if (Object.hasOwn(fields, key)) continue;
     throw invalid(

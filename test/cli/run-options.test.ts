@@ -48,3 +48,10 @@ it('exits though a plugin never settles, and says so', async () => {
     text: expect.stringContaining('gave up waiting for the onEvent of a plugin after 2 s'),
   });
 });
+
+it('refuses a promise, which has no options to read', async () => {
+  expect(await ran('Promise.resolve({})')).toEqual({
+    code: 2,
+    text: expect.stringContaining('not a promise. Await it first.'),
+  });
+});
