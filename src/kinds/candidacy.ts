@@ -46,7 +46,7 @@ export class Candidacy {
 
   private hold(held: { fence: number } | undefined): void {
     if (this.over.signal.aborted) return;
-    if (!held || !Number.isSafeInteger(held.fence)) {
+    if (!held || !Number.isSafeInteger(held.fence) || held.fence < 0) {
       throw invalid(
         `the acquire() of its lock must resolve with { fence }, a whole number, not ${show(held)}`,
       );

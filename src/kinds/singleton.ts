@@ -8,7 +8,7 @@ import { LOCK } from '../base/brands.ts';
 import { toMs } from '../base/duration.ts';
 import type { LockDriver } from '../base/lock.ts';
 import type { Member } from '../tree/member.ts';
-import { dismiss, startIfPossible } from '../tree/ordering.ts';
+import { dismiss, inDependencyOrder, startIfPossible } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, Service } from '../tree/types.ts';
 import { Candidacy } from './candidacy.ts';
@@ -80,6 +80,14 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
       clock: this.tree.clock,
       onError: (error, code) => this.report(this.error('stop', error, code)),
       onAcquired: (fence) => {
+        const earlier = this.child.fence ?? -1;
+        if (fence <= earlier)
+          this.report(
+            this.error(
+              'serve',
+              new Error(`its lock gave the fence ${fence} after ${earlier}, and should only rise`),
+            ),
+          );
         this.child.fence = fence;
         this.failedAttempts = 0;
         this.send({ type: 'lock.acquired' });
@@ -113,6 +121,16 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
     this.mustHurry = true;
     dismiss(this.child);
     this.stopChild(this.child);
+    // All at once. One after another, each with its second, they would work on under the next holder.
+    for (const member of inDependencyOrder(this.child).reverse()) {
+      dismiss(member);
+      member.instance?.send({ type: 'stop', force: true }, this);
+    }
+  }
+
+  override forceCleanUp(): void {
+    super.forceCleanUp();
+    if (this.child.hold === 'standby') this.forceChild();
   }
 
   escalate(): void {

@@ -121,3 +121,38 @@ it('may be needed only from inside', () => {
     'app/api needs app/job, which is a singleton and may run elsewhere.',
   );
 });
+
+it.each(['resignTimeout', 'a stop'])(
+  'forces a whole chain at once, after a lost lock and %s',
+  async (cause) => {
+    const { host, traced, journal, clock } = scene();
+    const { singleton, grant, lose } = manualLock(journal);
+    const a = traced('a', { onStop: never });
+    const b = traced('b', { needs: { a }, onStop: never });
+    const running = host(
+      orchestrator({
+        name: 'jobs',
+        singleton,
+        services: [a, b, traced('c', { needs: { b }, serve: never, onStop: never })],
+      }),
+    );
+    await running.start();
+    grant(1);
+    await clock.advance(0);
+    lose();
+    if (cause === 'a stop') void running.stop();
+    await clock.advance(cause === 'a stop' ? 0 : 1000);
+    expect(journal.slice(4)).toEqual(['force c', 'force b', 'force a']);
+    await clock.advance(1000);
+    expect(journal[7]).toBe('release');
+  },
+);
+
+it('records a fence that does not rise', async () => {
+  const { host, traced, clock } = scene();
+  const { singleton, grant, lose } = manualLock([]);
+  const running = host(traced('job', { singleton }));
+  await running.start();
+  for (const step of [() => grant(9), lose, () => grant(8)]) await [step(), clock.advance(200)][1];
+  expect(running.errors().at(-1).message).toContain('its lock gave the fence 8 after 9');
+});
