@@ -27,10 +27,16 @@ export const keyOf = (path: Path): string => JSON.stringify(path);
 
 export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
 
+/** Parsers and schemas recurse, and the YAML parser takes seconds to reach the end of the stack. */
+export const MAX_DEPTH = 100;
+
+export const tooDeep = (where: string): Error =>
+  problem(where, `it is nested more than ${MAX_DEPTH} levels deep. Flatten it.`);
+
 /** A whole number so large that it has lost digits. */
 export const isInexact = (value: unknown): boolean => Number.isInteger(value) && !Number.isSafeInteger(value);
 
-const isContainer = (value: unknown): value is Record<string, unknown> =>
+export const isContainer = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 
 export function valueAt(data: unknown, path: Path): unknown {

@@ -1,19 +1,41 @@
-import jsonc, { type Node, type ParseError } from 'jsonc-parser';
-import { isInexact, keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
+import jsonc, { type Node } from 'jsonc-parser';
+import {
+  isInexact,
+  keyOf,
+  lineFinder,
+  MAX_DEPTH,
+  type Origin,
+  type Path,
+  problem,
+  tooDeep,
+} from './entries.ts';
 
 /** Comments and trailing commas pass. `JSON.parse` would name no line, and quote the text in its errors. */
 export function parseJson(file: string, text: string, origins: Map<string, Origin>): unknown {
   const lineAt = lineFinder(text);
   const where = ({ offset }: { offset: number }): string => `${file}:${lineAt(offset)}`;
-  const errors: ParseError[] = [];
-  const root = jsonc.parseTree(text, errors, { allowTrailingComma: true });
-  if (errors[0]) {
-    const words = jsonc
-      .printParseErrorCode(errors[0].error)
-      .replace(/(?<=.)[A-Z]/g, ' $&')
-      .toLowerCase();
-    throw problem(where(errors[0]), `this is not JSON: ${words}.`);
-  }
+  const options = { allowTrailingComma: true };
+  let depth = 0;
+  const enter = (offset: number): void => {
+    if (++depth > MAX_DEPTH) throw tooDeep(where({ offset }));
+  };
+  const leave = (): void => void depth--;
+  // A pass of its own, since `parseTree` cannot be stopped at the first fault.
+  jsonc.visit(
+    text,
+    {
+      onObjectBegin: enter,
+      onArrayBegin: enter,
+      onObjectEnd: leave,
+      onArrayEnd: leave,
+      onError(code, offset) {
+        const words = jsonc.printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, ' $&');
+        throw problem(where({ offset }), `this is not JSON: ${words.toLowerCase()}.`);
+      },
+    },
+    options,
+  );
+  const root = jsonc.parseTree(text, [], options);
 
   function read(node: Node, path: Path): unknown {
     if (origins.has(keyOf(path))) throw problem(where(node), `"${path.join('.')}" is set twice. Keep one.`);

@@ -3,7 +3,16 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord } from '../../base/fields.ts';
 import { pathOfIssue } from '../../base/schema.ts';
 import { check, validate } from './check.ts';
-import { type Origin, problem, type Settings, type Variable, walk } from './entries.ts';
+import {
+  isContainer,
+  MAX_DEPTH,
+  type Origin,
+  problem,
+  type Settings,
+  tooDeep,
+  type Variable,
+  walk,
+} from './entries.ts';
 import { readText } from './text.ts';
 import { pathsOfSchema, VariableNames } from './variables.ts';
 
@@ -41,19 +50,16 @@ async function readFile(file?: string): Promise<{ settings: Settings; variables:
   if (!file) return { settings: { data: {}, origins }, variables: [] };
   const text = await readText(file);
   const format = formatOf(file);
-  try {
-    if (format === 'dotenv') {
-      return {
-        settings: { data: {}, origins },
-        variables: (await import('./dotenv.ts')).parseDotenv(file, text),
-      };
-    }
-    const parse =
-      format === 'json' ? (await import('./json.ts')).parseJson : (await import('./yaml.ts')).parseYaml;
-    const data = parse(file, text, origins);
-    if (!isRecord(data)) throw problem(file, 'expected keys with values at the top level.');
-    return { settings: { data, origins }, variables: [] };
-  } catch (error) {
-    throw error instanceof RangeError ? problem(file, 'it is nested too deeply.') : error;
+  if (format === 'dotenv') {
+    const { parseDotenv } = await import('./dotenv.ts');
+    return { settings: { data: {}, origins }, variables: parseDotenv(file, text) };
   }
+  const parse =
+    format === 'json' ? (await import('./json.ts')).parseJson : (await import('./yaml.ts')).parseYaml;
+  const data = parse(file, text, origins);
+  // Aliases add depth that the parser does not see.
+  for (const [path, value] of walk(data))
+    if (path.length >= MAX_DEPTH && isContainer(value)) throw tooDeep(file);
+  if (!isRecord(data)) throw problem(file, 'expected keys with values at the top level.');
+  return { settings: { data, origins }, variables: [] };
 }

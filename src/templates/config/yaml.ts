@@ -1,5 +1,14 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
-import { isInexact, keyOf, lineFinder, type Origin, type Path, problem } from './entries.ts';
+import { Composer, type CST, isAlias, isMap, isNode, isScalar, isSeq, Lexer, Parser } from 'yaml';
+import {
+  isInexact,
+  keyOf,
+  lineFinder,
+  MAX_DEPTH,
+  type Origin,
+  type Path,
+  problem,
+  tooDeep,
+} from './entries.ts';
 
 /** Each alias is looked up by a search of the whole document. */
 const MAX_ALIASES = 100;
@@ -15,24 +24,23 @@ const ADVICE: Readonly<Record<string, string>> = {
 
 export function parseYaml(file: string, text: string, origins: Map<string, Origin>): unknown {
   const lineAt = lineFinder(text);
+  const whereIs = (offset = 0): string => `${file}:${lineAt(offset)}`;
+  const notYaml = (code: string, offset: number): Error =>
+    problem(whereIs(offset), `this is not YAML: ${ADVICE[code] ?? code.toLowerCase().replaceAll('_', ' ')}.`);
+
   // Its check for repeated keys is quadratic, so that is done below.
-  const document = parseDocument(text, {
-    prettyErrors: false,
-    uniqueKeys: false,
-    merge: true,
-    logLevel: 'error',
-  });
-  const [error] = [...document.errors, ...document.warnings];
-  if (error) {
-    const advice = ADVICE[error.code] ?? error.code.toLowerCase().replaceAll('_', ' ');
-    throw problem(`${file}:${lineAt(error.pos[0])}`, `this is not YAML: ${advice}.`);
-  }
+  const composer = new Composer({ uniqueKeys: false, merge: true, logLevel: 'error' });
+  const [document, second] = composer.compose(tokensOf(text, whereIs), true, text.length);
+  if (!document) return {};
+  if (document.errors[0]) throw notYaml(document.errors[0].code, document.errors[0].pos[0]);
+  if (second) throw notYaml('MULTIPLE_DOCS', second.range[0]);
+  if (document.warnings[0]) throw notYaml(document.warnings[0].code, document.warnings[0].pos[0]);
 
   const anchors = new Set<string>();
   let aliases = 0;
   function note(node: unknown, path: Path): void {
     if (!isNode(node)) return;
-    const where = `${file}:${lineAt(node.range?.[0] ?? 0)}`;
+    const where = whereIs(node.range?.[0]);
     if (origins.has(keyOf(path))) throw problem(where, `"${path.join('.')}" is set twice. Keep one.`);
     // Without quotes, 1.10, 007 and 0x1f may have been meant as text.
     origins.set(keyOf(path), {
@@ -56,4 +64,18 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
   } catch {
     throw problem(file, 'its aliases expand too far, or merge what is not a map.');
   }
+}
+
+/** Feeds the parser piece by piece, to stop it as soon as the text is too deep or past repair. */
+function* tokensOf(text: string, whereIs: (offset: number) => string): Generator<CST.Token> {
+  const parser = new Parser();
+  for (const lexeme of new Lexer().lex(text)) {
+    for (const token of parser.next(lexeme)) {
+      yield token;
+      if (token.type === 'error') return;
+    }
+    // The stack also holds the document and a scalar.
+    if (parser.stack.length > MAX_DEPTH + 2) throw tooDeep(whereIs(parser.offset));
+  }
+  yield* parser.end();
 }

@@ -97,7 +97,7 @@ it.each([
   ['a.json', '{"a": 1,\n"a": "hunter2"}', 'a.json:2: "a" is set twice. Keep one.'],
   ['a.json', '["hunter2"]', 'a.json: expected keys with values at the top level.'],
   ['a.json', '', 'a.json:1: this is not JSON: value expected.'],
-  ['a.json', '['.repeat(100_000), 'a.json: it is nested too deeply.'],
+  ['a.json', '['.repeat(100_000), 'a.json:1: it is nested more than 100 levels deep. Flatten it.'],
   ['a.yaml', 'db:\n\tpassword: hunter2', 'a.yaml:2: this is not YAML: indent with spaces, not tabs.'],
   ['a.yaml', 'a: 1\na: hunter2', 'a.yaml:2: "a" is set twice. Keep one.'],
   ['a.yaml', 'password: !hunter2', 'a.yaml:1: this is not YAML: a value that begins with "!" needs quotes.'],
