@@ -1,4 +1,5 @@
 /** Settings against their schema. */
+import { types } from 'node:util';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { invalid } from '../../base/errors.ts';
 import { pathOfIssue } from '../../base/schema.ts';
@@ -16,7 +17,9 @@ export async function validate<T>(
   } catch (error) {
     // Its message could hold a value.
     return {
-      issues: [{ message: `the schema threw ${error instanceof Error ? `a ${error.name}` : 'something'}` }],
+      issues: [
+        { message: `the schema threw ${types.isNativeError(error) ? `a ${error.name}` : 'something'}` },
+      ],
     };
   }
 }
