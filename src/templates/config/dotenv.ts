@@ -1,5 +1,6 @@
 import { parse } from 'dotenv';
 import { problem, type Variable } from './entries.ts';
+import { invisibleIn } from './invisible.ts';
 
 const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)\s*=\s*/;
 const QUOTED = /^(["'`])(?:\\[\s\S]|(?!\1)[^\\])*\\?\1/;
@@ -13,7 +14,7 @@ export function parseDotenv(file: string, text: string): Variable[] {
     const line = lines[index] ?? '';
     if (/^\s*(#|$)/.test(line)) continue;
     const [opening, name] = ASSIGNMENT.exec(line) ?? [];
-    if (!opening || !name) throw problem(where, 'expected NAME=value.');
+    if (!opening || !name) throw problem(where, `expected NAME=value.${invisibleIn('The line', line)}`);
 
     let value = line.slice(opening.length);
     const [quote] = /^["'`]/.exec(value) ?? [];

@@ -9,6 +9,7 @@ import {
   problem,
   tooDeep,
 } from './entries.ts';
+import { invisibleInLine } from './invisible.ts';
 
 /** Comments and trailing commas pass. `JSON.parse` would name no line, and quote the text in its errors. */
 export function parseJson(file: string, text: string, origins: Map<string, Origin>): unknown {
@@ -30,7 +31,10 @@ export function parseJson(file: string, text: string, origins: Map<string, Origi
       onArrayEnd: leave,
       onError(code, offset) {
         const words = jsonc.printParseErrorCode(code).replace(/(?<=.)[A-Z]/g, ' $&');
-        throw problem(where({ offset }), `this is not JSON: ${words.toLowerCase()}.`);
+        throw problem(
+          where({ offset }),
+          `this is not JSON: ${words.toLowerCase()}.${invisibleInLine(text, lineAt(offset))}`,
+        );
       },
     },
     options,

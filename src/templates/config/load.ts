@@ -13,6 +13,7 @@ import {
   type Variable,
   walk,
 } from './entries.ts';
+import { invisibleIn } from './invisible.ts';
 import { readText } from './text.ts';
 import { pathsOfSchema, VariableNames } from './variables.ts';
 
@@ -60,6 +61,7 @@ async function readFile(file?: string): Promise<{ settings: Settings; variables:
   // Aliases add depth that the parser does not see.
   for (const [path, value] of walk(data))
     if (path.length >= MAX_DEPTH && isContainer(value)) throw tooDeep(file);
-  if (!isRecord(data)) throw problem(file, 'expected keys with values at the top level.');
+  if (!isRecord(data))
+    throw problem(file, `expected keys with values at the top level.${invisibleIn('The file', text)}`);
   return { settings: { data, origins }, variables: [] };
 }

@@ -9,6 +9,7 @@ import {
   problem,
   tooDeep,
 } from './entries.ts';
+import { invisibleInLine } from './invisible.ts';
 
 /** Each alias is looked up by a search of the whole document. */
 const MAX_ALIASES = 100;
@@ -25,8 +26,10 @@ const ADVICE: Readonly<Record<string, string>> = {
 export function parseYaml(file: string, text: string, origins: Map<string, Origin>): unknown {
   const lineAt = lineFinder(text);
   const whereIs = (offset = 0): string => `${file}:${lineAt(offset)}`;
-  const notYaml = (code: string, offset: number): Error =>
-    problem(whereIs(offset), `this is not YAML: ${ADVICE[code] ?? code.toLowerCase().replaceAll('_', ' ')}.`);
+  const notYaml = (code: string, offset: number): Error => {
+    const advice = ADVICE[code] ?? code.toLowerCase().replaceAll('_', ' ');
+    return problem(whereIs(offset), `this is not YAML: ${advice}.${invisibleInLine(text, lineAt(offset))}`);
+  };
 
   // Its check for repeated keys is quadratic, so that is done below.
   const composer = new Composer({ uniqueKeys: false, merge: true, logLevel: 'error' });
