@@ -7,8 +7,9 @@ export type Path = readonly string[];
 export interface Origin {
   /** Such as `app.yaml:3` or `the variable APP_PORT`. */
   readonly where: string;
-  /** Another reading of the same text, to try if the schema refuses the first. */
-  readonly otherReading?: unknown;
+  /** The text of a YAML scalar, from which a number or a boolean was made. */
+  readonly source?: string | undefined;
+  readonly variable?: Variable;
 }
 
 export interface Settings {
@@ -24,6 +25,11 @@ export interface Variable {
 }
 
 export const keyOf = (path: Path): string => JSON.stringify(path);
+
+/** That of the value, or of the nearest one around it. */
+export function originOf(origins: Settings['origins'], path: Path): Origin | undefined {
+  return origins.get(keyOf(path)) ?? (path.length > 0 ? originOf(origins, path.slice(0, -1)) : undefined);
+}
 
 export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
 

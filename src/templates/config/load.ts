@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { invalid } from '../../base/errors.ts';
 import { isRecord } from '../../base/fields.ts';
 import { pathOfIssue } from '../../base/schema.ts';
-import { check, validate } from './check.ts';
 import {
   isContainer,
   MAX_DEPTH,
@@ -13,8 +13,11 @@ import {
   type Variable,
   walk,
 } from './entries.ts';
+import { fit } from './fit.ts';
 import { invisibleIn } from './invisible.ts';
+import { refusalLines } from './refusal.ts';
 import { readText } from './text.ts';
+import { validate } from './validate.ts';
 import { pathsOfSchema, VariableNames } from './variables.ts';
 
 export function formatOf(file: string): 'json' | 'yaml' | 'dotenv' | undefined {
@@ -42,7 +45,10 @@ export async function load<T>(
   names.apply(settings, variables);
   names.apply(settings, names.select(process.env, variables));
   const environment = names.prefix ? `the variables ${names.prefix}*` : 'the environment';
-  return check(schema, settings, file ? `${file} and ${environment}` : environment);
+  const { result, attempts } = await fit(schema, settings);
+  if (!result.issues) return result.value;
+  const sources = file ? `${file} and ${environment}` : environment;
+  throw invalid(refusalLines(result.issues, attempts, settings, sources).join('\n'));
 }
 
 /** Only the parser that is needed gets loaded. */

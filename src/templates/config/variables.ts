@@ -1,7 +1,7 @@
 /** Which setting a variable such as `APP_DB_POOL_SIZE` means. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord } from '../../base/fields.ts';
-import { isInexact, keyOf, type Path, problem, type Settings, setAt, type Variable } from './entries.ts';
+import { keyOf, type Path, problem, type Settings, setAt, type Variable } from './entries.ts';
 
 /** The shell sets these, so without a prefix they would override `user` or `path` by accident. */
 const AMBIENT =
@@ -49,7 +49,7 @@ export class VariableNames {
       if (rival) throw problem(where, `"${path.join('.')}" is also set by ${rival.where}. Keep one.`);
       setBy.set(keyOf(path), variable);
       setAt(data, path, text);
-      origins.set(keyOf(path), { where, otherReading: asJson(text) });
+      origins.set(keyOf(path), { where, variable });
     }
   }
 
@@ -64,15 +64,6 @@ export class VariableNames {
       where,
       `${name} could mean ${candidates.map((path) => `"${path.join('.')}"`).join(' or ')}. Rename one.`,
     );
-  }
-}
-
-function asJson(text: string): unknown {
-  try {
-    const value = JSON.parse(/^(true|false)$/i.test(text) ? text.toLowerCase() : text);
-    return isInexact(value) ? undefined : value;
-  } catch {
-    return undefined;
   }
 }
 

@@ -48,7 +48,7 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
     // Without quotes, 1.10, 007 and 0x1f may have been meant as text.
     origins.set(keyOf(path), {
       where,
-      otherReading: isScalar(node) && node.value !== null ? node.source : undefined,
+      source: isScalar(node) && node.value !== null ? node.source : undefined,
     });
     if (isScalar(node) && isInexact(node.value)) node.value = node.source;
     if (isAlias(node) && !anchors.has(node.source)) {

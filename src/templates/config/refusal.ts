@@ -1,0 +1,58 @@
+/** The schema's complaints, each with its place and without its value. */
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { pathOfIssue } from '../../base/schema.ts';
+import { keyOf, originOf, type Settings, valueAt, walk } from './entries.ts';
+import type { Attempt } from './fit.ts';
+import { invisibleIn, quoted } from './invisible.ts';
+
+const MAX_ISSUES = 10;
+const MAX_MESSAGE_LENGTH = 1000;
+
+/** `sources` says where a missing setting was looked for. */
+export function refusalLines(
+  issues: readonly StandardSchemaV1.Issue[],
+  attempts: ReadonlyMap<string, Attempt>,
+  { data, origins }: Settings,
+  sources: string,
+): string[] {
+  const lines = issues.slice(0, MAX_ISSUES).map((issue) => {
+    const path = pathOfIssue(issue);
+    const value = valueAt(data, path);
+    const where = (value === undefined ? undefined : originOf(origins, path)?.where) ?? sources;
+    const attempt = attempts.get(keyOf(path));
+    // No reading passed. A complaint about the type says less than any other.
+    const messages = [...(attempt?.messages.slice(0, attempt.index).filter(Boolean) ?? []), issue.message];
+    const message = messages.findLast((one) => !isAboutType(one)) ?? messages[0] ?? '';
+    const key = path.length > 0 ? `${quoted(path)}${value === undefined ? ' is missing' : ''}: ` : '';
+    const cause = attempt ? causeOf(attempt) : '';
+    return `${where}: ${key}${withoutValues(message, [value, attempt?.values])}${cause && `.${cause}`}`;
+  });
+  const more = issues.length - lines.length;
+  return more > 0 ? [...lines, `and ${more} more`] : lines;
+}
+
+const isAboutType = (message: string): boolean =>
+  /(expected|must be an?) (string|number|boolean|array|object)\b(?! to)/i.test(message);
+
+/** What the reader cannot see, since the value is not shown. */
+function causeOf({ values: [given], fault }: Attempt): string {
+  if (typeof given !== 'string') return '';
+  if (fault) return ` It begins like JSON, but ${fault}`;
+  return invisibleIn('The value', given);
+}
+
+/** Some schema libraries, and custom messages, repeat what they were given. */
+function withoutValues(message: string, value: unknown): string {
+  let clean = message.replace(/[,:]? \(?(but )?(received|was|got)\b[\s\S]*/i, '');
+  if (clean.length > MAX_MESSAGE_LENGTH) return 'the schema refused it, in a message too long to show';
+  for (const [, leaf] of walk(value)) {
+    const text = typeof leaf === 'string' || typeof leaf === 'number' ? String(leaf) : '';
+    if (!text || !clean.includes(text)) continue;
+    const escaped = text.replace(
+      /[^\p{L}\p{N}_]/gu,
+      (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
+    );
+    clean = clean.replace(new RegExp(`(?<![\\p{L}\\p{N}])${escaped}(?![\\p{L}\\p{N}])`, 'gu'), '…');
+  }
+  return clean;
+}

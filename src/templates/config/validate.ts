@@ -1,0 +1,15 @@
+import { types } from 'node:util';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+
+export async function validate<T>(
+  schema: StandardSchemaV1<unknown, T>,
+  data: unknown,
+): Promise<StandardSchemaV1.Result<T>> {
+  try {
+    return await schema['~standard'].validate(data);
+  } catch (error) {
+    // Its message could hold a value.
+    const thrown = types.isNativeError(error) ? `a ${error.name}` : 'something';
+    return { issues: [{ message: `the schema threw ${thrown}` }] };
+  }
+}
