@@ -10,6 +10,12 @@ export interface Origin {
   /** The text of a YAML scalar, from which a number or a boolean was made. */
   readonly source?: string | undefined;
   readonly variable?: Variable;
+  /** The object is there only to hold what a variable sets. */
+  readonly isImplied?: boolean;
+  /** In YAML, an object begins on the line after its key. */
+  readonly keyWhere?: string;
+  /** YAML uses the value elsewhere, through an alias. */
+  readonly hasAnchor?: boolean;
 }
 
 export interface Settings {
@@ -81,7 +87,8 @@ export function* walk(data: unknown, path: Path = []): Generator<[Path, unknown]
 
 /** Gives the number of the line that an offset lies in. */
 export function lineFinder(text: string): (offset: number) => number {
-  const starts = [...text.matchAll(/^/gm)].map(({ index }) => index);
+  const starts = [0];
+  for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', end + 1)) starts.push(end + 1);
   return (offset) => {
     let [low, high] = [1, starts.length];
     while (low < high) {

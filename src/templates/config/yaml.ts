@@ -1,4 +1,15 @@
-import { Composer, type CST, isAlias, isMap, isNode, isScalar, isSeq, Lexer, Parser } from 'yaml';
+import {
+  Composer,
+  type CST,
+  isAlias,
+  isCollection,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  Lexer,
+  Parser,
+} from 'yaml';
 import {
   isInexact,
   keyOf,
@@ -41,13 +52,15 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
 
   const anchors = new Set<string>();
   let aliases = 0;
-  function note(node: unknown, path: Path): void {
+  function note(node: unknown, path: Path, key?: unknown): void {
     if (!isNode(node)) return;
     const where = whereIs(node.range?.[0]);
     if (origins.has(keyOf(path))) throw problem(where, `"${path.join('.')}" is set twice. Keep one.`);
     // Without quotes, 1.10, 007 and 0x1f may have been meant as text.
     origins.set(keyOf(path), {
       where,
+      keyWhere: isNode(key) ? whereIs(key.range?.[0]) : where,
+      hasAnchor: Boolean(node.anchor),
       source: isScalar(node) && node.value !== null ? node.source : undefined,
     });
     if (isScalar(node) && isInexact(node.value)) node.value = node.source;
@@ -57,7 +70,13 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
     if (isAlias(node) && ++aliases > MAX_ALIASES)
       throw problem(where, `there are more than ${MAX_ALIASES} aliases.`);
     if (isSeq(node)) for (const [index, item] of node.items.entries()) note(item, [...path, String(index)]);
-    if (isMap(node)) for (const { key, value } of node.items) note(value, [...path, String(key)]);
+    // Such a key is made into text, in a time that doubles with each level.
+    if (isMap(node) && node.items.some((pair) => isCollection(pair.key)))
+      throw problem(
+        where,
+        'a key is itself a list or a map. Fill in a template such as {{ name }}, or quote it.',
+      );
+    if (isMap(node)) for (const { key, value } of node.items) note(value, [...path, String(key)], key);
     if (node.anchor) anchors.add(node.anchor);
   }
   note(document.contents, []);
