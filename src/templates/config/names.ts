@@ -1,0 +1,106 @@
+/** Which setting a name such as `DB_POOL_SIZE` means. */
+import { keyOf, MAX_DEPTH, type Path, problem, tooDeep, type Variable } from './entries.ts';
+import { quoted, visible } from './invisible.ts';
+import { type Place, plain } from './place.ts';
+
+/** Under records of records, the ways to split a name double with each word. */
+const MAX_STEPS = 10_000;
+const MAX_NAME_LENGTH = 1000;
+const MAX_SHOWN = 4;
+
+export interface Match {
+  readonly path: Path;
+  /** How many letters of the name went into new keys of records. */
+  readonly invented: number;
+  /** The schema or the file has the last key. */
+  readonly endsKnown: boolean;
+}
+
+const camelCase = (name: string): string =>
+  name.toLowerCase().replace(/_+(.)/g, (_, letter) => letter.toUpperCase());
+
+const canHold = (place: Place, { text }: Variable): boolean =>
+  place.takesScalar || (place.isDeclared && text.trimStart().startsWith('{'));
+
+/** Every path that the name can spell. `bare` is the name without its prefix. */
+export function matchesOf(root: Place, bare: string, variable: Variable, only?: 'known keys only'): Match[] {
+  if (bare.length > MAX_NAME_LENGTH) return [];
+  const letters = plain(bare);
+  const newKeys = newKeysOf(bare);
+  const matches: Match[] = [];
+  let steps = 0;
+
+  function visit(place: Place, start: number, invented: number, endsKnown: boolean): void {
+    if (++steps > MAX_STEPS)
+      throw problem(variable.where, 'it could mean too many keys. Put "__" between the keys.');
+    if (start === letters.length) {
+      if (endsKnown || canHold(place, variable)) matches.push({ path: place.path, invented, endsKnown });
+      return;
+    }
+    if (place.path.length >= MAX_DEPTH) return;
+    const known = place.keysByLetters;
+    for (let end = start; end <= letters.length; end++) {
+      for (const key of known.get(letters.slice(start, end)) ?? [])
+        visit(place.child(key), end, invented, true);
+    }
+    if (only || !place.isRecord) return;
+    for (const { key, end } of newKeys(start)) {
+      if (!known.has(plain(key))) visit(place.child(key), end, invented + end - start, false);
+    }
+  }
+  if (letters) visit(root, 0, 0, false);
+  return matches;
+}
+
+/** Gives the keys that a record could get from a letter on: whole words, up to the next `__`. */
+function newKeysOf(bare: string): (start: number) => { key: string; end: number }[] {
+  let offset = 0;
+  const words = bare.split('__').flatMap((part, partIndex) =>
+    part.split('_').map((word) => {
+      const start = offset;
+      offset += plain(word).length;
+      return { word, partIndex, start, end: offset };
+    }),
+  );
+  const spoken = words.filter(({ start, end }) => end > start);
+  return (start) => {
+    const first = spoken.find((word) => word.start === start);
+    const run = spoken.filter((word) => word.start >= start && word.partIndex === first?.partIndex);
+    let joined = '';
+    return run.map(({ word, end }) => {
+      joined += joined ? `_${word}` : word;
+      return { key: camelCase(joined), end };
+    });
+  };
+}
+
+/** Known keys come before new keys of records, and those before a path that the name spells by itself. */
+export function pathOf(root: Place, bare: string, variable: Variable): Path {
+  if (bare.split('__', MAX_DEPTH + 1).length > MAX_DEPTH) throw tooDeep(variable.where);
+  const spelt = spell(root, bare);
+  const known = matchesOf(root, bare, variable, 'known keys only');
+  const isSpelt =
+    known.length > 0
+      ? known.some(({ path }) => keyOf(path) === keyOf(spelt))
+      : canHold(root.at(spelt), variable);
+  if (isSpelt && bare.includes('__')) return spelt;
+
+  const matches = known.length > 0 ? known : matchesOf(root, bare, variable);
+  const least = Math.min(...matches.map(({ invented }) => invented));
+  let best = matches.filter(({ invented }) => invented === least).map(({ path }) => path);
+  best.sort((a, b) => a.length - b.length);
+  if (least > 0) best = best.filter(({ length }) => length === best[0]?.length);
+  if (best.length <= 1) return best[0] ?? spelt;
+  const advice = least > 0 ? 'Put "__" between the keys.' : 'Rename one.';
+  const meanings = best.slice(0, MAX_SHOWN).map(quoted).join(' or ');
+  throw problem(variable.where, `${visible(variable.name)} could mean ${meanings}. ${advice}`);
+}
+
+/** `__` nests. Each part is the known key with its letters, or else camel case. */
+function spell(root: Place, bare: string): Path {
+  const parts = bare.split('__');
+  return parts.reduce((place, part) => {
+    const [known, rival] = place.keysByLetters.get(plain(part)) ?? [];
+    return place.child(known !== undefined && rival === undefined ? known : camelCase(part));
+  }, root).path;
+}
