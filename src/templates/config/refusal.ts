@@ -4,6 +4,7 @@ import { pathOfIssue } from '../../base/schema.ts';
 import { keyOf, originOf, type Settings, valueAt, walk } from './entries.ts';
 import type { Attempt } from './fit.ts';
 import { invisibleIn, quoted } from './invisible.ts';
+import { isLinkAddress, LINK_ADVICE } from './links.ts';
 
 const MAX_ISSUES = 10;
 const MAX_MESSAGE_LENGTH = 1000;
@@ -24,7 +25,7 @@ export function refusalLines(
     const messages = [...(attempt?.messages.slice(0, attempt.index).filter(Boolean) ?? []), issue.message];
     const message = messages.findLast((one) => !isAboutType(one)) ?? messages[0] ?? '';
     const key = path.length > 0 ? `${quoted(path)}${value === undefined ? ' is missing' : ''}: ` : '';
-    const cause = attempt ? causeOf(attempt) : '';
+    const cause = attempt ? causeOf(attempt, origins.get(keyOf(path))?.variable !== undefined) : '';
     return `${where}: ${key}${withoutValues(message, [value, attempt?.values])}${cause && `.${cause}`}`;
   });
   const more = issues.length - lines.length;
@@ -35,8 +36,10 @@ const isAboutType = (message: string): boolean =>
   /(expected|must be an?) (string|number|boolean|array|object)\b(?! to)/i.test(message);
 
 /** What the reader cannot see, since the value is not shown. */
-function causeOf({ values: [given], fault }: Attempt): string {
+function causeOf({ values: [given], fault }: Attempt, isVariable: boolean): string {
   if (typeof given !== 'string') return '';
+  if (isVariable && isLinkAddress(given))
+    return ` The value is an address, such as tcp://host:port. ${LINK_ADVICE}`;
   if (fault) return ` It begins like JSON, but ${fault}`;
   return invisibleIn('The value', given);
 }
