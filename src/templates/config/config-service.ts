@@ -3,7 +3,8 @@ import { field, required, text } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
-import { formatOf, load } from './load.ts';
+import { formatOf } from './file.ts';
+import { load } from './load.ts';
 
 export interface ConfigServiceSpec<Values, N extends Needs = NoNeeds> extends Omit<CommonSpec<N>, 'name'> {
   /** Default `config`. */
@@ -18,7 +19,10 @@ export interface ConfigServiceSpec<Values, N extends Needs = NoNeeds> extends Om
 
 export interface ConfigService<Values, N extends Needs = NoNeeds>
   extends Service<{ readonly current: Values }, N> {
-  /** Reads the settings now, with no host: for those that decide which services there are. */
+  /**
+   * Reads the settings now, with no host: for those that decide which services there are.
+   * There is no log yet, so a setting that has no effect is a process warning, on stderr.
+   */
   load(): Promise<Values>;
 }
 
@@ -45,13 +49,28 @@ export function configService<Values, N extends Needs = NoNeeds>(
 ): ConfigService<Values, N> {
   const named = { ...spec, name: spec?.name ?? 'config' };
   checkSpec('configService', named, fields);
-  const read = (): Promise<Values> => load(named.schema, named.file, named.envPrefix);
+  async function read(warn: (message: string) => void): Promise<Values> {
+    const { values, warnings } = await load(named.schema, named.file, named.envPrefix);
+    for (const warning of warnings) warn(warning);
+    return values;
+  }
   const defined = service<{ current: Values }, N>({
     ...commonOf<CommonSpec<N>>(named),
-    onStart: async () => ({ current: await read() }),
-    async onReload({ resource }) {
-      resource.current = await read();
+    onStart: async ({ log }) => ({ current: await read((message) => log.warn(message)) }),
+    async onReload({ resource, log }) {
+      resource.current = await read((message) => log.warn(message));
     },
   });
-  return Object.assign(defined, { load: read });
+
+  // A program may call `load` in many places, and needs to be told only once.
+  let told: string[] = [];
+  async function loadWithoutHost(): Promise<Values> {
+    const warnings: string[] = [];
+    const values = await read((message) => warnings.push(message));
+    for (const warning of warnings.filter((one) => !told.includes(one)))
+      process.emitWarning(`${named.name}: ${warning}`, { code: 'STATEHOST_CONFIG' });
+    told = warnings;
+    return values;
+  }
+  return Object.assign(defined, { load: loadWithoutHost });
 }

@@ -1,88 +1,94 @@
-/** Which setting a variable such as `APP_DB_POOL_SIZE` means. */
-import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
-import { isRecord } from '../../base/fields.ts';
-import { keyOf, type Path, problem, type Settings, setAt, type Variable } from './entries.ts';
+/** Which variables are meant for us, and the path and text that each gives. */
+import { keyOf, type Path, type Variable } from './entries.ts';
+import { visible, withoutInvisible } from './invisible.ts';
+import { LINK_ADVICE, linkVariables } from './links.ts';
+import { matchesOf, pathOf } from './names.ts';
+import type { Place } from './place.ts';
+import { readSecret } from './text.ts';
 
 /** The shell sets these, so without a prefix they would override `user` or `path` by accident. */
 const AMBIENT =
   /^(USER|USERNAME|LOGNAME|HOME|PATH|PWD|SHELL|HOSTNAME|NAME|LANG|LANGUAGE|TERM|EDITOR|MAIL|DISPLAY|OS|TEMP|TMP)$/i;
 
-const plain = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
-const camelCase = (name: string): string =>
-  name.toLowerCase().replace(/_+(.)/g, (_, letter) => letter.toUpperCase());
+/** Not `__FILE`, which spells the key `file`. */
+const FILE_SUFFIX = /(?<=[^_])_FILE$/i;
 
-export class VariableNames {
-  private readonly known = new Map<string, Map<string, Path>>();
-  /** With its underscore, or empty. */
-  readonly prefix: string;
-
-  constructor(prefix: string | undefined, paths: Iterable<Path>) {
-    this.prefix = prefix ? prefix.replace(/_?$/, '_') : '';
-    for (const path of paths) {
-      const name = plain(path.join(''));
-      if (name) this.known.set(name, (this.known.get(name) ?? new Map()).set(keyOf(path), path));
-    }
-  }
-
-  /** The variables of the environment that are meant for us. `alsoNamed` are those that a .env file has. */
-  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): Variable[] {
-    const inFile = new Set(alsoNamed.map(({ name }) => name));
-    const isOurs = (name: string): boolean =>
-      this.prefix
-        ? name.startsWith(this.prefix)
-        : !AMBIENT.test(name) && (inFile.has(name) || (/^[A-Z]/.test(name) && this.known.has(plain(name))));
-    return Object.entries(env).flatMap(([name, text = '']) =>
-      isOurs(name) ? [{ name, text, where: `the variable ${name}` }] : [],
-    );
-  }
-
-  /** Lays variables over settings. An empty one counts as not set. */
-  apply({ data, origins }: Settings, variables: readonly Variable[]): void {
-    const setBy = new Map<string, Variable>();
-    const placed = variables
-      .filter(({ text }) => text !== '')
-      .map((variable) => ({ variable, path: this.pathOf(variable) }));
-    // A whole object first, then its parts.
-    for (const { variable, path } of placed.sort((a, b) => a.path.length - b.path.length)) {
-      const { text, where } = variable;
-      const rival = setBy.get(keyOf(path));
-      if (rival) throw problem(where, `"${path.join('.')}" is also set by ${rival.where}. Keep one.`);
-      setBy.set(keyOf(path), variable);
-      setAt(data, path, text);
-      origins.set(keyOf(path), { where, variable });
-    }
-  }
-
-  private pathOf({ name, where }: Variable): Path {
-    const bare = name.startsWith(this.prefix) ? name.slice(this.prefix.length) : name;
-    const spelt = bare.split('__').map(camelCase);
-    const candidates = [...(this.known.get(plain(bare))?.values() ?? [])];
-    if (candidates.length <= 1) return candidates[0] ?? spelt;
-    const exact = bare.includes('__') && candidates.find((path) => keyOf(path) === keyOf(spelt));
-    if (exact) return exact;
-    throw problem(
-      where,
-      `${name} could mean ${candidates.map((path) => `"${path.join('.')}"`).join(' or ')}. Rename one.`,
-    );
-  }
+export interface Placed extends Variable {
+  readonly path: Path;
 }
 
-/** The keys that a schema has, if it can say so as JSON Schema. */
-export function pathsOfSchema(schema: StandardSchemaV1): Path[] {
-  function below(node: unknown, path: Path): Path[] {
-    const properties = isRecord(node) && isRecord(node.properties) ? Object.entries(node.properties) : [];
-    return properties.flatMap(([key, child]) => [[...path, key], ...below(child, [...path, key])]);
+/** A name without the prefix, which a .env file may leave out. */
+export function bareName(prefix: string, name: string): string {
+  const clean = withoutInvisible(name).trim();
+  return clean.startsWith(prefix) ? clean.slice(prefix.length) : clean;
+}
+
+export class Variables {
+  private readonly root: Place;
+  /** With its underscore, or empty. */
+  private readonly prefix: string;
+  private readonly warn: (message: string) => void;
+
+  constructor(root: Place, prefix: string, warn: (message: string) => void) {
+    this.root = root;
+    this.prefix = prefix;
+    this.warn = warn;
   }
-  const { jsonSchema }: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> = schema['~standard'];
-  try {
-    return below(
-      jsonSchema?.input({
-        target: 'draft-2020-12',
-        libraryOptions: { unrepresentable: 'any' },
-      }),
-      [],
-    );
-  } catch {
-    return [];
+
+  /** Those of the environment. `alsoNamed` are those that a .env file has. */
+  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): Variable[] {
+    const inFile = new Set(alsoNamed.map(({ name }) => name));
+    const links = linkVariables(env);
+    return Object.entries(env).flatMap(([name, text = '']) => {
+      const variable = { name, text, where: `the variable ${visible(name)}` };
+      if (text === '' || !this.isOurs(variable, inFile)) return [];
+      const link = links.get(name);
+      if (!link) return [variable];
+      if (!this.isKnown(bareName(this.prefix, name), variable)) return [];
+      // A schema with the key `serviceHost` asks for the platform's value. One with `port` does not.
+      if (link === 'extra') return [variable];
+      this.warn(`${variable.where} is ignored: ${LINK_ADVICE}`);
+      return [];
+    });
+  }
+
+  private isOurs(variable: Variable, inFile: ReadonlySet<string>): boolean {
+    const { prefix } = this;
+    const name = bareName('', variable.name);
+    const namesKey = (bare: string): boolean =>
+      [bare, bare.replace(FILE_SUFFIX, '')].some((one) => this.isKnown(one, variable));
+    if (!prefix) return !AMBIENT.test(name) && (inFile.has(name) || (/^[A-Z]/.test(name) && namesKey(name)));
+    if (name.startsWith(prefix)) return true;
+    if (name.toUpperCase().startsWith(prefix.toUpperCase()) && namesKey(name.slice(prefix.length)))
+      this.warn(`${variable.where} sets nothing. Write its prefix as ${prefix}.`);
+    return false;
+  }
+
+  private isKnown(bare: string, variable: Variable): boolean {
+    return matchesOf(this.root, bare, variable, 'known keys only').length > 0;
+  }
+
+  /**
+   * An empty variable counts as not set. `NAME_FILE` becomes `NAME`, with the content of the file, unless
+   * one of `winners` sets the same key: the secret that a .env file names may not exist on this machine.
+   */
+  async place(variables: readonly Variable[], winners: readonly Placed[] = []): Promise<Placed[]> {
+    const placed: Placed[] = [];
+    for (const variable of variables) {
+      if (variable.text === '') continue;
+      const bare = bareName(this.prefix, variable.name);
+      const stem = bare.replace(FILE_SUFFIX, '');
+      const isKey = (name: string): boolean =>
+        matchesOf(this.root, name, variable).some(({ endsKnown }) => endsKnown);
+      if (stem !== bare && !isKey(bare) && isKey(stem)) {
+        const path = pathOf(this.root, stem, variable);
+        if (winners.some((winner) => keyOf(winner.path) === keyOf(path))) continue;
+        // The file's name is not shown: it may be the secret itself, put in the wrong variable.
+        const where = `the file that ${visible(variable.name)} names`;
+        const text = await readSecret(variable.text, where);
+        placed.push({ name: variable.name, where, text, path });
+      } else placed.push({ ...variable, path: pathOf(this.root, bare, variable) });
+    }
+    return placed;
   }
 }
