@@ -1,14 +1,15 @@
 import { createRequire } from 'node:module';
 import { type Duration, parseDuration, toMs } from '../../base/duration.ts';
 import { invalid } from '../../base/errors.ts';
-import { checkFields, field, required, text } from '../../base/fields.ts';
+import { checkFields, field, isRecord, required, text } from '../../base/fields.ts';
 import type { Lock } from '../../base/lock.ts';
 import { fromContext } from '../../base/template.ts';
 import { createLock } from '../create-lock.ts';
-import { Session, urlField } from './session.ts';
+import { Session } from './session.ts';
+import { checkUrl, urlField } from './url.ts';
 
 export interface PostgresLockOptions {
-  /** A connection string, or a function that is asked for one at each connection. Not through a transaction pooler. */
+  /** A connection string, or a function that is asked for one at each connection. A transaction pooler is refused. */
   url: string | (() => string | PromiseLike<string>);
   /** Replicas that give the same name take turns. Default: the service's path. */
   name?: string;
@@ -36,10 +37,13 @@ const fields = {
  * const mailer = tickService({ name: 'mailer', singleton: postgresLock({ url }), tick: ({ fence }) => send(fence) });
  */
 export function postgresLock(options: PostgresLockOptions): Lock {
+  // checkFields would print the value, which is likely the URL.
+  if (!isRecord(options)) throw invalid('postgresLock() takes an object. Write postgresLock({ url }).');
   checkFields('postgresLock()', options, fields);
   const { url, name } = options;
   const lease = Math.round(toMs(options.lease, 10_000));
   const { Client } = loadPg();
+  if (typeof url === 'string') checkUrl(Client, url);
   return createLock({
     // After the half lease of silence, this leaves a quarter for the forced stop: its 1 s, or more.
     resignTimeout: lease / 4,

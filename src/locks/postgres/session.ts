@@ -5,13 +5,8 @@ import { unlessAborted } from '../../base/abort.ts';
 import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/clock.ts';
 import { formatDuration } from '../../base/duration.ts';
 import { describe } from '../../base/errors.ts';
-import { checkFields, field, required } from '../../base/fields.ts';
 import type { LockAttempt } from '../../base/lock.ts';
-
-export const urlField = {
-  ...field('a postgres:// URL', (value) => typeof value === 'string' && /^postgres(ql)?:\/\//.test(value)),
-  secret: true,
-};
+import { checkUrl } from './url.ts';
 
 interface Settings {
   readonly Client: typeof Client;
@@ -63,7 +58,7 @@ export class Session {
     const { Client, url, name, lease } = this.settings;
     const { signal } = this.attempt;
     const connectionString = typeof url === 'string' ? url : await url();
-    checkFields('postgresLock()', { url: connectionString }, { url: required(urlField) });
+    checkUrl(Client, connectionString);
     signal.throwIfAborted();
     this.client = new Client({ connectionString, fallback_application_name: 'statehost' });
     await this.client.on('error', (error) => this.lose(error)).connect();
