@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'pg';
 import { unlessAborted } from '../../base/abort.ts';
@@ -6,6 +5,9 @@ import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/c
 import { formatDuration } from '../../base/duration.ts';
 import { describe } from '../../base/errors.ts';
 import type { LockAttempt } from '../../base/lock.ts';
+import { raiseFence, readFence } from './fence.ts';
+import { keyOf } from './format.ts';
+import { queryOn } from './query.ts';
 import { checkUrl } from './url.ts';
 
 interface Settings {
@@ -17,19 +19,10 @@ interface Settings {
 
 const POLL_INTERVAL = 200;
 const GOODBYE_TIMEOUT = 500;
-const UNDEFINED_TABLE = '42P01';
 
 // A server that has just started has forgotten its locks, while their holders may still be stopping.
 const TRY_LOCK = `select case when now() - pg_postmaster_start_time() < $2 * interval '1 ms'
   then false else pg_try_advisory_lock($1) end as granted`;
-const CREATE_TABLE =
-  'create table if not exists statehost_locks (name text primary key, fence bigint not null)';
-const NEXT_FENCE = `insert into statehost_locks as locks values ($1, 1)
-  on conflict (name) do update set fence = locks.fence + 1 returning fence`;
-
-/** Replicas of different releases must agree on this. */
-const keyOf = (name: string): string =>
-  String(createHash('sha256').update(`statehost:${name}`).digest().readBigInt64BE());
 
 /** One connection, which asks for the lock and then holds it. Its times are real, as the server's are. */
 export class Session {
@@ -66,10 +59,15 @@ export class Session {
     await this.ask(
       `set idle_session_timeout = ${lease}; set statement_timeout = ${lease}; set synchronous_commit = on`,
     );
+    await this.ask(
+      `set lock_timeout = ${Math.round(lease / 4)}; set default_transaction_isolation = 'read committed'`,
+    );
+    const query = queryOn(this.client);
+    await readFence(query, name);
 
     while (!(await this.ask(TRY_LOCK, [keyOf(name), lease]))?.granted)
       await sleep(POLL_INTERVAL, undefined, { signal });
-    return this.nextFence();
+    return raiseFence(query, name);
   }
 
   private async keepConfirming(): Promise<never> {
@@ -77,16 +75,6 @@ export class Session {
       await sleep(this.settings.lease / 10, undefined, { signal: this.attempt.signal });
       await this.ask('select 1');
     }
-  }
-
-  private async nextFence(): Promise<number> {
-    const raise = (): ReturnType<Session['ask']> => this.ask(NEXT_FENCE, [this.settings.name]);
-    const row = await raise().catch(async (error) => {
-      if (error.code !== UNDEFINED_TABLE) throw error;
-      await this.ask(CREATE_TABLE);
-      return raise();
-    });
-    return Number(row?.fence);
   }
 
   /** An answer shows that the server's lease began anew no earlier than the question was sent. */
