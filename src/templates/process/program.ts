@@ -1,8 +1,8 @@
-import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
+import { ProcessGroup } from '../../base/process-group.ts';
 import { readLines } from './lines.ts';
 
 export interface Launch {
@@ -15,7 +15,7 @@ export interface Launch {
 
 const LAST_LINES = 20;
 
-/** A child process that leads a process group of its own, out of reach of a terminal's Ctrl-C. */
+/** A running program, with its descendants and its output. */
 export class Program {
   /** Resolves with an error that says how it ended. */
   readonly exited: Promise<Error>;
@@ -26,18 +26,19 @@ export class Program {
     const { command, args, env, cwd } = launch;
     // Node reports this as a missing program.
     if (cwd && !existsSync(cwd)) throw new Error(`its cwd, ${cwd}, does not exist`);
-    const child = spawn(command, args, { env, cwd, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
-    if (child.pid !== undefined) return new Program(child, child.pid, launch);
-    const [cause] = await once(child, 'error');
+    const group = new ProcessGroup(command, args, { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+    if (group.leader.pid !== undefined) return new Program(group, group.leader.pid, launch);
+    const [cause] = await once(group.leader, 'error');
     const problem = cause.code === 'ENOENT' ? 'was not found' : `cannot be run (${cause.code})`;
     throw new Error(`the program "${command}" ${problem}`, { cause });
   }
 
   private constructor(
-    private readonly child: ChildProcess,
+    private readonly group: ProcessGroup,
     readonly pid: number,
     { command, onLine }: Launch,
   ) {
+    const child = group.leader;
     const output: string[] = [];
     const lineEnders = (['stdout', 'stderr'] as const).map((name) => {
       const stream = child[name];
@@ -65,24 +66,13 @@ export class Program {
   }
 
   async terminate(): Promise<void> {
-    this.signalGroup('SIGTERM');
+    this.group.signal('SIGTERM');
     await this.closed;
   }
 
   async kill(): Promise<void> {
-    this.signalGroup('SIGKILL');
+    this.group.kill();
     await this.exited;
-    this.child.stdout?.destroy();
-    this.child.stderr?.destroy();
-  }
-
-  private signalGroup(signal: NodeJS.Signals): void {
-    try {
-      // Windows has no process groups.
-      process.kill(process.platform === 'win32' ? this.pid : -this.pid, signal);
-    } catch (error) {
-      // The group is gone; macOS says EPERM when only zombies are left.
-      if (!['ESRCH', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
-    }
+    for (const stream of this.group.leader.stdio) stream?.destroy();
   }
 }

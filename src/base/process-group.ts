@@ -1,0 +1,43 @@
+import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+import { guard, release } from './guardian.ts';
+
+/**
+ * A child that leads a process group of its own: out of reach of a terminal's Ctrl-C, and killed with all
+ * its descendants when this process ends. Its owner calls `kill` in the end, also after the child's exit.
+ */
+export class ProcessGroup {
+  /** As from `spawn`: if it could not be started, it has no `pid` and emits `error`. */
+  readonly leader: ChildProcess;
+  /** Unset once the group is dead, since the id may then become a stranger's. */
+  private id?: number;
+
+  constructor(command: string, args: readonly string[], options: Omit<SpawnOptions, 'detached'>) {
+    this.leader = guard(() => spawn(command, args, { ...options, detached: true }));
+    this.id = this.leader.pid;
+    // Signal 0 only asks whether anyone is left.
+    const look = (): void => this.signal(0);
+    this.leader.on('exit', look).on('close', look);
+  }
+
+  signal(signal: NodeJS.Signals | 0): void {
+    if (this.id === undefined) return;
+    try {
+      // Windows has no process groups.
+      process.kill(process.platform === 'win32' ? this.id : -this.id, signal);
+    } catch (error) {
+      // The group is gone; macOS says EPERM when only zombies are left.
+      if (!['ESRCH', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
+      this.forget();
+    }
+  }
+
+  kill(): void {
+    this.signal('SIGKILL');
+    this.forget();
+  }
+
+  private forget(): void {
+    if (this.id !== undefined) release(this.id);
+    this.id = undefined;
+  }
+}
