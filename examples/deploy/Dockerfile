@@ -1,6 +1,9 @@
 # From the root of the repository:
 #   npm pack --pack-destination examples/deploy && docker build -t statehost-app examples/deploy
 FROM node:22-slim
+# PID 1 inherits every process whose parent has died, such as a child program's own children, and must
+# reap them. Node reaps only what it has spawned, so without an init they pile up as zombies.
+RUN apt-get update && apt-get install -y --no-install-recommends tini && rm -rf /var/lib/apt/lists/*
 ENV NODE_ENV=production
 WORKDIR /app
 COPY statehost-*.tgz ./
@@ -9,5 +12,5 @@ COPY app.ts ./
 USER 1000
 ENV APP_HOST=0.0.0.0 STATEHOST_TELEMETRY=0.0.0.0:9090
 EXPOSE 8080 9090
-# The bin itself, with no npm or shell in between, so that it gets the signals.
-ENTRYPOINT ["node_modules/.bin/statehost", "run", "app.ts"]
+# tini passes signals on to the bin. An npm or a shell in between might not.
+ENTRYPOINT ["tini", "--", "node_modules/.bin/statehost", "run", "app.ts"]
