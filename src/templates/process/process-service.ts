@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { unlessAborted } from '../../base/abort.ts';
 import { deferred } from '../../base/deferred.ts';
 import {
@@ -31,6 +32,10 @@ export interface ProcessServiceSpec<N extends Needs = NoNeeds> extends CommonSpe
   /** Laid over this process's environment. `undefined` takes a variable out. */
   env?: FromContext<Readonly<Record<string, string | undefined>>, StartContext<N>>;
   cwd?: string;
+  /** `open` keeps its stdin from ending, for a watcher that would end with it. Default `empty`. */
+  stdin?: 'empty' | 'open';
+  /** What asks it to stop, such as `SIGINT` for PostgreSQL or `SIGQUIT` for nginx. Default `SIGTERM`. */
+  stopSignal?: NodeJS.Signals;
   /** The level at which its output is logged. Default `info`. */
   logLevel?: 'trace' | 'debug' | 'info' | 'warn' | 'error';
   /**
@@ -62,6 +67,11 @@ const fields = {
   args: fromContext(textList),
   env: fromContext(env),
   cwd: text,
+  stdin: field("'empty' or 'open'", (value) => value === 'empty' || value === 'open'),
+  stopSignal: field(
+    "the name of a signal such as 'SIGINT'",
+    (value) => typeof value === 'string' && Object.hasOwn(constants.signals, value),
+  ),
   logLevel: field('trace, debug, info, warn or error', (value) =>
     /^(trace|debug|info|warn|error)$/.test(String(value)),
   ),
@@ -76,7 +86,7 @@ const fields = {
 
 /**
  * Runs a program as a service. Its output goes to the log, and an exit is a failure. A stop sends
- * SIGTERM to its process group, then SIGKILL at the deadline or on force.
+ * `stopSignal` to its process group, then SIGKILL at the deadline or on force.
  *
  * @example
  * const redis = processService({ name: 'redis', command: 'redis-server', readyWhen: { port: 6379 } });
@@ -93,12 +103,13 @@ async function startProgram<N extends Needs>(
   spec: ProcessServiceSpec<N>,
   ctx: StartContext<N>,
 ): Promise<ProcessResource> {
-  const { command, cwd, readyWhen, logLevel = 'info' } = spec;
+  const { command, cwd, stdin, readyWhen, logLevel = 'info', stopSignal = 'SIGTERM' } = spec;
   const { signal, log } = ctx;
   const check = await prepareCheck(readyWhen, ctx);
   const launch = {
     command,
     cwd,
+    stdin,
     args: await resolveField(ctx, 'args', spec.args ?? [], textList),
     env: { ...process.env, ...(await resolveField(ctx, 'env', spec.env ?? {}, env)) },
   };
@@ -117,7 +128,7 @@ async function startProgram<N extends Needs>(
     },
   });
   ctx.defer(() => program.kill(), `${command} to die of SIGKILL`);
-  ctx.defer(({ force }) => force || program.terminate(), `${command} to exit after SIGTERM`);
+  ctx.defer(({ force }) => force || program.terminate(stopSignal), `${command} to exit after ${stopSignal}`);
   void program.exited.then((error) => signal.aborted || ctx.fail(error, 'ERR_EXITED'));
 
   if (check) await pollUntil(ctx, check);

@@ -10,6 +10,7 @@ export interface Launch {
   args: readonly string[];
   env: NodeJS.ProcessEnv;
   cwd?: string;
+  stdin?: 'empty' | 'open';
   onLine(line: string, stream: 'stdout' | 'stderr'): void;
 }
 
@@ -26,7 +27,8 @@ export class Program {
     const { command, args, env, cwd } = launch;
     // Node reports this as a missing program.
     if (cwd && !existsSync(cwd)) throw new Error(`its cwd, ${cwd}, does not exist`);
-    const group = new ProcessGroup(command, args, { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+    const stdin = launch.stdin === 'open' ? 'pipe' : 'ignore';
+    const group = new ProcessGroup(command, args, { env, cwd, stdio: [stdin, 'pipe', 'pipe'] });
     if (group.leader.pid !== undefined) return new Program(group, group.leader.pid, launch);
     const [cause] = await once(group.leader, 'error');
     const problem = cause.code === 'ENOENT' ? 'was not found' : `cannot be run (${cause.code})`;
@@ -65,8 +67,8 @@ export class Program {
     });
   }
 
-  async terminate(): Promise<void> {
-    this.group.signal('SIGTERM');
+  async terminate(signal: NodeJS.Signals): Promise<void> {
+    this.group.signal(signal);
     await this.closed;
   }
 

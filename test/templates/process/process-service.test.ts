@@ -72,6 +72,27 @@ it('logs its output by line, and cuts a long one', async () => {
   ).toEqual(['one', `${'é'.repeat(8192)}… (991808 more characters)`, 'end']);
 });
 
+describe('stdin', () => {
+  const watcher = `process.stdin.on('end', () => process.exit(7)).resume();`;
+
+  it('ends at once by default', async () => {
+    const { errors } = await rejection(started([node(watcher, { readyWhen: /never/ })]));
+    expect(errors).toMatchObject([{ cause: { exitCode: 7 } }]);
+  });
+
+  it('stays open if asked to, also while the program stops', async () => {
+    const { logs, logger } = captureLogs();
+    // Two turns, in which an end of stdin would be seen.
+    const source = `${watcher}
+      const soon = (task) => setImmediate(() => setImmediate(task));
+      process.on('SIGTERM', () => soon(() => { console.log('done'); process.exit(); }));
+      fs.fstatSync(0).isCharacterDevice() || soon(() => console.log('watching'));`;
+    const host = await started([node(source, { stdin: 'open', readyWhen: /watching/ })], { logger });
+    expect((await host.stop()).errors).toEqual([]);
+    expect(logs.filter((line) => line.stream).map((line) => line.msg)).toEqual(['watching', 'done']);
+  });
+});
+
 describe('failure', () => {
   it('carries the exit code and the last lines of output', async () => {
     const source = `process.on('SIGUSR2', () => { for (let n = 1; n < 30; n++) console.log(n); process.stdout.write('last'); process.exit(3); }); console.log('up'); ${STAY}`;
@@ -117,6 +138,8 @@ describe('failure', () => {
     expect(() => node('', { env: { KEY: 'secret', PORT: 1 } })).toThrow(
       /"env" must be an object of strings or a function\.$/,
     );
+    expect(() => node('', { stopSignal: 'INT' })).toThrow('"stopSignal" must be the name of a signal');
+    expect(() => node('', { stdin: 'pipe' })).toThrow(`"stdin" must be 'empty' or 'open'`);
     expect(() => node('', { readyWhen: { prot: 1 } })).toThrow('has no field "readyWhen.prot"');
   });
 });
@@ -155,6 +178,17 @@ describe('stopping', () => {
           ],
     );
     await expect.poll(() => isRunning(match[1])).toBe(false);
+  });
+
+  it('sends stopSignal in place of SIGTERM, and names it at the deadline', async () => {
+    const { host, clock, logs } = scene();
+    const source = `process.on('SIGINT', () => console.log('got SIGINT')); console.log('up'); ${STAY}`;
+    const running = host(app([node(source, { readyWhen: /up/, stopSignal: 'SIGINT' })]));
+    await running.start();
+    void running.stop();
+    await expect.poll(() => logs.some((line) => line.msg === 'got SIGINT')).toBe(true);
+    await clock.advance(10_000);
+    expect(messages((await running.done).errors)).toEqual([expect.stringMatching(/to exit after SIGINT$/)]);
   });
 
   it("lets a terminal's Ctrl-C reach it only through the host, in order", async () => {
