@@ -3,16 +3,29 @@ import { stripVTControlCharacters } from 'node:util';
 
 const MAX_LINE_LENGTH = 8192;
 
+/** Node's own pattern misses some, such as colours with colons, and one that is cut off at the end. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: each code opens with one
+const CODES = /\x1b\[[0-?]*[ -/]*(?:[@-~]|$)|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\|\x1b?$)|\x1b\(?$/g;
+
+const withoutCodes = (text: string): string => stripVTControlCharacters(text.replace(CODES, ''));
+
+export interface LineListener {
+  /** Gets each line that has any text, without colour codes. */
+  onLine(line: string): void;
+  /** After each read, gets what there is of the next line, which may be nothing. */
+  onRest(rest: string): void;
+}
+
 /**
- * Calls `onLine` for each line that has any text, without colour codes. `readline` would buffer an
- * endless line; here the rest of a long one is dropped. Returns a function that ends the last line.
+ * `readline` would buffer an endless line; here the rest of a long one is dropped. Returns a function
+ * that ends the last line.
  */
-export function readLines(stream: Readable, onLine: (line: string) => void): () => void {
+export function readLines(stream: Readable, { onLine, onRest }: LineListener): () => void {
   let line = '';
   let dropped = 0;
 
   function endLine(): void {
-    const text = stripVTControlCharacters(line) + (dropped > 0 ? `… (${dropped} more characters)` : '');
+    const text = withoutCodes(line) + (dropped > 0 ? `… (${dropped} more characters)` : '');
     line = '';
     dropped = 0;
     if (text.trim()) onLine(text);
@@ -25,6 +38,7 @@ export function readLines(stream: Readable, onLine: (line: string) => void): () 
       line += kept;
       dropped += piece.length - kept.length;
     }
+    onRest(withoutCodes(line));
   });
   stream.on('end', endLine);
   return endLine;

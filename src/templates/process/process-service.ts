@@ -1,14 +1,14 @@
 import { constants } from 'node:os';
-import { unlessAborted } from '../../base/abort.ts';
-import { deferred } from '../../base/deferred.ts';
+import { isRegExp } from 'node:util/types';
 import {
   callback,
+  checkFields,
   either,
+  type Field,
   field,
   isRecord,
   portNumber,
   required,
-  section,
   text,
   textList,
 } from '../../base/fields.ts';
@@ -23,7 +23,7 @@ import {
   service,
 } from '../../public.ts';
 import { Program } from './program.ts';
-import { acceptsConnections, pollUntil } from './readiness.ts';
+import { prepareReadiness, type ReadyWhen } from './readiness.ts';
 
 export interface ProcessServiceSpec<N extends Needs = NoNeeds> extends CommonSpec<N> {
   /** A program on the PATH, or a path to one. No shell is involved. */
@@ -42,10 +42,7 @@ export interface ProcessServiceSpec<N extends Needs = NoNeeds> extends CommonSpe
    * A pattern in a line of its output, a port that accepts connections, or a check that is asked
    * until it says yes. Default: once it is spawned.
    */
-  readyWhen?:
-    | RegExp
-    | { port: number; host?: string }
-    | ((ctx: StartContext<N>) => boolean | PromiseLike<boolean>);
+  readyWhen?: ReadyWhen<N>;
 }
 
 export interface ProcessResource {
@@ -75,14 +72,9 @@ const fields = {
   logLevel: field('trace, debug, info, warn or error', (value) =>
     /^(trace|debug|info|warn|error)$/.test(String(value)),
   ),
-  readyWhen: either(
-    either(
-      field('a RegExp', (value) => value instanceof RegExp),
-      callback,
-    ),
-    section({ port: required(portNumber), host: text }),
-  ),
+  readyWhen: either(either(field('a RegExp', isRegExp), callback), field('an object', isRecord)),
 };
+const portFields = { port: required(portNumber), host: text };
 
 /**
  * Runs a program as a service. Its output goes to the log, and an exit is a failure. A stop sends
@@ -94,7 +86,9 @@ const fields = {
 export function processService<N extends Needs = NoNeeds>(
   spec: ProcessServiceSpec<N>,
 ): Service<ProcessResource, N> {
-  checkSpec('processService', spec, fields);
+  const owner = checkSpec('processService', spec, fields);
+  if (isRecord(spec.readyWhen) && !isRegExp(spec.readyWhen))
+    checkFields(owner, spec.readyWhen, portFields, 'readyWhen.');
   const settings = { ...spec };
   return service({ ...commonOf<CommonSpec<N>>(spec), onStart: (ctx) => startProgram(settings, ctx) });
 }
@@ -105,47 +99,45 @@ async function startProgram<N extends Needs>(
 ): Promise<ProcessResource> {
   const { command, cwd, stdin, readyWhen, logLevel = 'info', stopSignal = 'SIGTERM' } = spec;
   const { signal, log } = ctx;
-  const check = await prepareCheck(readyWhen, ctx);
+  const readiness = readyWhen && (await prepareReadiness(ctx, command, readyWhen));
   const launch = {
     command,
     cwd,
     stdin,
-    args: await resolveField(ctx, 'args', spec.args ?? [], textList),
-    env: { ...process.env, ...(await resolveField(ctx, 'env', spec.env ?? {}, env)) },
+    args: await workOut(ctx, 'args', spec.args ?? [], textList),
+    env: { ...process.env, ...(await workOut(ctx, 'env', spec.env ?? {}, env)) },
   };
   signal.throwIfAborted();
 
-  let pattern = readyWhen instanceof RegExp ? new RegExp(readyWhen) : undefined;
-  const matched = deferred<RegExpExecArray>();
   const program = await Program.start({
     ...launch,
-    onLine(line, stream) {
-      log[logLevel]({ stream }, '%s', line);
-      const match = pattern?.exec(line);
-      if (!match) return;
-      pattern = undefined;
-      matched.resolve(match);
+    listenerFor(stream) {
+      const watcher = readiness?.watch?.listenerFor(stream);
+      return {
+        onLine(line) {
+          log[logLevel]({ stream }, '%s', line);
+          watcher?.onLine(line);
+        },
+        onRest: (rest) => watcher?.onRest(rest),
+      };
     },
   });
   ctx.defer(() => program.kill(), `${command} to die of SIGKILL`);
   ctx.defer(({ force }) => force || program.terminate(stopSignal), `${command} to exit after ${stopSignal}`);
   void program.exited.then((error) => signal.aborted || ctx.fail(error, 'ERR_EXITED'));
 
-  if (check) await pollUntil(ctx, check);
-  return {
-    pid: program.pid,
-    match: readyWhen instanceof RegExp ? await unlessAborted(signal, matched.promise) : undefined,
-  };
+  return { pid: program.pid, match: await readiness?.wait() };
 }
 
-async function prepareCheck<N extends Needs>(
-  readyWhen: ProcessServiceSpec<N>['readyWhen'],
+/** Resolves a field, under a name that a missed deadline will give. */
+function workOut<T, N extends Needs>(
   ctx: StartContext<N>,
-): Promise<(() => unknown) | undefined> {
-  if (!readyWhen || readyWhen instanceof RegExp) return undefined;
-  if (typeof readyWhen === 'function') return () => readyWhen(ctx);
-  const { port, host = '127.0.0.1' } = readyWhen;
-  const check = (): Promise<boolean> => acceptsConnections(port, host, ctx.signal);
-  if (await check()) throw new Error(`something else already listens on ${host}:${port}`);
-  return check;
+  name: string,
+  given: FromContext<T, StartContext<N>>,
+  rule: Field,
+): Promise<T> {
+  const value = resolveField(ctx, name, given, rule);
+  // Not `awaiting`: a stop must wait for the function, which may be using `deps`.
+  ctx.waitUntil(Promise.allSettled([value]), `its ${name} function`);
+  return value;
 }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
-import { readLines } from './lines.ts';
+import { type LineListener, readLines } from './lines.ts';
 
 export interface Launch {
   command: string;
@@ -11,7 +11,7 @@ export interface Launch {
   env: NodeJS.ProcessEnv;
   cwd?: string;
   stdin?: 'empty' | 'open';
-  onLine(line: string, stream: 'stdout' | 'stderr'): void;
+  listenerFor(stream: 'stdout' | 'stderr'): LineListener;
 }
 
 const LAST_LINES = 20;
@@ -38,19 +38,18 @@ export class Program {
   private constructor(
     private readonly group: ProcessGroup,
     readonly pid: number,
-    { command, onLine }: Launch,
+    { command, listenerFor }: Launch,
   ) {
     const child = group.leader;
     const output: string[] = [];
     const lineEnders = (['stdout', 'stderr'] as const).map((name) => {
       const stream = child[name];
-      return (
-        stream &&
-        readLines(stream, (line) => {
-          remember(output, line, LAST_LINES);
-          onLine(line, name);
-        })
-      );
+      const listener = listenerFor(name);
+      function onLine(line: string): void {
+        remember(output, line, LAST_LINES);
+        listener.onLine(line);
+      }
+      return stream && readLines(stream, { ...listener, onLine });
     });
     this.closed = once(child, 'close');
     this.exited = once(child, 'exit').then(async ([exitCode, signal]) => {
