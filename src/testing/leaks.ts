@@ -14,6 +14,7 @@ const KINDS: Readonly<Record<string, string>> = {
   TCPSERVERWRAP: 'server',
   PIPESERVERWRAP: 'server',
   TCPWRAP: 'socket',
+  PIPECONNECTWRAP: 'socket',
   UDPWRAP: 'socket',
   FSEVENTWRAP: 'file watcher',
   STATWATCHER: 'file watcher',
@@ -29,12 +30,16 @@ const CLOSING_TURNS = 20;
 export class LeakDetector {
   private readonly owner = new AsyncLocalStorage<string>();
   private readonly opened = new Map<Handle, { service: string; kind: string }>();
+  /** By async id. Stdio and a child's pipes are among them, so one counts only once it connects. */
+  private readonly pipes = new Map<number, Handle>();
   private readonly hook = createHook({
-    init: (_id, type, _trigger, handle) => {
+    init: (id, type, trigger, resource) => {
+      if (type === 'PIPEWRAP') this.pipes.set(id, resource);
+      const handle = type === 'PIPECONNECTWRAP' ? this.pipes.get(trigger) : resource;
       const kind = KINDS[type];
       // Node makes a FileHandle outside the context of the code that asked for it.
       const service = kind === 'file' ? 'a service' : kind && this.owner.getStore();
-      if (kind && service) this.opened.set(handle, { service, kind });
+      if (handle && kind && service) this.opened.set(handle, { service, kind });
     },
   }).enable();
 
