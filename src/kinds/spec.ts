@@ -4,6 +4,7 @@ import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import type { Deadlines } from '../../machines/lifecycle.ts';
 import { readBackoff } from '../base/backoff.ts';
 import { toMs } from '../base/duration.ts';
+import { isRecord } from '../base/fields.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions } from '../tree/types.ts';
 
@@ -17,10 +18,15 @@ export function readSpec(
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
     singleton: spec.singleton,
+    hooks: [...functionsIn(spec), ...functionsIn('persist' in spec && spec.persist)],
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
     stopTimeout: toMs(spec.stopTimeout, defaults.stopTimeout),
     forceTimeout: defaults.forceTimeout,
   };
+}
+
+function functionsIn(fields: unknown): string[] {
+  return isRecord(fields) ? Object.keys(fields).filter((key) => typeof fields[key] === 'function') : [];
 }
 
 function readRestart(options: RestartOptions): RestartPolicy {

@@ -2,7 +2,8 @@ import { type Duration, toMs } from '../base/duration.ts';
 import { invalid, show } from '../base/errors.ts';
 import { checkFields, finiteDuration } from '../base/fields.ts';
 import type { AnyService } from '../tree/types.ts';
-import { type Injection, type Problem, Trial } from './trial.ts';
+import type { Injection, Uncovered } from './coverage.ts';
+import { type Problem, Trial } from './trial.ts';
 
 export interface SweepOptions {
   /** No start or stop deadline is left longer than this, so that a real hang costs little. Default `'5s'`. */
@@ -19,13 +20,23 @@ export interface SweepReport {
   readonly runs: number;
   /** Empty when the tree survived every fault. */
   readonly findings: FaultFinding[];
+  /** The hooks that did not get every fault, about which the findings say little or nothing. */
+  readonly uncovered: Uncovered[];
 }
 
 const FAULTS = { throw: 'threw', hang: 'hung', stop: 'was overtaken by a stop' } as const;
 
+const UNREACHED: Problem = {
+  problem: 'unreached',
+  detail:
+    'the run ended without calling that hook, which the first run had called. ' +
+    'Make clients and other state anew for each run, in onStart or in the function that returns the root',
+};
+
 /**
  * Runs a tree once for each service, hook and fault, and reports each run in which the host did not
- * end, a cleanup failed or came out of order, or a timer or handle was left open.
+ * end, a cleanup failed or came out of order, a timer or handle was left open, something else failed,
+ * or the fault was never reached.
  *
  * @example
  * expect((await sweepFaults(() => app)).findings).toEqual([]);
@@ -41,23 +52,35 @@ export async function sweepFaults(
   const timeout = toMs(options.timeout, 5000);
 
   const baseline = new Trial(await createRoot(), timeout);
-  const findings = describeAll(await baseline.run());
+  const findings = describeAll(await baseline.run(), 'With no fault');
+  const { coverage } = baseline;
   // What is wrong without a fault would only be found again under each.
-  if (findings.length > 0) return { runs: 1, findings };
+  if (findings.length > 0)
+    return { runs: 1, findings, uncovered: coverage.uncovered(coverage.sites, 'skipped') };
 
-  const injections = [...baseline.sites.values()].flatMap((site) =>
+  const injections = coverage.sites.flatMap((site) =>
     Object.keys(FAULTS).map((fault) => ({ ...site, fault }) as Injection),
   );
+  const missed: Injection[] = [];
   for (const injection of injections) {
-    findings.push(...describeAll(await new Trial(await createRoot(), timeout, injection).run(), injection));
+    const { service, hook, fault } = injection;
+    const trial = new Trial(await createRoot(), timeout, injection);
+    const problems = await trial.run();
+    if (!trial.strike) {
+      missed.push(injection);
+      // A program that ends by itself races its own hooks.
+      const endedWell = trial.stoppedItself && problems.length === 0;
+      if (!trial.couldMissByChance && !endedWell) problems.push(UNREACHED);
+    }
+    const when = trial.strike
+      ? `When ${hook} of ${service} ${FAULTS[fault]}`
+      : `Before the fault "${fault}" in ${hook} of ${service}`;
+    findings.push(...describeAll(problems, when, injection));
   }
-  return { runs: 1 + injections.length, findings };
+  return { runs: 1 + injections.length, findings, uncovered: coverage.uncovered(missed, 'unreached') };
 }
 
-function describeAll(problems: readonly Problem[], injection?: Injection): FaultFinding[] {
-  const when = injection
-    ? `When ${injection.hook} of ${injection.service} ${FAULTS[injection.fault]}`
-    : 'With no fault';
+function describeAll(problems: readonly Problem[], when: string, injection?: Injection): FaultFinding[] {
   const distinct = new Map(problems.map(({ problem, detail }) => [detail, problem]));
   return [...distinct].map(([detail, problem]) => ({ ...injection, problem, message: `${when}: ${detail}` }));
 }

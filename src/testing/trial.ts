@@ -5,43 +5,39 @@ import { attempt } from '../base/work.ts';
 import { type Host, hostTree, plantTree } from '../host/host.ts';
 import type { HookName } from '../kinds/service-instance.ts';
 import { TickInstance } from '../kinds/tick-instance.ts';
-import { type Blueprint, blueprintOf } from '../tree/blueprint.ts';
+import { blueprintOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
+import { Coverage, comesFromOutside, type Injection, isSwept } from './coverage.ts';
+import { hurried, skipHang } from './hurry.ts';
 import { LeakDetector } from './leaks.ts';
-
-export interface Site {
-  readonly service: string;
-  readonly hook: HookName;
-}
-
-export interface Injection extends Site {
-  readonly fault: 'throw' | 'hang' | 'stop';
-}
+import { Strike } from './strike.ts';
 
 export interface Problem {
-  readonly problem: 'failed' | 'hang' | 'cleanup' | 'order' | 'leak';
+  readonly problem: 'failed' | 'hang' | 'cleanup' | 'order' | 'leak' | 'unreached';
   readonly detail: string;
 }
 
-const SWEPT: readonly HookName[] = ['onStart', 'serve', 'tick', 'onOpen', 'onMessage', 'onReload', 'onStop'];
-const isSwept = (hook: string): hook is HookName => SWEPT.includes(hook as HookName);
+/** How long a run waits for what it cannot bring about: a connection, a message or a lock. */
+const PATIENCE = 1000;
 
 /** One run of a tree, from start to stop, with at most one fault. It runs in real time, for real I/O. */
 export class Trial {
-  /** The hooks that this run reached. */
-  readonly sites = new Map<string, Site>();
+  readonly coverage: Coverage;
+  /** Set once the fault has been injected. */
+  strike?: Strike;
+  /** Timing may have kept this run from the hook, so that to miss it says nothing about the tree. */
+  couldMissByChance = false;
+  /** It ended before the run stopped it, as after `ctx.shutdown`. */
+  stoppedItself = false;
   private readonly problems: Problem[] = [];
   private readonly leaks: LeakDetector;
   private readonly tree: Tree;
   private readonly host: Host;
   private readonly inFlight = new Set<{ member: Member; hook: HookName }>();
   private readonly hasTicked = new Set<string>();
-  private readonly injected = new Error('a fault injected by sweepFaults');
-  private struck = false;
-  private hanging?: Instance;
   private ended = false;
 
   constructor(
@@ -55,6 +51,7 @@ export class Trial {
         if (event.type === 'error') this.judge(event.error);
       },
       aroundHook: ({ service, hook }, call) => {
+        this.coverage.noteCall(service, hook);
         const member = this.tree.at(service);
         return member && isSwept(hook) ? call((real) => this.aroundHook(member, hook, real)) : call();
       },
@@ -62,9 +59,10 @@ export class Trial {
     this.tree = plantTree(
       root,
       { logger: false, plugins: [plugin] },
-      { blueprintOf: (service) => this.hurried(blueprintOf(service)) },
+      { blueprintOf: (service) => hurried(blueprintOf(service), timeout) },
     );
     this.host = hostTree(this.tree, {});
+    this.coverage = new Coverage(this.tree.root);
     this.leaks = new LeakDetector();
   }
 
@@ -72,13 +70,10 @@ export class Trial {
     const { host, tree } = this;
     void host.done.then(() => (this.ended = true));
     await this.until(host.start().catch(() => {}));
-    // A consumer is ready some time after its start, once it has connected.
-    const patience = performance.now() + 1000;
-    while (!this.ended && !this.hanging && performance.now() < patience && !(await host.health()).ready)
-      await sleep(5);
+    await this.settle();
     const tickers = [...tree.root.walk()].filter(({ instance }) => instance instanceof TickInstance);
     for (const member of tickers)
-      if (!this.sites.has(`${member.path} tick`)) member.instance?.send({ type: 'tick' });
+      if (!this.coverage.wasCalled(member.path, 'tick')) member.instance?.send({ type: 'tick' });
     await this.until(() =>
       tickers.every((member) => this.hasTicked.has(member.path) || !this.isWorking(member)),
     );
@@ -86,6 +81,7 @@ export class Trial {
     void host.reload().then(() => (reloaded = true));
     await this.until(() => reloaded || this.hanging?.state === 'ready');
     await this.until(() => [...tree.root.walk()].every(isAtRest));
+    this.stoppedItself = host.state !== 'ready';
     await this.until(host.stop());
 
     if (!this.ended) {
@@ -100,6 +96,33 @@ export class Trial {
       this.problems.push({ problem: 'leak', detail: `${service} left a ${kind} open` });
     }
     return this.problems;
+  }
+
+  private get hanging(): Instance | undefined {
+    return this.strike?.hanging;
+  }
+
+  /** Waits for what comes after the host's start, so that each run reaches the same hooks. */
+  private async settle(): Promise<void> {
+    const { host, injection } = this;
+    const members = [...this.tree.root.walk()];
+    const target = injection && this.tree.at(injection.service);
+    const isFromOutside = target !== undefined && !!injection && comesFromOutside(target, injection.hook);
+    const isDue = (): boolean =>
+      injection
+        ? !this.strike && (isFromOutside || target?.isStandingBy === true)
+        : members.some((member) => member.isStandingBy);
+    const end = performance.now() + PATIENCE;
+    while (
+      !this.ended &&
+      !this.hanging &&
+      performance.now() < end &&
+      (isDue() || !(await host.health()).ready)
+    )
+      await sleep(5);
+    // No start waits for a service that is optional or a singleton.
+    await this.until(() => this.strike !== undefined || members.every(isAtRest));
+    this.couldMissByChance = isFromOutside || target?.isStandingBy === true;
   }
 
   private isWorking({ instance }: Member): boolean {
@@ -118,7 +141,7 @@ export class Trial {
     while (
       !reached() &&
       !this.ended &&
-      this.skipHang() &&
+      skipHang(this.hanging, this.injection?.hook) &&
       performance.now() - quietSince < 2 * this.timeout + 1000
     ) {
       await sleep(1);
@@ -126,44 +149,19 @@ export class Trial {
     unsubscribe();
   }
 
-  /** Brings forward the deadline that an injected hang runs into. False if it has none. */
-  private skipHang(): boolean {
-    const { hanging } = this;
-    if (!hanging || hanging.state === 'ready' || hanging.state === 'stopped') return true;
-    if (hanging.matches({ stopping: 'waitingForDependents' })) return true;
-    if (hanging.waitingFor().join() !== this.injection?.hook) return true;
-    for (let member: Member | undefined = hanging.member; member; member = member.parent) {
-      if ((member.instance as Instance | undefined)?.delayedEvents.expireDeadline()) return true;
-    }
-    return false;
-  }
-
-  /** No wait before a restart, and no deadline longer than the sweep's own. */
-  private hurried(blueprint: Blueprint): Blueprint {
-    const { restart, startTimeout, stopTimeout } = blueprint;
-    const cap = (deadline: number): number =>
-      deadline === Infinity ? deadline : Math.min(deadline, this.timeout);
-    return {
-      ...blueprint,
-      restart: restart && { ...restart, max: Math.min(restart.max, 5), delay: 0, maxDelay: 0 },
-      startTimeout: cap(startTimeout),
-      stopTimeout: cap(stopTimeout),
-    };
-  }
-
   private aroundHook(member: Member, hook: HookName, call: () => unknown): unknown {
     const { path: service, instance } = member;
-    this.sites.set(`${service} ${hook}`, { service, hook });
     if (hook === 'onStop') this.checkOrder(member);
     const real = (): Promise<unknown> => {
       const flight = { member, hook };
       this.inFlight.add(flight);
       return attempt(() => this.leaks.attribute(service, call)).finally(() => this.inFlight.delete(flight));
     };
-    if (this.struck || this.injection?.service !== service || this.injection.hook !== hook) return real();
+    if (this.strike || this.injection?.service !== service || this.injection.hook !== hook) return real();
 
-    this.struck = true;
     const { fault } = this.injection;
+    const strike = new Strike(fault, member);
+    this.strike = strike;
     if (fault === 'stop') {
       const running = real();
       void this.host.stop();
@@ -171,8 +169,8 @@ export class Trial {
     }
     // The real onStop runs first, or what it releases would count as a leak.
     return (hook === 'onStop' ? real() : Promise.resolve()).then(() => {
-      if (fault === 'throw') throw this.injected;
-      this.hanging = instance as Instance;
+      if (fault === 'throw') throw strike.error;
+      strike.hanging = instance as Instance;
       return new Promise(() => {});
     });
   }
@@ -186,14 +184,11 @@ export class Trial {
   }
 
   private judge(error: ServiceError): void {
-    const hung = this.hanging?.member.path;
-    const isInjected =
-      error.code === 'ERR_TIMEOUT'
-        ? `${hung}/`.startsWith(`${error.service}/`)
-        : error.cause === this.injected;
-    if (isInjected) return;
+    if (this.strike?.is(error)) return;
+    const member = this.tree.at(error.service);
     if (error.phase === 'stop') this.problems.push({ problem: 'cleanup', detail: error.message });
-    else if (!this.injection) this.problems.push({ problem: 'failed', detail: error.message });
+    else if (!member || !this.strike?.explains(error, member))
+      this.problems.push({ problem: 'failed', detail: error.message });
   }
 }
 

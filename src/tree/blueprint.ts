@@ -16,6 +16,8 @@ export interface Blueprint extends Deadlines {
   readonly needs: Needs;
   readonly restart?: RestartPolicy;
   readonly optional?: boolean;
+  /** The names of the functions in its spec, so that the fault sweep can say which it left out. */
+  readonly hooks?: readonly string[];
   /** Shared by every service of its kind. */
   readonly machine: AnyStateMachine;
   /** The values of the chart's other delays, for export. NaN for one that is known only at run time. */

@@ -46,5 +46,5 @@ it('fails to start on a folder that does not exist', async () => {
 it('survives a sweep of faults', async () => {
   const folder = folderWith({ 'a/b.txt': 'b' });
   const report = await sweepFaults(() => checksums({ folder, output: join(folder, 'sums') }));
-  expect(report).toEqual({ runs: 16, findings: [] });
+  expect(report).toMatchObject({ runs: 16, findings: [] });
 });

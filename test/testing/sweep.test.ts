@@ -1,10 +1,13 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open } from 'node:fs/promises';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { orchestrator, service, tickService } from 'statehost';
 import { sweepFaults } from 'statehost/testing';
 import { expect, it, onTestFinished } from 'vitest';
 import { aborted, app, messages, never, throws } from '../support/hosts.ts';
+import { folderWith } from '../support/programs.ts';
 
 it('runs every hook under every fault, and passes a sound tree', async () => {
   const db = service({
@@ -21,7 +24,11 @@ it('runs every hook under every fault, and passes a sound tree', async () => {
   });
   const job = tickService({ name: 'job', needs: { db }, cron: '0 0 1 1 *', tick() {} });
   const root = app([db, orchestrator({ name: 'jobs', services: [job] })]);
-  expect(await sweepFaults(() => root)).toEqual({ runs: 1 + 6 * 3, findings: [] });
+  expect(await sweepFaults(() => root)).toEqual({
+    runs: 1 + 6 * 3,
+    findings: [],
+    uncovered: [{ service: 'app/db', hook: 'cleanup', reason: 'unsupported' }],
+  });
 });
 
 it('catches a timer that leaks only when a stop overtakes the start', async () => {
@@ -59,6 +66,36 @@ it('catches a server and a file that are never closed', async () => {
   expect(messages((await sweepFaults(() => app(services))).findings).sort()).toEqual([
     'With no fault: a service left a file open',
     'With no fault: app/api left a server open',
+  ]);
+});
+
+it('catches a unix socket that is left open, but not one that closed or failed, nor a pipe', async () => {
+  const path = join(folderWith(), 's');
+  const server = createServer((socket) => socket.resume()).listen(path);
+  await once(server, 'listening');
+  const undo = [() => server.close()];
+  onTestFinished(() => undo.forEach((step) => void step()));
+  const hooks = {
+    leaky() {
+      const socket = connect(path);
+      undo.push(() => socket.destroy());
+      return once(socket, 'connect');
+    },
+    tidy({ defer }) {
+      const socket = connect(path);
+      defer(() => socket.destroy());
+      return once(socket, 'connect');
+    },
+    refused: () => once(connect(`${path}x`), 'error'),
+    piped() {
+      const child = spawn('cat');
+      child.unref();
+      undo.push(() => child.kill());
+    },
+  };
+  const services = Object.entries(hooks).map(([name, onStart]) => service({ name, onStart }));
+  expect(messages((await sweepFaults(() => app(services))).findings)).toEqual([
+    'With no fault: app/leaky left a socket open',
   ]);
 });
 

@@ -1,0 +1,64 @@
+/** Which hooks a sweep can put faults into, and which it has not. */
+import type { HookName } from '../kinds/service-instance.ts';
+import type { Member } from '../tree/member.ts';
+
+export interface Site {
+  readonly service: string;
+  readonly hook: HookName;
+}
+
+export interface Injection extends Site {
+  readonly fault: 'throw' | 'hang' | 'stop';
+}
+
+export interface Uncovered {
+  readonly service: string;
+  readonly hook: string;
+  /** A run did not get to it, the sweep puts no faults into its kind, or the sweep ended early. */
+  readonly reason: 'unreached' | 'unsupported' | 'skipped';
+}
+
+const SWEPT: readonly HookName[] = ['onStart', 'serve', 'tick', 'onOpen', 'onMessage', 'onReload', 'onStop'];
+
+export const isSwept = (hook: string): hook is HookName => SWEPT.includes(hook as HookName);
+
+/** Whether a peer, or a template through `ctx.call`, decides when the hook runs. A trial cannot make it. */
+export function comesFromOutside({ blueprint }: Member, hook: HookName): boolean {
+  return (
+    hook === 'onOpen' || hook === 'onMessage' || (hook !== 'onStart' && !blueprint.hooks?.includes(hook))
+  );
+}
+
+/** The hooks that one run's services define, and those that it has called. */
+export class Coverage {
+  /** The called hooks that take faults, in the order of their first calls. */
+  readonly sites: Site[] = [];
+  private readonly hooks = new Map<string, { service: string; hook: string; wasCalled: boolean }>();
+
+  constructor(root: Member) {
+    for (const { path: service, blueprint } of root.walk()) {
+      for (const hook of blueprint.hooks ?? [])
+        this.hooks.set(`${service} ${hook}`, { service, hook, wasCalled: false });
+    }
+  }
+
+  noteCall(service: string, hook: string): void {
+    if (this.wasCalled(service, hook)) return;
+    this.hooks.set(`${service} ${hook}`, { service, hook, wasCalled: true });
+    if (isSwept(hook)) this.sites.push({ service, hook });
+  }
+
+  wasCalled(service: string, hook: string): boolean {
+    return this.hooks.get(`${service} ${hook}`)?.wasCalled === true;
+  }
+
+  /** All that got no fault or not every one, given the sites that were left out and why. */
+  uncovered(leftOut: readonly Site[], why: Uncovered['reason']): Uncovered[] {
+    return [...this.hooks.values()].flatMap(({ service, hook, wasCalled }): Uncovered[] => {
+      if (!isSwept(hook)) return [{ service, hook, reason: 'unsupported' }];
+      if (!wasCalled) return [{ service, hook, reason: 'unreached' }];
+      const isLeftOut = leftOut.some((site) => site.service === service && site.hook === hook);
+      return isLeftOut ? [{ service, hook, reason: why }] : [];
+    });
+  }
+}
