@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { connect, isIPv6 } from 'node:net';
 import { isRegExp } from 'node:util/types';
+import { errorFields } from '../../base/cause.ts';
 import { describe } from '../../base/errors.ts';
 import { awaiting } from '../../base/template.ts';
 import { attempt } from '../../base/work.ts';
@@ -87,7 +88,7 @@ async function askUntilYes(ctx: StartContext, check: () => unknown): Promise<und
   const label = (): string =>
     `the readyWhen function to return true (${lastError ?? news}). Check what it asks, or raise startTimeout`;
   function note(error: unknown): void {
-    ctx.log.debug({ err: error }, 'not ready yet');
+    ctx.log.debug(errorFields(error), 'not ready yet');
     // All that `fetch` says is "fetch failed".
     const cause = (error as { cause?: unknown } | undefined)?.cause;
     const text = cause === undefined ? describe(error) : `${describe(error)}: ${describe(cause)}`;
