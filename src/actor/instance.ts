@@ -1,5 +1,6 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
+import { keepAsyncContext } from '../base/async-context.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
@@ -67,12 +68,24 @@ export abstract class Instance implements LifecycleEffects, Running {
     return undefined;
   }
 
+  /** Runs code of the user's that the host sets off: as this service's work, and in no caller's context. */
+  asOwnWork<T>(hook: string, task: () => T): T {
+    return this.tree.inHostContext(() => this.trace(hook, task));
+  }
+
+  /** Marks `task`, and all that it sets off, as this service's work. */
+  trace<T>(hook: string, task: () => T): T {
+    const { tracer } = this.tree;
+    return tracer ? tracer({ run: this, member: this.member, hook }, task) : task();
+  }
+
   /** An orchestrator is as healthy as its children. */
   async check(_hook: 'isAlive' | 'isReady'): Promise<boolean> {
     return true;
   }
 
   start(): void {
+    if (!this.member.parent) this.tree.inHostContext = keepAsyncContext();
     markStarting(this.member, this);
     this.announce('starting');
   }

@@ -25,6 +25,12 @@ export function relay(source: AnyActorRef | undefined, target: AnyActorRef, even
   hidden(target.system)._relay(source, target, event);
 }
 
+/** Has every event within a system delivered inside `around`. */
+export function wrapDelivery(system: System, around: (deliver: () => void) => void): void {
+  const { _relay } = hidden(system);
+  hidden(system)._relay = (...args) => around(() => _relay(...args));
+}
+
 export function tellInspectors(system: System, event: Partial<InspectionEvent>): void {
   hidden(system)._sendInspectionEvent(event);
 }

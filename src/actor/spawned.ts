@@ -15,7 +15,7 @@ import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
 import { type Fields, field, text } from '../base/fields.ts';
 import { throttled } from '../base/throttle.ts';
 import type { Member } from '../tree/member.ts';
-import { createIdleActor, stopChild, tellInspectors } from './internals.ts';
+import { createIdleActor, stopChild, tellInspectors, wrapDelivery } from './internals.ts';
 import { restore, restoreWarnings } from './restore.ts';
 import type { Handles } from './snapshots.ts';
 
@@ -24,6 +24,7 @@ export interface Spawner {
   readonly member: Member;
   readonly tree: { readonly clock: Clock };
   readonly log: Logger;
+  trace<T>(hook: string, task: () => T): T;
 }
 
 export interface SpawnSettings {
@@ -57,6 +58,8 @@ export class Spawned {
       logger: (...values) => log.info('%s', format(...values)),
     });
     spawners.set(system, spawner);
+    // What an actor does about an event is its service's work, not the sender's.
+    wrapDelivery(system, (deliver) => spawner.trace('an actor', deliver));
     system.inspect((event) => this.observe(event));
     const warn = throttled<string>(tree.clock, (type, suffix) =>
       log.warn(

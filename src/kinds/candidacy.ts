@@ -1,4 +1,5 @@
 import { LazyAbort } from '../base/abort.ts';
+import type { RunInContext } from '../base/async-context.ts';
 import { Cleanups } from '../base/cleanups.ts';
 import { type Clock, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
@@ -10,6 +11,8 @@ import { attempt } from '../base/work.ts';
 export interface Candidate {
   readonly path: string;
   readonly clock: Clock;
+  /** For the driver's code. */
+  readonly run: RunInContext;
   onAcquired(fence: number): void;
   onLost(error: unknown): void;
   /** The driver failed to let go. The lock may stay taken until its lease or its process ends. */
@@ -35,11 +38,11 @@ export class Candidacy {
       signal: this.over.signal,
       defer: (cleanup) => {
         checkFields('defer()', { cleanup }, { cleanup: required(callback) });
-        this.cleanups.defer('a cleanup', cleanup);
+        this.cleanups.defer('a cleanup', () => candidate.run(cleanup));
       },
       lose: (error) => this.lose(error),
     };
-    this.acquiring = attempt(() => driver.acquire(given))
+    this.acquiring = attempt(() => candidate.run(() => driver.acquire(given)))
       .then((held) => this.hold(held))
       .catch((error) => this.lose(error));
   }

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Actor, AnyActor, AnyActorLogic } from 'xstate';
 import type { SpawnSettings } from '../actor/spawned.ts';
 import type { LazyAbort } from '../base/abort.ts';
-import type { ErrorCode, Phase } from '../base/errors.ts';
+import { type ErrorCode, invalid, type Phase, show } from '../base/errors.ts';
 import { sleep } from '../base/sleep.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
@@ -25,6 +25,8 @@ export interface Subject {
   failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void;
   survive(error: unknown, phase?: Phase): void;
   spawn(logic: AnyActorLogic, settings?: SpawnSettings): AnyActor;
+  asOwnWork<T>(hook: string, task: () => T): T;
+  trace<T>(hook: string, task: () => T): T;
   around(hook: string, task: () => unknown): unknown;
 }
 
@@ -59,6 +61,17 @@ const asLabel = (given: unknown): string | undefined => (typeof given === 'strin
 const asCode = (given: unknown): ErrorCode | undefined =>
   given === 'ERR_TIMEOUT' || given === 'ERR_EXITED' ? given : undefined;
 
+function bind<This, Args extends unknown[], Result>(
+  subject: Subject,
+  listener: (this: This, ...args: Args) => Result,
+): typeof listener {
+  if (typeof listener !== 'function') throw invalid(`bind() takes a function, not ${show(listener)}.`);
+  if (!subject.tree.tracer) return listener;
+  return function (...args) {
+    return subject.trace('a listener', () => listener.apply(this, args));
+  };
+}
+
 /** All members are own properties, so that hooks may destructure or spread it. `phase` is that of what it reports. */
 export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase): HookContext {
   const { tree, member } = subject;
@@ -76,6 +89,7 @@ export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase)
     sleep: (duration) => sleep(tree.clock, duration, abort.signal),
     spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
       subject.spawn(logic, settings) as Actor<Logic>,
+    bind: (listener) => bind(subject, listener),
     call: <T>(hook: string, task: () => T) => subject.around(hook, task) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,

@@ -55,7 +55,7 @@ export class HealthCheck {
       isLate = true;
       this.overdue++;
       this.abort = new LazyAbort();
-      abort.abort(message);
+      subject.asOwnWork('an abort listener', () => abort.abort(message));
       this.warn({ message: `${message}, which counts as no. Pass ctx.signal to what it awaits` });
       return false;
     });

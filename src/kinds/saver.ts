@@ -73,7 +73,7 @@ export class Saver {
             'ERR_TIMEOUT',
           );
       });
-      await attempt(() => instance.around('save', () => this.persist.save(snapshot, this.ctx))).catch(
+      await attempt(() => instance.runHook('save', () => this.persist.save(snapshot, this.ctx))).catch(
         (error) => this.fail(error),
       );
       this.cancelDeadline();

@@ -76,13 +76,18 @@ export class ServiceInstance extends Instance implements Subject {
   /** Calls a hook, by default with `ctx` as its one argument. */
   protected call(hook: HookName | 'isAlive' | 'isReady', ...args: unknown[]): unknown {
     const run = this.hooks[hook] as ((...args: unknown[]) => unknown) | undefined;
-    return this.around(hook, () => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]));
+    return this.runHook(hook, () => run?.apply(this.hooks, args.length > 0 ? args : [this.ctx]));
+  }
+
+  /** For what the host sets off, and so in no caller's context. */
+  runHook(hook: string, task: () => unknown): unknown {
+    return this.tree.inHostContext(() => this.around(hook, task));
   }
 
   /** Every call into a user's code goes through here. */
   around(hook: string, task: () => unknown): unknown {
     const { aroundHook } = this.tree;
-    return aroundHook ? aroundHook({ service: this.member.path, hook }, task) : task();
+    return this.trace(hook, aroundHook ? () => aroundHook({ service: this.member.path, hook }, task) : task);
   }
 
   override start(): void {
@@ -173,13 +178,13 @@ export class ServiceInstance extends Instance implements Subject {
 
   defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
     if (typeof cleanup === 'function') {
-      this.cleanups.defer(label, () => this.around('cleanup', () => cleanup({ force: this.isForced })));
+      this.cleanups.defer(label, () => this.runHook('cleanup', () => cleanup({ force: this.isForced })));
       return;
     }
     const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
     const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
     if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
-    this.cleanups.defer(label, () => this.around('cleanup', () => dispose.call(cleanup)));
+    this.cleanups.defer(label, () => this.runHook('cleanup', () => dispose.call(cleanup)));
   }
 
   waitUntil(work: PromiseLike<unknown>, label = UNNAMED_WORK): void {
@@ -204,7 +209,7 @@ export class ServiceInstance extends Instance implements Subject {
       throw stoppedError(`${this.member.path} cannot spawn an actor: it has stopped.`);
     this.spawned ??= new Spawned(this);
     const actor = this.spawned.create(logic, settings, handles);
-    const complete = this.cleanups.defer('an actor', () => actor.stop());
+    const complete = this.cleanups.defer('an actor', () => this.asOwnWork('cleanup', () => actor.stop()));
     actor.subscribe({ complete, error: (error) => this.failUnlessAborted(error) });
     return actor;
   }
@@ -232,7 +237,10 @@ export class ServiceInstance extends Instance implements Subject {
 
   override abort(): void {
     super.abort();
-    const why = `${this.member.path} is stopping`;
+    this.asOwnWork('an abort listener', () => this.abortSignals(`${this.member.path} is stopping`));
+  }
+
+  protected abortSignals(why: string): void {
     this.lifetime.abort(why);
     this.checks?.isAlive?.close(why);
     this.checks?.isReady?.close(why);

@@ -78,6 +78,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
     this.candidacy = new Candidacy(this.driver, {
       path: this.member.path,
       clock: this.tree.clock,
+      run: (task) => this.asOwnWork('its lock', task),
       onError: (error, code) => this.report(this.error('stop', error, code)),
       onAcquired: (fence) => {
         const earlier = this.child.fence ?? -1;

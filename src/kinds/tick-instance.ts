@@ -127,7 +127,9 @@ export class TickInstance extends ServiceInstance implements TickEffects {
 
   abortTick(): void {
     this.failTick(this.timeout('tick', this.tickTimeout, ['tick']));
-    this.tickAbort.abort(`${this.member.path} missed its tickTimeout`);
+    this.asOwnWork('an abort listener', () =>
+      this.tickAbort.abort(`${this.member.path} missed its tickTimeout`),
+    );
   }
 
   failWithLastTick(): void {
@@ -140,8 +142,8 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     return !(hook === 'isAlive' && this.matches({ ready: 'overdue' })) && super.check(hook);
   }
 
-  override abort(): void {
-    super.abort();
-    this.tickAbort.abort(`${this.member.path} is stopping`);
+  protected override abortSignals(why: string): void {
+    super.abortSignals(why);
+    this.tickAbort.abort(why);
   }
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
+import type { RunInContext } from '../base/async-context.ts';
 import type { Clock } from '../base/clock.ts';
 import { invalid, type ServiceError, show } from '../base/errors.ts';
 import { showNonService } from '../base/spec.ts';
@@ -11,6 +12,7 @@ import { enrol, type Roster } from './membership.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import type { Plugin } from './observing.ts';
 import type { AroundHook } from './plugins.ts';
+import type { Tracer } from './tracer.ts';
 import type { AnyService } from './types.ts';
 
 /** The one stream of what happens in a tree. Users read it as `HostEvent`s. Times are in ms. */
@@ -53,6 +55,10 @@ export class Tree implements Roster {
   aroundHook?: AroundHook;
   /** What plugins are still doing about events. Only the exit waits for it. */
   readonly pluginWork = new Work();
+  /** Runs a task in the async context of the host's start, whoever has set it off. */
+  inHostContext: RunInContext = (task) => task();
+  /** Set by `run`, which alone hears of uncaught errors and stalls. */
+  tracer?: Tracer;
   /** What the first `shutdown(exitCode)` asked for. */
   exitCode?: number;
   /** Whether every service of the program is known here. */
@@ -92,7 +98,9 @@ export class Tree implements Roster {
   }
 
   emit(event: TreeEvent): void {
-    for (const listener of this.listeners) listener(event);
+    this.inHostContext(() => {
+      for (const listener of this.listeners) listener(event);
+    });
   }
 
   find(service: AnyService): Member {

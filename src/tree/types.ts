@@ -102,6 +102,10 @@ export interface StartContext<N extends Needs = NoNeeds> {
   sleep(duration: Duration): Promise<void>;
   /** Starts an XState actor on the host's clock. Its error fails the service, and it is stopped as a cleanup. */
   spawn<Logic extends AnyActorLogic>(logic: Logic, ...options: SpawnArguments<NoInfer<Logic>>): Actor<Logic>;
+  /** Makes a function this service's work whoever calls it, such as a listener on another service's emitter. */
+  bind<This, Args extends unknown[], Result>(
+    listener: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result;
   /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. */
   call<T>(hook: string, task: () => T): T;
   /** Asks a tick service for a tick now. */

@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { invalid, show } from '../../base/errors.ts';
 import type { HostView, StartContext } from '../../public.ts';
 
@@ -55,6 +56,11 @@ export class Owner {
     const { host, path } = this.ctx;
     const now = host.describe(path);
     return !now || host.state === 'stopped' || now.state === 'ready' || now.blockedBy !== undefined;
+  }
+
+  /** Listeners run as the work of whoever emits, which would be the server. */
+  adopt(emitter: EventEmitter): void {
+    emitter.emit = this.ctx.bind(emitter.emit);
   }
 
   isEarlierRunOf({ ctx }: Owner): boolean {

@@ -25,6 +25,8 @@ export function runHandler(
     response.once('close', end);
     if (!response.socket) request.socket.setMaxListeners(0).once('close', end);
   });
+  owner.adopt(request);
+  owner.adopt(response);
   const returned = attempt(() => owner.ctx.call('handler', () => handler(request, response))).catch(
     (error) => {
       owner.ctx.report(error);

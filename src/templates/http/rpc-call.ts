@@ -3,7 +3,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { pathOfIssue } from '../../base/schema.ts';
 import { isThenable } from '../../base/work.ts';
 import type { Method } from './catalogue.ts';
-import { isAbortEcho } from './owner.ts';
+import { isAbortEcho, type Owner } from './owner.ts';
 import type { Registration } from './registry.ts';
 import { CODES, isRpcError, RpcError } from './rpc-error.ts';
 import type { RpcContext } from './types.ts';
@@ -40,16 +40,17 @@ class CallContext implements RpcContext {
   #stopListening?: () => void;
   #ended = false;
   readonly #caller: Caller;
+  readonly #owner: Owner;
 
-  constructor(caller: Caller) {
+  constructor(caller: Caller, owner: Owner) {
     this.#caller = caller;
+    this.#owner = owner;
   }
 
   get signal(): AbortSignal {
     if (!this.#controller) {
-      const controller = new AbortController();
-      this.#controller = controller;
-      if (!this.#ended) this.#stopListening = this.#caller.onGone(() => controller.abort());
+      this.#controller = new AbortController();
+      if (!this.#ended) this.#stopListening = this.#caller.onGone(this.#owner.ctx.bind(() => this.abort()));
     }
     return this.#controller.signal;
   }
@@ -74,7 +75,7 @@ export function callMethod(
   caller: Caller,
   hook = 'method',
 ): Answer | Promise<Answer> {
-  const ctx = new CallContext(caller);
+  const ctx = new CallContext(caller, owner);
   const fail = (error: unknown): Answer => {
     if (ctx.end(error)) return UNAVAILABLE;
     try {

@@ -49,6 +49,7 @@ export class Subscriptions {
       }
       const id = `0x${randomBytes(16).toString('hex')}`;
       const controller = new AbortController();
+      controller.abort = owner.ctx.bind(controller.abort);
       const values = feed.handler(valid, { signal: controller.signal }) as AsyncIterable<unknown>;
       owner.ctx.waitUntil(
         this.keep(id, controller, { owner, value: feed }, values, answered),

@@ -102,14 +102,16 @@ function servePeer(
 ): void {
   const controller = new AbortController();
   const { signal } = controller;
+  const abort = owner.ctx.bind(() => controller.abort());
+  owner.adopt(socket);
   const listeners = [
     owner.stopping.on(() => {
-      controller.abort();
+      abort();
       socket.close(1001, 'The service is stopping');
     }),
     owner.stopped.on(() => socket.terminate()),
   ];
-  const closed = new Promise((resolve) => socket.once('close', resolve)).then(() => controller.abort());
+  const closed = new Promise((resolve) => socket.once('close', resolve)).then(abort);
   const returned = attempt(() =>
     owner.ctx.call('protocol', () => protocol.run(socket, { version, signal, request })),
   ).catch((error) => {

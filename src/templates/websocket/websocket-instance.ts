@@ -105,7 +105,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   connect(): void {
     const attempt = {};
     this.attempt = attempt;
-    this.dial(attempt).catch((error) => {
+    this.asOwnWork('its connection', () => this.dial(attempt)).catch((error) => {
       if (this.attempt === attempt) this.lose(error);
     });
   }
