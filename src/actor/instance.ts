@@ -160,10 +160,18 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   /** Ends the service for `cause`. Callers outside a hook leave the phase to the current state. */
   fail(cause: unknown, phase = this.phase, code?: ErrorCode): void {
-    // One error often arrives twice: as an 'error' event, and as the rejection that it causes.
-    if (Object(cause) === cause && [...this.errors].some((error) => error.cause === cause)) return;
+    if (this.hasFailedWith(cause)) return;
     this.keep(this.error(phase, cause, code));
     this.send({ type: 'failed' });
+  }
+
+  /** One error often arrives twice: as an 'error' event, and as the rejection that it causes. */
+  private hasFailedWith(cause: unknown): boolean {
+    return Object(cause) === cause && [...this.errors].some((error) => error.cause === cause);
+  }
+
+  isKnown(cause: unknown): boolean {
+    return this.hasFailedWith(cause);
   }
 
   private get phase(): Phase {

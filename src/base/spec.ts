@@ -46,6 +46,7 @@ export const commonFields: Fields = {
   stopTimeout: deadline,
   restart: either(flag, section({ max: atLeast(0), resetAfter: duration, ...backoffFields })),
   optional: flag,
+  contain: flag,
   singleton: field('a lock, such as postgresLock({ url })', (value) => hasBrand(value, LOCK)),
 };
 

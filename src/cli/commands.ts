@@ -24,7 +24,7 @@ for (const [name, value] of Object.entries(process.env)) {
 }
 const switchedOff = new Set<string>();
 // Commander takes any value of a switch's variable for "on", and these would pass for ports.
-for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL']) {
+for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL', 'STATEHOST_NO_ATTRIBUTION']) {
   if (/^(0|false|no|off)$/i.test(process.env[name] ?? '')) {
     switchedOff.add(name);
     delete process.env[name];
@@ -64,6 +64,7 @@ program
   .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
   .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
+  .addOption(option('--no-attribution', 'do not trace uncaught errors to their service'))
   .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))
   .addOption(option('--inspect-control', 'the same, with buttons to tick, reload and restart'))
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))

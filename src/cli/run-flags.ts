@@ -9,6 +9,8 @@ export interface RunFlags {
   telemetry?: string;
   drainDelay?: string;
   only?: string[];
+  /** Commander makes it true when the flag is missing. */
+  attribution?: boolean;
   inspect?: string | boolean;
   inspectControl?: boolean;
   statelyUrl?: string;
@@ -22,6 +24,7 @@ export function withFlags(own: RunOptions, flags: RunFlags): RunOptions {
     telemetry,
     drainDelay,
     only,
+    attribution: flags.attribution === false ? false : own.attribution,
     logger: loggerFor(own, flags),
     inspector: inspectorFor(own, flags),
   };

@@ -32,6 +32,7 @@ import type { AnyService, ServiceSnapshot } from '../tree/types.ts';
 import { viewOf } from '../tree/view.ts';
 import { Changes } from './changes.ts';
 import { checkHealth, type Health } from './health.ts';
+import { warnOfIdleContain } from './strays.ts';
 
 export interface HostOptions {
   /** A pino logger, or `false` for silence. Default: JSON lines on stdout. */
@@ -118,7 +119,9 @@ export const hostFields: Fields = {
  */
 export function createHost(root: AnyService, options: HostOptions = {}): Host {
   checkFields('createHost()', options, hostFields);
-  return hostTree(plantTree(root, options), options);
+  const tree = plantTree(root, options);
+  if (tree.logger) warnOfIdleContain(tree, 'only run() and statehost run hear of uncaught errors');
+  return hostTree(tree, options);
 }
 
 export function plantTree(

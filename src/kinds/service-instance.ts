@@ -231,6 +231,10 @@ export class ServiceInstance extends Instance implements Subject {
     this.report(this.error(phase ?? now, error));
   }
 
+  override isKnown(cause: unknown): boolean {
+    return this.lifetime.caused(cause) || super.isKnown(cause);
+  }
+
   private failToStop(error: unknown): void {
     if (!this.lifetime.caused(error)) this.keep(this.error('stop', error));
   }

@@ -28,6 +28,7 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
     delays: { resignTimeout: toMs(singleton[LOCK].resignTimeout, 0) },
     restart,
     optional,
+    contain: own.contain,
     wraps: 'singleton',
     machine: singletonMachine,
     chart: own.chart,

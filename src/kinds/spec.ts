@@ -17,6 +17,7 @@ export function readSpec(
     needs: { ...spec.needs },
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
+    contain: spec.contain,
     singleton: spec.singleton,
     hooks: [...functionsIn(spec), ...functionsIn('persist' in spec && spec.persist)],
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),

@@ -1,10 +1,9 @@
-import { errorFields } from '../base/cause.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { isInvalid, ServiceError } from '../base/errors.ts';
 import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, said, silentLogger } from '../base/logger.ts';
-import { throttled } from '../base/throttle.ts';
+import { Attribution } from '../host/attribution.ts';
 import {
   type Host,
   type HostOptions,
@@ -14,11 +13,13 @@ import {
   plantTree,
   treeOf,
 } from '../host/host.ts';
+import { warnOfIdleContain } from '../host/strays.ts';
 import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
 import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
+import { handleCrashes } from './crashes.ts';
 import { releaseSignals } from './early-signals.ts';
 import { exitProcess, finishBrokenExit, refuse } from './exit.ts';
 import { flushLog, flushStdio } from './flush.ts';
@@ -34,6 +35,8 @@ export interface RunOptions extends HostOptions {
   signals?: boolean;
   /** `false` leaves uncaught exceptions and unhandled rejections alone. */
   crashes?: boolean;
+  /** `false` stops tracing uncaught errors to their service, which saves a little on each `await` before Node 24. */
+  attribution?: boolean;
   /** `false` resolves with the outcome in place of ending the process. */
   exit?: boolean;
 }
@@ -44,6 +47,7 @@ export const runFields: Fields = {
   inspector: either(flag, section(inspectorFields)),
   signals: flag,
   crashes: flag,
+  attribution: flag,
   exit: flag,
 };
 
@@ -72,11 +76,13 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
   const host = hostTree(tree, options);
   const log = safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger());
   let forcedExitCode: number | undefined;
+  const attribution = attribute(tree, options);
   const undo = [
     keepAlive(),
     finishBrokenExit(),
     ignoreClosedOutput(),
-    options.crashes !== false && handleCrashes(tree, log),
+    options.crashes !== false && handleCrashes(tree, log, attribution),
+    attribution && (() => attribution.close()),
     options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
   ];
 
@@ -90,6 +96,15 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
   if (options.exit !== false) exitProcess(outcome.exitCode);
   for (const step of undo) if (step) step();
   return outcome;
+}
+
+function attribute(tree: Tree, { attribution, crashes }: RunOptions): Attribution | undefined {
+  if (attribution === false) warnOfIdleContain(tree, 'attribution is off');
+  else if (crashes === false) warnOfIdleContain(tree, '"crashes" is off');
+  if (attribution === false) return undefined;
+  const made = new Attribution();
+  tree.tracer = made.tracer;
+  return made;
 }
 
 /** Runs the host with the servers that watch it, which are loaded only when asked for. */
@@ -145,17 +160,4 @@ function ignoreClosedOutput(): () => void {
   return () => {
     for (const stream of streams) stream.off('error', ignore);
   };
-}
-
-function handleCrashes(tree: Tree, log: RunLog): () => void {
-  // A broken log can raise an error for each line, this one too.
-  const logLate = throttled(systemClock, (error, suffix) =>
-    log.error(errorFields(error), `uncaught error after the host had stopped${suffix}`),
-  );
-  function crash(error: unknown): void {
-    if (tree.root.instance) tree.root.instance.fail(error);
-    else logLate(error);
-  }
-  process.on('uncaughtException', crash).on('unhandledRejection', crash);
-  return () => void process.off('uncaughtException', crash).off('unhandledRejection', crash);
 }

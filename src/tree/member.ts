@@ -90,6 +90,10 @@ export class Member {
     return this.isOptional || this.onProbation || this.hold === 'removed';
   }
 
+  get isContained(): boolean {
+    return this.blueprint.contain ?? this.parent?.isContained ?? false;
+  }
+
   get isBeingRemoved(): boolean {
     return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
   }

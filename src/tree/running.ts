@@ -24,7 +24,10 @@ export interface Running {
   send(event: AnyEventObject, sender?: Running): void;
   requestReload(): Promise<ServiceError[]>;
   report(error: ServiceError): void;
-  fail(cause: unknown): void;
+  /** Reports an error, and makes it part of its output. */
+  keep(error: ServiceError): void;
+  /** Whether `cause` needs no report: it has had one, or is the echo of an abort. */
+  isKnown(cause: unknown): boolean;
 }
 
 /** A running orchestrator, as its children see it. */

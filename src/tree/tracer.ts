@@ -1,3 +1,4 @@
+import type { Phase } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import type { Running } from './running.ts';
 
@@ -10,3 +11,11 @@ export interface Origin {
 
 /** Runs `task` so that it, and all that it sets off, can be traced to `origin`. */
 export type Tracer = <T>(origin: Origin, task: () => T) => T;
+
+/** The phase of an error that `origin` meets now. */
+export function phaseOf({ run, hook }: Pick<Origin, 'run' | 'hook'>): Phase {
+  if (hook === 'tick') return 'tick';
+  if (hook === 'onReload') return 'reload';
+  if (hook === 'onStop' || hook === 'cleanup') return 'stop';
+  return run.state === 'starting' ? 'start' : run.state === 'stopping' ? 'stop' : 'serve';
+}

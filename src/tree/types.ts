@@ -153,6 +153,8 @@ export interface CommonSpec<N extends Needs = NoNeeds> {
   restart?: boolean | RestartOptions;
   /** The rest runs on, ready, after its final failure. Only optional services may need it. */
   optional?: boolean;
+  /** Under `run`, an uncaught error of its work fails it alone, not the host. An orchestrator's covers all in it. */
+  contain?: boolean;
   /** Of all replicas, only the holder of this lock runs it. The others stand by, and count as ready. */
   singleton?: Lock;
 }

@@ -44,6 +44,15 @@ it('goes on with the sum when the first program of docs/machines.md runs twice',
   expect(sums).toEqual(sums.map((_, index) => 250 * (index + 1)));
 });
 
+it('keeps the clock ticking while the mailer of docs/containment.md throws', async () => {
+  const program = launch([cli, 'run', 'app.ts'], {
+    cwd: project({ 'app.ts': codeIn('docs/containment.md')[0] }),
+  });
+  await program.says(/uncaught exception from onStart[\s\S]*app\/mailer.*ready in[\s\S]*"tick"/);
+  program.child.kill('SIGINT');
+  expect(await program.exited).toBe(0);
+});
+
 it('links only to files that exist, and from the README to every page', () => {
   const links = (page) =>
     [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map((match) => join(dirname(page), match[1]));
