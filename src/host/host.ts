@@ -1,10 +1,7 @@
-import type { Logger } from 'pino';
-import type { ActorRef, InspectionEvent, Observer } from 'xstate';
-import type { ServiceEvent } from '../../machines/lifecycle.ts';
 import { createMemberActor } from '../actor/logic.ts';
-import { type Clock, systemClock } from '../base/clock.ts';
+import { systemClock } from '../base/clock.ts';
 import { deferred } from '../base/deferred.ts';
-import { type Duration, toMs } from '../base/duration.ts';
+import { toMs } from '../base/duration.ts';
 import { aggregate, invalid, type ServiceError, show, stoppedError } from '../base/errors.ts';
 import {
   callback,
@@ -23,71 +20,16 @@ import { showNonService } from '../base/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { blueprintOf, isService } from '../tree/blueprint.ts';
 import { complaintsAbout, guarded } from '../tree/observers.ts';
-import type { HostView, Plugin } from '../tree/observing.ts';
 import { keepOnly } from '../tree/only.ts';
 import { openTree } from '../tree/open-tree.ts';
 import { pluginsField } from '../tree/plugins.ts';
 import type { Seams, Tree } from '../tree/tree.ts';
-import type { AnyService, ServiceSnapshot } from '../tree/types.ts';
+import type { AnyService } from '../tree/types.ts';
 import { viewOf } from '../tree/view.ts';
 import { Changes } from './changes.ts';
-import { checkHealth, type Health } from './health.ts';
+import { checkHealth } from './health.ts';
 import { warnOfIdleContain } from './strays.ts';
-
-export interface HostOptions {
-  /** A pino logger, or `false` for silence. Default: JSON lines on stdout. */
-  logger?: Logger | false;
-  /** Stops the host when it aborts. */
-  signal?: AbortSignal;
-  /** Keeps services running this long after a graceful stop has begun and the host is no longer ready. */
-  drainDelay?: Duration;
-  /** Runs only these services, by name or path, and what they need. */
-  only?: readonly string[];
-  /** They see every event, and stand around every hook. The first is outermost. */
-  plugins?: readonly Plugin[];
-  /** Every delay and deadline goes through it. */
-  clock?: Clock;
-  /** XState's inspection callback or observer. */
-  inspect?: Observer<InspectionEvent> | ((event: InspectionEvent) => void);
-}
-
-export interface Outcome {
-  /** What ended the host and what it met while stopping, root cause first. */
-  errors: ServiceError[];
-  /** What `shutdown` was given, if not 0. Otherwise 1 with errors and 0 without. */
-  exitCode: number;
-}
-
-export interface Host extends HostView, AsyncDisposable {
-  /**
-   * Resolves when ready. After a failure it rolls back, then rejects with an `AggregateError` of
-   * `ServiceError`s. Overtaken by a clean stop, it rejects with `code: 'ERR_STOPPED'`.
-   */
-  start(): Promise<void>;
-  /** Resolves once all has stopped. Never rejects. Safe in any state, any number of times. */
-  stop(options?: { force?: boolean }): Promise<Outcome>;
-  /** The same outcome, however the host ends. */
-  readonly done: Promise<Outcome>;
-  /** Reloads the services that are ready, in dependency order. */
-  reload(): Promise<{ errors: ServiceError[] }>;
-  /** With `'alive'` or `'ready'` it asks only `isAlive` or `isReady`, as one probe would. */
-  health(only: 'alive' | 'ready'): Promise<Health>;
-  health(): Promise<Health>;
-  /** The last 100 errors, recovered ones too, oldest first. */
-  errors(): ServiceError[];
-  /** A service's current resource. Throws unless the service is ready. */
-  get<Resource>(service: AnyService<Resource>): Resource;
-  /** Asks a tick service for a tick now. */
-  wake(service: AnyService): void;
-  /** Adds a service to the root orchestrator. If it does not get ready, this rejects and the host runs on. */
-  add(service: AnyService): Promise<void>;
-  /** Stops a child of the root orchestrator and takes it out. Refused while another service needs it. */
-  remove(service: AnyService): Promise<{ errors: ServiceError[] }>;
-  /** Restarts a service and all that need it. Resolves when they are ready again. */
-  restart(service: AnyService): Promise<void>;
-  /** The root actor. */
-  readonly actor: ActorRef<ServiceSnapshot, ServiceEvent>;
-}
+import type { Host, HostOptions, Outcome } from './types.ts';
 
 const ERROR_HISTORY = 100;
 

@@ -1,6 +1,7 @@
 import type { Command } from '../../viz/model.ts';
 import { aggregate, describe } from '../base/errors.ts';
-import { type Host, treeOf } from '../host/host.ts';
+import { treeOf } from '../host/host.ts';
+import type { Host } from '../host/types.ts';
 import { findByName } from '../tree/only.ts';
 
 /** Does what a button of the dashboard says, and tells how it went. */

@@ -4,7 +4,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { Logger } from 'pino';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { outputOf } from '../base/logger.ts';
-import type { Outcome } from '../host/host.ts';
+import type { Outcome } from '../host/types.ts';
 import { summarise } from '../tree/log-events.ts';
 
 /** For a reader of the log that has stopped reading. */

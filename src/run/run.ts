@@ -4,16 +4,9 @@ import { isInvalid, ServiceError } from '../base/errors.ts';
 import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, said, silentLogger } from '../base/logger.ts';
 import { Attribution } from '../host/attribution.ts';
-import {
-  type Host,
-  type HostOptions,
-  hostFields,
-  hostTree,
-  type Outcome,
-  plantTree,
-  treeOf,
-} from '../host/host.ts';
+import { hostFields, hostTree, plantTree, treeOf } from '../host/host.ts';
 import { warnOfIdleContain } from '../host/strays.ts';
+import type { Host, HostOptions, Outcome } from '../host/types.ts';
 import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
 import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';

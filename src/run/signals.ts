@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { Host } from '../host/host.ts';
+import type { Host } from '../host/types.ts';
 import { onClusterDisconnect } from './cluster.ts';
 import { releaseSignals } from './early-signals.ts';
 import type { RunLog } from './run-log.ts';

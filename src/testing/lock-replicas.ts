@@ -5,7 +5,8 @@ import { describe, invalid, show } from '../base/errors.ts';
 import { isRecord } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
 import { attempt } from '../base/work.ts';
-import { createHost, type Host } from '../host/host.ts';
+import { createHost } from '../host/host.ts';
+import type { Host } from '../host/types.ts';
 import { service } from '../kinds/service.ts';
 import { LeakDetector } from './leaks.ts';
 
