@@ -1,6 +1,11 @@
 /** The delays of each chart when a definition sets none, in ms. `Infinity` is a delay that never ends. */
 
-const deadlines = { startTimeout: 30_000, stopTimeout: 10_000, forceTimeout: 1000 } as const;
+const deadlines = {
+  startTimeout: 30_000,
+  stopTimeout: 10_000,
+  forceTimeout: 1000,
+  livenessInterval: Infinity,
+} as const;
 
 // A parent waits for its children, and each of those has deadlines of its own.
 const noDeadlines = { startTimeout: Infinity, stopTimeout: Infinity, forceTimeout: Infinity } as const;

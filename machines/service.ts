@@ -1,17 +1,20 @@
 import { setup } from 'xstate';
 import type { LifecycleContext, LifecycleEvent } from './lifecycle.ts';
-import { actions, delays, guards, output, ready, starting, stopped, stopping } from './lifecycle.ts';
+import { actions, delays, guards, output, starting, stopped, stopping } from './lifecycle.ts';
+import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
 
-/** The chart of `service()`: the lifecycle and nothing more. */
+type Context = LifecycleContext<CheckedEffects>;
+
+/** The chart of `service()`. */
 export const serviceMachine = setup({
-  types: {} as { context: LifecycleContext; input: LifecycleContext; events: LifecycleEvent },
-  actions,
+  types: {} as { context: Context; input: Context; events: LifecycleEvent },
+  actions: { ...actions, ...livenessActions },
   guards,
-  delays,
+  delays: { ...delays, ...livenessDelays },
 }).createMachine({
   id: 'service',
   context: ({ input }) => input,
   output,
   initial: 'starting',
-  states: { starting, ready, stopping, stopped },
+  states: { starting, ready: checkedReady, stopping, stopped },
 });

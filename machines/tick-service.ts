@@ -1,13 +1,14 @@
 import { setup } from 'xstate';
-import type { LifecycleContext, LifecycleEffects, LifecycleEvent, ServiceEvent } from './lifecycle.ts';
-import { actions, delays, EFFECTS, guards, output, ready, starting, stopped, stopping } from './lifecycle.ts';
+import type { LifecycleContext, LifecycleEvent, ServiceEvent } from './lifecycle.ts';
+import { actions, delays, EFFECTS, guards, output, starting, stopped, stopping } from './lifecycle.ts';
+import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
 
 /** The events that callers may send to a tick service. */
 export type TickServiceEvent = ServiceEvent | { type: 'tick' };
 
 export type TickChartEvent = LifecycleEvent | TickServiceEvent | { type: 'tick.settled' };
 
-export interface TickEffects extends LifecycleEffects {
+export interface TickEffects extends CheckedEffects {
   readonly ticksAtStart: boolean;
   /** The cron slot is still to come: `tickDelay` was only a time to look at the wall clock again. */
   readonly isEarly: boolean;
@@ -38,6 +39,7 @@ export const tickServiceMachine = setup({
   types: {} as { context: Context; input: Context; events: TickChartEvent },
   actions: {
     ...actions,
+    ...livenessActions,
     rememberWake: ({ context }) => context[EFFECTS].rememberWake(),
     runTick: ({ context }) => context[EFFECTS].runTick(),
     abortTick: ({ context }) => context[EFFECTS].abortTick(),
@@ -52,6 +54,7 @@ export const tickServiceMachine = setup({
   },
   delays: {
     ...delays,
+    ...livenessDelays,
     tickDelay: ({ context }) => context[EFFECTS].tickDelay(),
     tickTimeout: ({ context }) => context[EFFECTS].tickTimeout,
   },
@@ -70,7 +73,7 @@ export const tickServiceMachine = setup({
       },
     },
     ready: {
-      ...ready,
+      ...checkedReady,
       initial: 'idle',
       states: {
         idle: {

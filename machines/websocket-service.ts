@@ -1,10 +1,11 @@
 import { setup } from 'xstate';
-import type { LifecycleContext, LifecycleEffects, LifecycleEvent } from './lifecycle.ts';
-import { actions, delays, EFFECTS, guards, output, ready, starting, stopped, stopping } from './lifecycle.ts';
+import type { LifecycleContext, LifecycleEvent } from './lifecycle.ts';
+import { actions, delays, EFFECTS, guards, output, starting, stopped, stopping } from './lifecycle.ts';
+import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
 
 export type WebSocketChartEvent = LifecycleEvent | { type: 'socket.opened' } | { type: 'socket.closed' };
 
-export interface WebSocketEffects extends LifecycleEffects {
+export interface WebSocketEffects extends CheckedEffects {
   readonly openTimeout: number;
   readonly pingInterval: number;
   /** What is left of `idleTimeout`. */
@@ -27,6 +28,7 @@ export const webSocketServiceMachine = setup({
   types: {} as { context: Context; input: Context; events: WebSocketChartEvent },
   actions: {
     ...actions,
+    ...livenessActions,
     connect: ({ context }) => context[EFFECTS].connect(),
     ping: ({ context }) => context[EFFECTS].ping(),
     reportNoHandshake: ({ context }) => context[EFFECTS].reportSilence('handshake'),
@@ -42,6 +44,7 @@ export const webSocketServiceMachine = setup({
   },
   delays: {
     ...delays,
+    ...livenessDelays,
     openTimeout: ({ context }) => context[EFFECTS].openTimeout,
     pingInterval: ({ context }) => context[EFFECTS].pingInterval,
     idleTimeout: ({ context }) => context[EFFECTS].idleTimeLeft,
@@ -55,7 +58,7 @@ export const webSocketServiceMachine = setup({
   states: {
     starting,
     ready: {
-      ...ready,
+      ...checkedReady,
       initial: 'connecting',
       states: {
         connecting: {

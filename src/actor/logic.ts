@@ -56,8 +56,14 @@ class Logic implements AnyService {
 
   /** For export, since a chart has only their names. */
   get delays(): Record<string, number> {
-    const { startTimeout, stopTimeout, forceTimeout, delays } = this[BLUEPRINT];
-    return { startTimeout, stopTimeout, forceTimeout, ...delays };
+    const { startTimeout, stopTimeout, forceTimeout, liveness, delays } = this[BLUEPRINT];
+    return {
+      startTimeout,
+      stopTimeout,
+      forceTimeout,
+      livenessInterval: liveness?.interval ?? Infinity,
+      ...delays,
+    };
   }
 
   getInitialSnapshot(scope: AnyActorScope, input: Input = {}): AnyMachineSnapshot {

@@ -50,12 +50,24 @@ export const commonFields: Fields = {
   singleton: field('a lock, such as postgresLock({ url })', (value) => hasBrand(value, LOCK)),
 };
 
+export const livenessField = either(
+  flag,
+  section({
+    interval: field(
+      "a finite duration above zero such as '10s'",
+      (value) => deadline.accepts(value) && value !== Infinity,
+    ),
+    failures: atLeast(1),
+  }),
+);
+
 export const hookFields: Fields = {
   onStart: callback,
   onReload: callback,
   onStop: callback,
   isAlive: callback,
   isReady: callback,
+  liveness: livenessField,
 };
 
 /** Checks a spec. Returns what its error messages open with, such as `service "db"`. */

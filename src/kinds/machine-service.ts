@@ -1,7 +1,7 @@
 import type { Actor, AnyActorLogic, EventFromLogic, InputFrom, Snapshot, SnapshotFrom } from 'xstate';
 import { serviceMachine } from '../../machines/service.ts';
 import { callback, field, isRecord, required, section, text } from '../base/fields.ts';
-import { checkSpec, commonFields, logicField } from '../base/spec.ts';
+import { checkSpec, commonFields, livenessField, logicField } from '../base/spec.ts';
 import type { CommonSpec, Hooks, Needs, NoNeeds, Service, StartContext } from '../tree/types.ts';
 import { type MachineSettings, runMachine } from './machine-run.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
@@ -14,7 +14,7 @@ type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &
 
 interface Fixed<Logic extends AnyActorLogic, N extends Needs>
   extends CommonSpec<N>,
-    Pick<Hooks<Actor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady'> {
+    Pick<Hooks<Actor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady' | 'liveness'> {
   /** Any XState actor logic. */
   machine: Logic;
   /** Default: once it has started. */
@@ -52,6 +52,7 @@ const fields = {
   onReload: callback,
   isAlive: callback,
   isReady: callback,
+  liveness: livenessField,
 };
 
 /**

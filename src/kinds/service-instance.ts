@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import type { Logger } from 'pino';
 import type { AnyActor, AnyActorLogic } from 'xstate';
+import type { CheckedEffects } from '../../machines/liveness.ts';
 import { Instance } from '../actor/instance.ts';
 import type { Handles } from '../actor/snapshots.ts';
 import { Spawned, type SpawnSettings, spawnFields } from '../actor/spawned.ts';
@@ -26,6 +27,7 @@ import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
 import { createContext, type HookContext, type Subject } from './context.ts';
 import { HealthCheck } from './health-check.ts';
 import { hintFor } from './hints.ts';
+import { Liveness } from './liveness.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
 export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
@@ -38,7 +40,7 @@ const UNNAMED_WORK = 'waitUntil work';
 const ignore = (): void => {};
 
 /** Runs the hooks of one service. */
-export class ServiceInstance extends Instance implements Subject {
+export class ServiceInstance extends Instance implements CheckedEffects, Subject {
   readonly deps: Record<string, unknown> = {};
   /** Fixed now, so that a hook which outlives its turn keeps the old number. */
   readonly fence = this.member.singleton?.inner.fence;
@@ -48,6 +50,7 @@ export class ServiceInstance extends Instance implements Subject {
   spawned?: Spawned;
   private gaveThenable = false;
   private checks?: Partial<Record<'isAlive' | 'isReady', HealthCheck>>;
+  private liveness?: Liveness;
   private context?: HookContext;
   private logger?: Logger;
   /** Lets go of whoever waits for a reload that a forced stop leaves behind. */
@@ -174,6 +177,15 @@ export class ServiceInstance extends Instance implements Subject {
     this.checks ??= {};
     this.checks[hook] ??= new HealthCheck(this, hook, (ctx) => this.call(hook, ctx));
     return this.checks[hook].ask();
+  }
+
+  get livenessInterval(): number {
+    return this.member.blueprint.liveness?.interval ?? Infinity;
+  }
+
+  checkLiveness(): void {
+    this.liveness ??= new Liveness(this);
+    void this.liveness.check();
   }
 
   defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {

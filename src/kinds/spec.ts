@@ -4,9 +4,10 @@ import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import type { Deadlines } from '../../machines/lifecycle.ts';
 import { readBackoff } from '../base/backoff.ts';
 import { toMs } from '../base/duration.ts';
+import { invalid } from '../base/errors.ts';
 import { isRecord } from '../base/fields.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
-import type { CommonSpec, Needs, RestartOptions } from '../tree/types.ts';
+import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 
 export function readSpec(
   spec: CommonSpec<Needs>,
@@ -18,6 +19,7 @@ export function readSpec(
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
     contain: spec.contain,
+    liveness: readLiveness(spec),
     singleton: spec.singleton,
     hooks: [...functionsIn(spec), ...functionsIn('persist' in spec && spec.persist)],
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
@@ -32,4 +34,18 @@ function functionsIn(fields: unknown): string[] {
 
 function readRestart(options: RestartOptions): RestartPolicy {
   return { ...readBackoff(options), max: options.max ?? 5, resetAfter: toMs(options.resetAfter, 60_000) };
+}
+
+function readLiveness(
+  spec: CommonSpec<Needs> & Pick<TickServiceSpec, 'liveness' | 'isAlive' | 'tickTimeout'>,
+): Blueprint['liveness'] {
+  const { name, liveness, isAlive, tickTimeout } = spec;
+  if (!liveness) return undefined;
+  if (!isAlive && toMs(tickTimeout, Infinity) === Infinity) {
+    throw invalid(
+      `"${name}" has "liveness" but nothing that could say no. Give it an isAlive, or a tickTimeout if it ticks.`,
+    );
+  }
+  const { interval, failures = 3 } = liveness === true ? {} : liveness;
+  return { interval: toMs(interval, 10_000), failures };
 }

@@ -17,6 +17,7 @@ export interface Blueprint extends Deadlines {
   readonly restart?: RestartPolicy;
   readonly optional?: boolean;
   readonly contain?: boolean;
+  readonly liveness?: { readonly interval: number; readonly failures: number };
   /** The names of the functions in its spec, so that the fault sweep can say which it left out. */
   readonly hooks?: readonly string[];
   /** Shared by every service of its kind. */

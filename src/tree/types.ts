@@ -139,6 +139,13 @@ export interface RestartOptions extends BackoffOptions {
   resetAfter?: Duration;
 }
 
+export interface LivenessOptions {
+  /** Default `'10s'`. */
+  interval?: Duration;
+  /** Default 3. More rides out a longer hiccup, and notices a dead service later. */
+  failures?: number;
+}
+
 /** The fields of every service, template and orchestrator. */
 export interface CommonSpec<N extends Needs = NoNeeds> {
   /** Unique among its siblings, and without `/`. */
@@ -169,6 +176,8 @@ export interface Hooks<Resource, N extends Needs> {
   onStop?(ctx: StopContext<Resource, N>): unknown;
   /** A throw, or no answer in 1 s, counts as false. */
   isAlive?(ctx: ServiceContext<Resource, N>): boolean | PromiseLike<boolean>;
+  /** Has the host ask `isAlive` itself, and fail the service after too many noes in a row. */
+  liveness?: boolean | LivenessOptions;
   /** A throw, or no answer in 1 s, counts as false. */
   isReady?(ctx: ServiceContext<Resource, N>): boolean | PromiseLike<boolean>;
 }

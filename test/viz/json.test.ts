@@ -56,7 +56,12 @@ describe('the exported charts', () => {
 
   it('gives each delay its default', () => {
     const never = expect.toSatisfy((ms) => ms > 24 * DAY && ms < 2 ** 31);
-    const some = { startTimeout: 30_000, stopTimeout: 10_000, forceTimeout: 1000 };
+    const some = {
+      'livenessInterval (never)': 2 ** 31 - 1,
+      startTimeout: 30_000,
+      stopTimeout: 10_000,
+      forceTimeout: 1000,
+    };
     const none = {
       'startTimeout (never)': never,
       'stopTimeout (never)': never,
@@ -99,7 +104,7 @@ describe('delays', () => {
       delays: { startTimeout: 1, stopTimeout: 2 },
     });
     const json = toStatelyJson({ config, implementations, delays: { startTimeout: 3 } });
-    expect(delaysIn(json)).toEqual({ startTimeout: 3, stopTimeout: 2, forceTimeout: 1000 });
+    expect(delaysIn(json)).toMatchObject({ startTimeout: 3, stopTimeout: 2, forceTimeout: 1000 });
   });
 
   it('keeps both of two equal delays, in their order', () => {
