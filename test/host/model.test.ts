@@ -6,7 +6,7 @@ const numRuns = Number(process.env.MODEL_CASES ?? 2000);
 const seed = Number(process.env.MODEL_SEED ?? 1);
 
 it(`holds its invariants in ${numRuns} random scenarios`, { timeout: 60 * numRuns }, async () => {
-  const totals = { faults: 0, restarts: 0, timeouts: 0, limits: 0 };
+  const totals = { faults: 0, restarts: 0, timeouts: 0, limits: 0, strays: 0, deaths: 0 };
   const { random } = Math;
   const property = fc.asyncProperty(scenario, async (generated) => {
     // The jitter of restarts.

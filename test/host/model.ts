@@ -1,6 +1,9 @@
 /** Random trees, and a run of one that checks the invariants from what its hooks see. */
 import fc from 'fast-check';
-import { createHost, orchestrator, service, tickService } from 'statehost';
+import { orchestrator, service, tickService } from 'statehost';
+import { Attribution } from '../../src/host/attribution.ts';
+import { hostTree, plantTree } from '../../src/host/host.ts';
+import { handleStrays } from '../../src/host/strays.ts';
 import { TestClock } from '../../src/testing/test-clock.ts';
 import { aborted, captureLogs, never } from '../support/hosts.ts';
 
@@ -13,6 +16,7 @@ const script = fc.array(behaviour, { minLength: 1, maxLength: 3 });
 const common = {
   needs: fc.array(fc.nat(20), { maxLength: 3 }),
   optional: rarely(fc.constant(true), false),
+  contain: fc.constantFrom(undefined, true, true, false),
   restart: rarely(fc.record({ max: fc.nat(3), delay: fc.nat(60), resetAfter: fc.nat(200) }), false, 1),
 };
 const leaf = fc.record({
@@ -23,6 +27,8 @@ const leaf = fc.record({
   reload: script,
   stop: script,
   failAfter: rarely(fc.nat(300), undefined, 3),
+  strayAfter: rarely(fc.nat(400), undefined, 4),
+  diesAfter: rarely(fc.nat(200), undefined, 4),
 });
 const group = (child) =>
   fc.record({
@@ -68,6 +74,7 @@ export async function play({ root, operations, lifetime }) {
   const injected = [];
   const defined = [];
   let forced = false;
+  let strays = 0;
 
   /** A run that was forced, or missed a deadline, may still be busy when others move on. */
   const missedDeadline = (run) =>
@@ -95,9 +102,37 @@ export async function play({ root, operations, lifetime }) {
     if (end === 'throw') throw mayThrow() ? inject(run.path) : new Error('too late to count');
   }
 
-  function defineLeaf(node, spec, inherited) {
+  /** As `run` does for a throw in a timer that the run has set. */
+  function stray(run, ctx, isContained) {
+    if (host.state === 'stopped') return;
+    const isCurrent = !ctx.signal.aborted;
+    const successor = host.describe(run.path)?.state;
+    const before = host.state;
+    const origin = attribution.current;
+    const isOver = origin.run.state === 'stopped';
+    strays++;
+    const cause = inject(run.path);
+    takeStray({ cause, kind: 'uncaught exception', origin });
+    check(
+      host.errors().some(({ service, message }) => service === run.path && message.endsWith(cause.message)),
+      'strays are named',
+      run.path,
+    );
+    if (!isContained) check(!['starting', 'ready'].includes(host.state), 'strays stop the host', run.path);
+    else if (isCurrent) check(ctx.signal.aborted, 'strays fail their run', run.path);
+    else if (isOver)
+      check(
+        host.describe(run.path)?.state === successor && host.state === before,
+        'late strays fail nothing',
+        run.path,
+      );
+  }
+
+  function defineLeaf(node, spec, inherited, isContained) {
     const own = [];
     const hooks = {
+      liveness: node.diesAfter !== undefined && { interval: 20, failures: 2 },
+      isAlive: ({ resource: run }) => !(clock.now() >= run.diesAt),
       startTimeout: DEADLINE,
       stopTimeout: DEADLINE,
       async onStart(ctx) {
@@ -120,6 +155,11 @@ export async function play({ root, operations, lifetime }) {
               .some((line) => line.service === path && line.code === 'ERR_TIMEOUT' && line.phase === 'start'),
         );
         run.started = true;
+        if (node.strayAfter !== undefined) sleep(node.strayAfter).then(() => stray(run, ctx, isContained));
+        if (node.diesAfter !== undefined) {
+          run.diesAt = clock.now() + node.diesAfter;
+          sleep(node.diesAfter + 41).then(() => check(ctx.signal.aborted, 'the dead are failed', path));
+        }
         if (node.failAfter !== undefined)
           sleep(node.failAfter).then(() => ctx.signal.aborted || ctx.fail(inject(path)));
         return run;
@@ -147,7 +187,8 @@ export async function play({ root, operations, lifetime }) {
     return definition;
   }
 
-  function define(node, visible, inherited, isRoot = false) {
+  function define(node, visible, inherited, isRoot = false, inContained = false) {
+    const isContained = node.contain ?? inContained;
     const candidates = visible.filter((other) => node.optional || !other.optional);
     const picked =
       candidates.length > 0 ? node.needs.map((at) => candidates[at % candidates.length].definition) : [];
@@ -158,9 +199,12 @@ export async function play({ root, operations, lifetime }) {
       needs,
       optional: node.optional && !isRoot,
       restart: node.restart,
+      contain: node.contain,
     };
     for (const child of node.children ?? []) {
-      entry.children.push(define(child, [...visible, ...entry.children], [...inherited, ...picked]));
+      entry.children.push(
+        define(child, [...visible, ...entry.children], [...inherited, ...picked], false, isContained),
+      );
     }
     const services = entry.children.map((child) => child.definition);
     const { sequential, stopTimeout } = node;
@@ -171,7 +215,7 @@ export async function play({ root, operations, lifetime }) {
           stopTimeout,
           services: sequential ? services : services.reverse(),
         })
-      : defineLeaf(node, spec, inherited);
+      : defineLeaf(node, spec, inherited, isContained);
     return entry;
   }
 
@@ -186,7 +230,11 @@ export async function play({ root, operations, lifetime }) {
     clearTimeout: (timer) => timers.delete(timer) && clock.clearTimeout(timer),
   };
   const top = define(root, [], [], true);
-  const host = createHost(top.definition, { clock: hostClock, logger, inspect: () => clock.stir() });
+  const tree = plantTree(top.definition, { clock: hostClock, logger });
+  const attribution = new Attribution();
+  tree.tracer = attribution.tracer;
+  const takeStray = handleStrays(tree);
+  const host = hostTree(tree, { inspect: () => clock.stir() });
 
   const unsettled = new Set();
   function call(what, promise) {
@@ -216,7 +264,7 @@ export async function play({ root, operations, lifetime }) {
     if (type === 'restart') call(what, host.restart(pick(defined).definition));
     if (type === 'remove') call(what, host.remove(pick(top.children).definition));
     if (type === 'add') {
-      top.children.push(define(leaf, top.children, []));
+      top.children.push(define(leaf, top.children, [], false, root.contain));
       call(what, host.add(top.children.at(-1).definition));
     }
     const ticker = type === 'wake' && pick(defined.filter((entry) => entry.ticks));
@@ -225,17 +273,22 @@ export async function play({ root, operations, lifetime }) {
   await clock.advance(lifetime);
   call('the last stop', host.stop());
   await clock.advance(100_000);
+  attribution.close();
 
   check(unsettled.size === 0, 'always ends', [...unsettled]);
   for (const { path, started, stops } of runs)
     check(stops === (started ? 1 : 0), 'onStop once', `${stops} for ${path}`);
   for (const text of injected) {
-    const reports = logs.filter((line) => line.code === 'ERR_FAILED' && line.msg.endsWith(text));
+    const reports = logs.filter(
+      (line) => line.level === 50 && line.code === 'ERR_FAILED' && line.msg.includes(text),
+    );
     check(reports.length === 1, 'each error once', `${reports.length} of ${text}`);
   }
   const counted = (code) => logs.filter((line) => line.code === code).length;
   const seen = {
     faults: injected.length,
+    strays,
+    deaths: logs.filter((line) => line.msg.includes('is not alive')).length,
     restarts: runs.filter((run) => run.index > 0).length,
     timeouts: counted('ERR_TIMEOUT'),
     limits: counted('ERR_RESTART_LIMIT'),
