@@ -13,7 +13,7 @@ const common = {
   outdir: 'dist',
 };
 
-const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing)\b/;
+const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing|run.stalls)\b/;
 
 /** esbuild makes a chunk of the files that the same entry points use. If all use the whole core, that is one. */
 const keepCoreWhole = {
@@ -28,7 +28,10 @@ const keepCoreWhole = {
   },
 };
 
-await build({ ...common, entryPoints: ['machines/index.ts', 'viz/index.ts'] });
+await build({
+  ...common,
+  entryPoints: ['machines/index.ts', 'viz/index.ts', 'src/run/stalls/watchdog-thread.ts'],
+});
 await build({
   ...common,
   entryPoints: ['src/**/index.ts', 'src/cli/main.ts'],

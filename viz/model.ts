@@ -29,6 +29,7 @@ export interface ServiceView extends ServiceNode {
   errors: number;
   ticks: number;
   lastTick?: { took: number; ok: boolean };
+  lastStall?: { durationMs: number };
   /** Its part in the host's start-up, and its stop, if it has not started again since. */
   start?: Span;
   stop?: Span;

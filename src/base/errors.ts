@@ -1,7 +1,7 @@
 import { inspect, types } from 'node:util';
 
 export type Phase = 'start' | 'serve' | 'tick' | 'reload' | 'stop';
-export type ErrorCode = 'ERR_FAILED' | 'ERR_TIMEOUT' | 'ERR_EXITED' | 'ERR_RESTART_LIMIT';
+export type ErrorCode = 'ERR_FAILED' | 'ERR_TIMEOUT' | 'ERR_EXITED' | 'ERR_RESTART_LIMIT' | 'ERR_STALLED';
 
 /**
  * What went wrong, in which service and in which phase. `cause` is what the hook threw.

@@ -5,6 +5,7 @@ import { StdoutLines } from './stdout-lines.ts';
 export type LogFormat = 'json' | 'pretty';
 
 const OUTPUT: unique symbol = Symbol.for('statehost.output');
+const FORMAT: unique symbol = Symbol.for('statehost.format');
 const SAID: unique symbol = Symbol.for('statehost.said');
 
 /** Marks fields that the message of their line already tells, so that a pretty log leaves them out. */
@@ -29,12 +30,15 @@ export function createLogger(format: LogFormat, level = 'info'): Logger {
     format === 'json'
       ? pino({ level }, { write: (line) => output.write(line) })
       : pino({ level, base: null }, prettyStream(output));
-  return Object.assign(logger, { [OUTPUT]: output });
+  return Object.assign(logger, { [OUTPUT]: output, [FORMAT]: format });
 }
 
 /** Where a logger of `createLogger` writes. */
 export const outputOf = (logger: Logger): StdoutLines | undefined =>
   (logger as { [OUTPUT]?: StdoutLines })[OUTPUT];
+
+export const formatOf = (logger: Logger): LogFormat | undefined =>
+  (logger as { [FORMAT]?: LogFormat })[FORMAT];
 
 function prettyStream(output: StdoutLines): DestinationStream {
   const { prettyFactory }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty');

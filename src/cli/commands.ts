@@ -64,6 +64,12 @@ program
   .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
   .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
+  .addOption(
+    option(
+      '--stall-timeout <duration>',
+      'name the service that blocks the event loop for longer, such as 1s',
+    ),
+  )
   .addOption(option('--no-attribution', 'do not trace uncaught errors to their service'))
   .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))
   .addOption(option('--inspect-control', 'the same, with buttons to tick, reload and restart'))

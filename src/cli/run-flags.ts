@@ -8,6 +8,7 @@ export interface RunFlags {
   logFormat?: LogFormat;
   telemetry?: string;
   drainDelay?: string;
+  stallTimeout?: string;
   only?: string[];
   /** Commander makes it true when the flag is missing. */
   attribution?: boolean;
@@ -24,6 +25,7 @@ export function withFlags(own: RunOptions, flags: RunFlags): RunOptions {
     telemetry,
     drainDelay,
     only,
+    stallTimeout: flags.stallTimeout ?? own.stallTimeout,
     attribution: flags.attribution === false ? false : own.attribution,
     logger: loggerFor(own, flags),
     inspector: inspectorFor(own, flags),

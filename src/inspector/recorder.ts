@@ -76,6 +76,7 @@ export class Recorder implements Watched {
       errors: errorCount,
       ticks,
       lastTick,
+      lastStall: member.lastStall,
       start,
       stop,
     };

@@ -1,7 +1,7 @@
 import { systemClock, withDeadline } from '../base/clock.ts';
-import { formatDuration } from '../base/duration.ts';
+import { type Duration, formatDuration, parseDuration, toMs } from '../base/duration.ts';
 import { isInvalid, ServiceError } from '../base/errors.ts';
-import { checkFields, either, type Fields, flag, section } from '../base/fields.ts';
+import { checkFields, either, type Fields, field, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, said, silentLogger } from '../base/logger.ts';
 import { Attribution } from '../host/attribution.ts';
 import { hostFields, hostTree, plantTree, treeOf } from '../host/host.ts';
@@ -30,6 +30,8 @@ export interface RunOptions extends HostOptions {
   crashes?: boolean;
   /** `false` stops tracing uncaught errors to their service, which saves a little on each `await` before Node 24. */
   attribution?: boolean;
+  /** Once the event loop is blocked for longer, a second thread logs the service and the stack. Default: no thread. */
+  stallTimeout?: Duration;
   /** `false` resolves with the outcome in place of ending the process. */
   exit?: boolean;
 }
@@ -40,6 +42,7 @@ export const runFields: Fields = {
   inspector: either(flag, section(inspectorFields)),
   signals: flag,
   crashes: flag,
+  stallTimeout: field("a duration from '10ms' up", (value) => parseDuration(value) >= 10),
   attribution: flag,
   exit: flag,
 };
@@ -81,7 +84,7 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
 
   releaseSignals();
 
-  const { errors, exitCode } = await runBeside(host, log, options);
+  const { errors, exitCode } = await runBeside(host, log, options, attribution);
   const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
   await awaitPlugins(tree, log);
   if (tree.logger) await flushLog(tree.logger, tree.root.path, outcome);
@@ -100,9 +103,14 @@ function attribute(tree: Tree, { attribution, crashes }: RunOptions): Attributio
   return made;
 }
 
-/** Runs the host with the servers that watch it, which are loaded only when asked for. */
-async function runBeside(host: Host, log: RunLog, options: RunOptions): Promise<Outcome> {
-  const servers: SideServer[] = [];
+/** Runs the host with the servers and the thread that watch it, which are loaded only when asked for. */
+async function runBeside(
+  host: Host,
+  log: RunLog,
+  options: RunOptions,
+  attribution?: Attribution,
+): Promise<Outcome> {
+  const servers: Pick<SideServer, 'close'>[] = [];
   try {
     const telemetry = parseAddress(options.telemetry);
     if (telemetry) {
@@ -118,6 +126,12 @@ async function runBeside(host: Host, log: RunLog, options: RunOptions): Promise<
         said({ url: server.url }),
         `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`,
       );
+    }
+    const stallTimeout = toMs(options.stallTimeout, Infinity);
+    if (stallTimeout !== Infinity) {
+      const { watchStalls } = await import('./stalls/watch-stalls.ts');
+      const stopWatching = await watchStalls(treeOf(host), stallTimeout, attribution);
+      servers.push({ close: async () => stopWatching() });
     }
     // The outcome has whatever start() rejects with.
     host.start().catch(() => {});

@@ -50,17 +50,26 @@ export function createMetrics(host: HostView): Registry {
     ...metric('service_tick_duration_seconds', 'How long ticks take'),
     buckets: [0.001, 0.01, 0.1, 0.5, 1, 5, 15, 60],
   });
+  const stalls = new Histogram({
+    ...metric(
+      'service_stall_duration_seconds',
+      'How long a service blocked the event loop, if for over stallTimeout',
+    ),
+    buckets: [0.1, 0.5, 1, 5, 15, 60],
+  });
 
   host.subscribe((event) => {
     const { service } = event;
     if (event.type === 'removed') {
-      for (const series of [starts, stops, ticks]) series.remove({ service });
+      for (const series of [starts, stops, ticks, stalls]) series.remove({ service });
       for (const phase of PHASES) errors.remove({ service, phase });
     }
     if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
     if (event.type === 'stopped') stops.set({ service }, event.durationMs / 1000);
     // An abandoned hook can still report after its service has been removed.
     if (event.type === 'error' && host.describe(service)) errors.inc({ service, phase: event.error.phase });
+    if (event.type === 'stall' && host.describe(service))
+      stalls.observe({ service }, event.durationMs / 1000);
     if (event.type === 'tick' && host.describe(service)) ticks.observe({ service }, event.durationMs / 1000);
   });
   return registry;

@@ -8,6 +8,8 @@ export interface ServiceStatus extends ServiceHealth {
   uptimeMs?: number;
   lastError?: { at: string; phase: string; code: string; message: string };
   lastTick?: { at: string; durationMs: number; ok: boolean };
+  /** With `stallTimeout`: when it last blocked the event loop. */
+  lastStall?: { at: string; durationMs: number };
   services?: ServiceStatus[];
 }
 
@@ -18,7 +20,7 @@ export async function readStatus(host: Host): Promise<ServiceStatus> {
   const health = new Map(whole.services.map((service) => [service.path, service]));
 
   function toStatus(info: ServiceInfo, { alive, ready }: { alive: boolean; ready: boolean }): ServiceStatus {
-    const { path, state, restarts, detail, uptimeMs, lastError, lastTick, services } = info;
+    const { path, state, restarts, detail, uptimeMs, lastError, lastTick, lastStall, services } = info;
     return {
       path,
       state,
@@ -38,6 +40,7 @@ export async function readStatus(host: Host): Promise<ServiceStatus> {
         durationMs: Math.round(lastTick.durationMs),
         ok: lastTick.ok,
       },
+      lastStall: lastStall && { at: iso(lastStall.at), durationMs: Math.round(lastStall.durationMs) },
       services: services?.flatMap((child) => {
         const [childInfo, childHealth] = [host.describe(child), health.get(child)];
         // One that was added while the checks ran has no health yet.

@@ -57,6 +57,7 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     restarts: outer.restarts,
     uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
     lastError,
+    lastStall: member.lastStall,
     lastTick: lastTick && { at: lastTick.at, durationMs: lastTick.took, ok: lastTick.ok },
   };
 }

@@ -32,6 +32,7 @@ export class Member {
   /** Times are on the wall clock. */
   lastError?: { at: number; error: ServiceError };
   lastTick?: { at: number; took: number; ok: boolean };
+  lastStall?: { at: number; durationMs: number };
   /** Of a singleton's child: the number of the turn that it runs in. */
   fence?: number;
   /** Why it is held as `failed`. */

@@ -10,6 +10,8 @@ export type HostEvent = { readonly service: string; readonly at: number } & (
   | { readonly type: 'error'; readonly error: ServiceError }
   /** A tick has ended. Its error was an `error` event too. */
   | { readonly type: 'tick'; readonly durationMs: number; readonly error?: ServiceError }
+  /** With `stallTimeout`: it has blocked the event loop. That was an `error` event too. */
+  | { readonly type: 'stall'; readonly durationMs: number }
   /** It has failed, and restart number `attempt` is due in `delayMs`. */
   | { readonly type: 'backoff'; readonly attempt: number; readonly delayMs: number }
   /** An optional service has failed for good. */
@@ -46,6 +48,7 @@ export interface ServiceInfo {
   readonly uptimeMs?: number;
   readonly lastError?: { readonly at: number; readonly error: ServiceError };
   readonly lastTick?: { readonly at: number; readonly durationMs: number; readonly ok: boolean };
+  readonly lastStall?: { readonly at: number; readonly durationMs: number };
 }
 
 /** A host, to look at and not to touch. */

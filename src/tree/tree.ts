@@ -20,6 +20,7 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: State /** Spent in the state before. */; readonly took: number }
   | { readonly type: 'error'; readonly error: ServiceError }
   | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
+  | { readonly type: 'stall'; readonly took: number }
   | { readonly type: 'backoff'; readonly delay: number }
   | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
 );

@@ -94,6 +94,8 @@ function toHostEvents(event: TreeEvent, at: number): HostEvent[] {
       return [{ type: 'error', service, at, error: event.error }];
     case 'tick':
       return [{ type: 'tick', service, at, durationMs: event.took, error: event.error }];
+    case 'stall':
+      return [{ type: 'stall', service, at, durationMs: event.took }];
     case 'backoff':
       return [{ type: 'backoff', service, at, attempt: member.failures, delayMs: event.delay }];
     case 'leading':

@@ -49,10 +49,10 @@ it('stands around every hook, the first plugin outermost', async () => {
 });
 
 it.each([
-  ['at once', (_, call) => call()],
-  ['later', async (_, call) => (await undefined) ?? call()],
+  ['sync', (_, call) => call()],
+  ['async', async (_, call) => await call()],
 ])(
-  "stands around a shared server's handlers as their registrant's hooks, calling them %s",
+  "stands around a shared server's handlers as their registrant's hooks, when it is %s",
   async (_, around) => {
     const seen = [];
     const plugins = [

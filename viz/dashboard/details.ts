@@ -11,13 +11,14 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     fill(byId('facts'));
     return;
   }
-  const { kind, optional, singleton, restart, restarts, needs, parent, lastTick } = service;
+  const { kind, optional, singleton, restart, restarts, needs, parent, lastTick, lastStall } = service;
   const facts = [
     kind,
     optional && 'optional',
     singleton && 'singleton',
     (restart || restarts > 0) && count(restarts, 'restart'),
     lastTick && `last tick ${duration(lastTick.took)}`,
+    lastStall && `last stall ${duration(lastStall.durationMs)}`,
   ].filter(Boolean);
   byId('facts').dataset.state = stateWord(service);
   fill(

@@ -1,0 +1,101 @@
+/** The watchdog: a thread that notices when the main one stops beating, asks it what it is doing, and logs that. */
+import { writeSync } from 'node:fs';
+import { Session } from 'node:inspector/promises';
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parentPort, workerData } from 'node:worker_threads';
+import { formatDuration } from '../../base/duration.ts';
+import { type Sample, SLOT, stallMessage, viewsOf, type WatchdogData } from './shared.ts';
+
+const { memory, timeout, step, probe, root, output }: WatchdogData = workerData;
+const { slots, hook } = viewsOf(memory);
+
+/** Running JavaScript answers in about a millisecond, and a blocking native call only once it returns. */
+const ANSWER_TIME = 250;
+
+let lastBeat = Atomics.load(slots, SLOT.beat);
+let lookedAt = performance.now();
+let silentFor = 0;
+let verdict: 'none' | 'pending' | 'stall' | 'breakpoint' = 'none';
+
+setInterval(() => {
+  const now = performance.now();
+  const beat = Atomics.load(slots, SLOT.beat);
+  if (beat !== lastBeat) [lastBeat, silentFor, verdict] = [beat, 0, 'none'];
+  // A long gap means that this thread has been suspended too.
+  else silentFor += Math.min(now - lookedAt, 4 * step);
+  lookedAt = now;
+  if (verdict === 'none' && silentFor > timeout) void examine(beat);
+  if (verdict === 'pending' || verdict === 'stall') Atomics.store(slots, SLOT.stalledMs, silentFor);
+}, step);
+
+async function examine(beat: number): Promise<void> {
+  verdict = 'pending';
+  Atomics.store(slots, SLOT.stalledMs, silentFor);
+  const onStack = hookOnStack();
+  const sample = await Promise.race([ask(beat).catch(() => onStack), sleep(ANSWER_TIME, onStack)]);
+  if (Atomics.load(slots, SLOT.beat) !== beat || !sample) return;
+  verdict = sample === 'paused' ? 'breakpoint' : 'stall';
+  if (sample === 'paused') Atomics.store(slots, SLOT.stalledMs, 0);
+  else log(sample);
+}
+
+function hookOnStack(): Sample {
+  const text = Buffer.from(hook.slice(0, Atomics.load(slots, SLOT.hookBytes))).toString();
+  const [name, service] = text.split('\n');
+  return service ? { service, where: `in ${name}` } : {};
+}
+
+/** Undefined if the loop has turned meanwhile. A session that stayed open would hold up the exit, and disturb a debugger. */
+async function ask(beat: number): Promise<Sample | 'paused' | undefined> {
+  const session = new Session();
+  session.connectToMainThread();
+  try {
+    const expression = `globalThis[Symbol.for(${JSON.stringify(probe)})]?.(${beat})`;
+    const sample: Sample | undefined = (
+      await session.post('Runtime.evaluate', { expression, returnByValue: true, silent: true })
+    ).result.value;
+    if (!sample?.isDebuggable) return sample;
+    let isPaused = false;
+    session.on('Debugger.paused', () => (isPaused = true));
+    await session.post('Debugger.enable');
+    return isPaused ? 'paused' : sample;
+  } finally {
+    session.disconnect();
+  }
+}
+
+function log(sample: Sample): void {
+  if (output === 'none') return;
+  const { service = root, stack } = sample;
+  const msg =
+    stallMessage('has blocked', `over ${formatDuration(timeout)}`, sample) +
+    (stack ? '' : '. It is in a native call, which gives no stack until it returns');
+  const text = `${service}: ${msg}${stack ? `\n${stack}` : ''}\n`;
+  const now = new Date();
+  const json = {
+    level: 50,
+    time: now.getTime(),
+    pid: process.pid,
+    hostname: hostname(),
+    service,
+    code: 'ERR_STALLED',
+    stack,
+    msg,
+  };
+  const time = `${now.toLocaleTimeString('en-GB')}.${String(now.getMilliseconds()).padStart(3, '0')}`;
+  const line = output === 'json' ? `${JSON.stringify(json)}\n` : `[${time}] ERROR: ${text}`;
+  // What blocks the main thread may be a stdout that nobody reads.
+  if (output === 'stderr' || !write(1, line)) write(2, `statehost: ${text}`);
+}
+
+function write(fd: number, text: string): boolean {
+  try {
+    writeSync(fd, text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+parentPort?.postMessage('watching');
