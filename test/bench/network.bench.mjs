@@ -1,10 +1,10 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { connect } from 'node:net';
 import { webSocketService } from 'statehost/websocket';
 import { WebSocket } from 'ws';
+import { callOverHttp, callOverWebSockets } from './load.mjs';
 import { compare, reportRatio, sibling, time } from './measure.mjs';
-import { hostOf, times } from './trees.mjs';
+import { hostOf } from './trees.mjs';
 
 const children = [];
 const ports = {};
@@ -13,30 +13,10 @@ for (const name of ['statehost', 'bare', 'jayson', 'rpc-websockets', 'firehose']
   [ports[name]] = await once(children.at(-1), 'message');
 }
 
-const CALL = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'test_echo', params: ['hello', 42] });
-const POST = Buffer.from(
-  `POST / HTTP/1.1\r\nhost: 127.0.0.1\r\ncontent-type: application/json\r\ncontent-length: ${CALL.length}\r\n\r\n${CALL}`,
-);
-const ECHO = Buffer.from('"result":["hello",42]');
-
 /** Thousands a second. */
 const rate = async (count, task) => count / (await time(task));
 
-// Bare sockets: an HTTP client would be slower than the servers, and make them all look alike.
-const overHttp = (name) => () =>
-  rate(32 * 1000, () =>
-    Promise.all(
-      times(32, () => {
-        const socket = connect(ports[name], '127.0.0.1');
-        let left = 1000;
-        socket.write(POST);
-        socket.on('data', (data) => {
-          if (data.includes(ECHO)) --left > 0 ? socket.write(POST) : socket.destroy();
-        });
-        return once(socket, 'close');
-      }),
-    ),
-  );
+const overHttp = (name) => () => rate(32 * 1000, () => callOverHttp(ports[name], 1000));
 const http = await compare(
   { statehost: overHttp('statehost'), jayson: overHttp('jayson'), bare: overHttp('bare') },
   11,
@@ -45,23 +25,7 @@ reportRatio('JSON-RPC echo over HTTP / jayson', http, 'statehost', 'jayson', { a
 reportRatio('JSON-RPC echo over HTTP / bare node:http', http, 'statehost', 'bare', { atLeast: 0.85 }, 'k/s');
 
 const overWebSocket = (name, sockets, window) => () =>
-  rate(16_000, () =>
-    Promise.all(
-      times(sockets, async () => {
-        const socket = new WebSocket(`ws://127.0.0.1:${ports[name]}`);
-        const total = 16_000 / sockets;
-        let answered = 0;
-        socket.on('message', (data) => {
-          if (!data.includes(ECHO)) throw new Error(`${name} answered ${data}`);
-          if (++answered === total) socket.terminate();
-          else if (answered + window <= total) socket.send(CALL);
-        });
-        await once(socket, 'open');
-        times(window, () => socket.send(CALL));
-        await once(socket, 'close');
-      }),
-    ),
-  );
+  rate(16_000, () => callOverWebSockets(ports[name], 16_000, sockets, window));
 for (const [sockets, window] of [
   [32, 1],
   [4, 64],
