@@ -3,6 +3,7 @@ import { keyOf, originOf, type Path, type Settings, walk } from './entries.ts';
 import { invisibleIn, quoted, visible, withoutInvisible } from './invisible.ts';
 import { nearest, suggestions } from './nearest.ts';
 import type { Place } from './place.ts';
+import { namesFile } from './secrets.ts';
 
 /** Calls `warn` with a function, so that the nearest key is found only for the warnings that are shown. */
 export function warnOfIgnored(
@@ -30,7 +31,7 @@ export function warnOfIgnored(
     const where = own?.keyWhere ?? originOf(origins, path)?.where;
     if (own?.variable) {
       // The program has read the variable that names the file, such as APP_CONFIG.
-      if (isUnread(path) && own.variable.text !== file) {
+      if (isUnread(path) && !namesFile(own.variable, file)) {
         const who = own.where.startsWith(`${file}:`)
           ? `${own.where}: ${visible(own.variable.name)}`
           : own.where;

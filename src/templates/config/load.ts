@@ -34,7 +34,7 @@ export async function load<T>(
   const root = new Place(outliner, [{ ...settings.data }, missing]);
 
   const warnings = new Warnings();
-  const variables = new Variables(root, prefix, warnings.add);
+  const variables = new Variables(root, prefix, file, warnings.add);
   const fromEnvironment = await variables.place(variables.select(process.env, inFile));
   await overlay(settings, await variables.place(inFile, fromEnvironment), warnings.add);
   await overlay(settings, fromEnvironment, warnings.add);

@@ -14,6 +14,8 @@ export async function overlay(
   for (const variable of variables.toSorted((a, b) => a.path.length - b.path.length)) {
     const { path, text, where } = variable;
     const rival = setBy.get(keyOf(path));
+    // An image's entry point may copy NAME_FILE into NAME, and leave both.
+    if (rival?.text === text && rival.isSecret !== variable.isSecret) continue;
     if (rival) throw problem(where, `${quoted(path)} is also set by ${rival.where}. Keep one.`);
     setBy.set(keyOf(path), variable);
     await openAbove(settings, variable, warn);

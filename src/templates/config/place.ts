@@ -57,6 +57,10 @@ export class Place {
     );
   }
 
+  get takesOnlyObject(): boolean {
+    return !this.takesScalar && (this.isRecord || this.listsKeys || this.keys.length > 0);
+  }
+
   get keys(): string[] {
     const holders = [...this.outlines.map(({ keys }) => keys ?? {}), ...this.samples];
     return [...new Set(holders.flatMap((holder) => Object.keys(holder)))];

@@ -1,20 +1,19 @@
 /** Which variables are meant for us, and the path and text that each gives. */
 import { keyOf, type Path, type Variable } from './entries.ts';
-import { visible, withoutInvisible } from './invisible.ts';
+import { quoted, visible, withoutInvisible } from './invisible.ts';
 import { LINK_ADVICE, linkVariables } from './links.ts';
 import { matchesOf, pathOf } from './names.ts';
 import type { Place } from './place.ts';
-import { readSecret } from './text.ts';
+import { FILE_SUFFIX, isOnlyPath, secretFor } from './secrets.ts';
 
 /** The shell sets these, so without a prefix they would override `user` or `path` by accident. */
 const AMBIENT =
   /^(USER|USERNAME|LOGNAME|HOME|PATH|PWD|SHELL|HOSTNAME|NAME|LANG|LANGUAGE|TERM|EDITOR|MAIL|DISPLAY|OS|TEMP|TMP)$/i;
 
-/** Not `__FILE`, which spells the key `file`. */
-const FILE_SUFFIX = /(?<=[^_])_FILE$/i;
-
 export interface Placed extends Variable {
   readonly path: Path;
+  /** The text is that of a file. */
+  readonly isSecret?: boolean;
 }
 
 /** A name without the prefix, which a .env file may leave out. */
@@ -27,9 +26,11 @@ export class Variables {
   private readonly root: Place;
   /** With its underscore, or empty. */
   private readonly prefix: string;
+  private readonly file: string | undefined;
   private readonly warn: (message: string) => void;
 
-  constructor(root: Place, prefix: string, warn: (message: string) => void) {
+  constructor(root: Place, prefix: string, file: string | undefined, warn: (message: string) => void) {
+    this.file = file;
     this.root = root;
     this.prefix = prefix;
     this.warn = warn;
@@ -56,12 +57,17 @@ export class Variables {
     const { prefix } = this;
     const name = bareName('', variable.name);
     const namesKey = (bare: string): boolean =>
-      [bare, bare.replace(FILE_SUFFIX, '')].some((one) => this.isKnown(one, variable));
+      [bare, this.stemOf(bare, variable)].some((one) => this.isKnown(one, variable));
     if (!prefix) return !AMBIENT.test(name) && (inFile.has(name) || (/^[A-Z]/.test(name) && namesKey(name)));
     if (name.startsWith(prefix)) return true;
     if (name.toUpperCase().startsWith(prefix.toUpperCase()) && namesKey(name.slice(prefix.length)))
       this.warn(`${variable.where} sets nothing. Write its prefix as ${prefix}.`);
     return false;
+  }
+
+  /** `NAME` of a `NAME_FILE` that could hold a value, or else the whole name. */
+  private stemOf(bare: string, variable: Variable): string {
+    return isOnlyPath(variable, bare, this.file) ? bare : bare.replace(FILE_SUFFIX, '');
   }
 
   private isKnown(bare: string, variable: Variable): boolean {
@@ -77,7 +83,7 @@ export class Variables {
     for (const variable of variables) {
       if (variable.text === '') continue;
       const bare = bareName(this.prefix, variable.name);
-      const stem = bare.replace(FILE_SUFFIX, '');
+      const stem = this.stemOf(bare, variable);
       const isKey = (name: string): boolean =>
         matchesOf(this.root, name, variable).some(({ endsKnown }) => endsKnown);
       if (stem !== bare && !isKey(bare) && isKey(stem)) {
@@ -85,8 +91,9 @@ export class Variables {
         if (winners.some((winner) => keyOf(winner.path) === keyOf(path))) continue;
         // The file's name is not shown: it may be the secret itself, put in the wrong variable.
         const where = `the file that ${visible(variable.name)} names`;
-        const text = await readSecret(variable.text, where);
-        placed.push({ name: variable.name, where, text, path });
+        const text = await secretFor(this.root.at(path), variable.text, where);
+        if (text !== undefined) placed.push({ name: variable.name, where, text, path, isSecret: true });
+        else this.warn(`${where} sets nothing: it is missing, or has no JSON object for ${quoted(path)}.`);
       } else placed.push({ ...variable, path: pathOf(this.root, bare, variable) });
     }
     return placed;

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { Schema } from 'effect';
 import { configService } from 'statehost/config';
 import * as v from 'valibot';
@@ -170,6 +170,46 @@ describe('NAME_FILE', () => {
     expect(await errorOf({ APP_PASSWORD: 'a', APP_PASSWORD_FILE: secret('b') })).toBe(
       'the file that APP_PASSWORD_FILE names: "password" is also set by the variable APP_PASSWORD. Keep one.',
     );
+  });
+
+  it('may stand beside NAME if both give the same', async () => {
+    const env = { APP_PASSWORD: 'a', APP_PASSWORD_FILE: secret('a\n') };
+    expect(await loaded(schema, env)).toEqual(quietly({ password: 'a' }));
+  });
+
+  it('is only a path under a name that is one by custom', async () => {
+    const keys = z.object({ env: z.string(), log: z.string(), ssl: z.object({ cert: z.string() }) });
+    const values = { env: 'prod', log: 'info', ssl: { cert: 'mine' } };
+    const files = { 'a.json': JSON.stringify(values) };
+    const env = { ENV_FILE: secret('A=1'), LOG_FILE: '/no/such.log', SSL_CERT_FILE: secret('other') };
+    expect(await loaded(keys, env, files, { envPrefix: undefined })).toEqual(quietly(values));
+    expect(
+      await loaded(keys, { APP_LOG_FILE: env.LOG_FILE, APP_SSL_CERT_FILE: env.SSL_CERT_FILE }, files),
+    ).toEqual({
+      values: { ...values, ssl: { cert: 'other' } },
+      warnings: [expect.stringContaining('the variable APP_LOG_FILE sets nothing.')],
+    });
+  });
+
+  it('is only a path if it names the file of the settings', async () => {
+    const file = join(folderWith({ 'a.yaml': 'profile: eu' }), 'a.yaml');
+    const env = { APP_PROFILE_FILE: relative('.', file) };
+    expect(await loaded(z.object({ profile: z.string() }), env, {}, { file })).toEqual(
+      quietly({ profile: 'eu' }),
+    );
+  });
+
+  it('gives an object only JSON', async () => {
+    const keys = z.object({ db: z.object({ size: z.int().default(1) }).prefault({}) });
+    expect(await loaded(keys, { APP_DB_FILE: secret('{"size":2}') })).toEqual(quietly({ db: { size: 2 } }));
+    for (const file of [secret('SQLite format 3\0'), secret('text'), '/no/such.db']) {
+      expect(await loaded(keys, { APP_DB_FILE: file })).toEqual({
+        values: { db: { size: 1 } },
+        warnings: [
+          'the file that APP_DB_FILE names sets nothing: it is missing, or has no JSON object for "db".',
+        ],
+      });
+    }
   });
 
   it('is read again at a reload', async () => {
