@@ -6,6 +6,7 @@ import { fit } from './fit.ts';
 import { warnOfIgnored } from './ignored.ts';
 import { missingKeys } from './missing.ts';
 import { outlinerOf } from './outline.ts';
+import { outrightKeys } from './outright.ts';
 import { overlay } from './overlay.ts';
 import { Place } from './place.ts';
 import { refusalLines } from './refusal.ts';
@@ -32,9 +33,10 @@ export async function load<T>(
   );
   const outliner = outlinerOf(schema);
   const root = new Place(outliner, [{ ...settings.data }, missing]);
+  const isOutright = outrightKeys(outliner, { ...settings.data }, missing);
 
   const warnings = new Warnings();
-  const variables = new Variables(root, prefix, file, warnings.add);
+  const variables = new Variables({ root, isOutright, prefix, file }, warnings.add);
   const fromEnvironment = await variables.place(variables.select(process.env, inFile));
   await overlay(settings, await variables.place(inFile, fromEnvironment), warnings.add);
   await overlay(settings, fromEnvironment, warnings.add);

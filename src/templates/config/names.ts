@@ -1,6 +1,7 @@
 /** Which setting a name such as `DB_POOL_SIZE` means. */
 import { keyOf, MAX_DEPTH, type Path, problem, tooDeep, type Variable } from './entries.ts';
 import { quoted, visible } from './invisible.ts';
+import type { IsOutright } from './outright.ts';
 import { type Place, plain } from './place.ts';
 
 /** Under records of records, the ways to split a name double with each word. */
@@ -75,7 +76,7 @@ function newKeysOf(bare: string): (start: number) => { key: string; end: number 
 }
 
 /** Known keys come before new keys of records, and those before a path that the name spells by itself. */
-export function pathOf(root: Place, bare: string, variable: Variable): Path {
+export function pathOf(root: Place, bare: string, variable: Variable, isOutright: IsOutright): Path {
   if (bare.split('__', MAX_DEPTH + 1).length > MAX_DEPTH) throw tooDeep(variable.where);
   const spelt = spell(root, bare);
   const known = matchesOf(root, bare, variable, 'known keys only');
@@ -90,10 +91,18 @@ export function pathOf(root: Place, bare: string, variable: Variable): Path {
   let best = matches.filter(({ invented }) => invented === least).map(({ path }) => path);
   best.sort((a, b) => a.length - b.length);
   if (least > 0) best = best.filter(({ length }) => length === best[0]?.length);
+  else best = likeliest(best, spelt, isOutright);
   if (best.length <= 1) return best[0] ?? spelt;
   const advice = least > 0 ? 'Put "__" between the keys.' : 'Rename one.';
   const meanings = best.slice(0, MAX_SHOWN).map(quoted).join(' or ');
   throw problem(variable.where, `${visible(variable.name)} could mean ${meanings}. ${advice}`);
+}
+
+/** A key that only some settings have must not take a variable from one that is plainly there. */
+function likeliest(paths: Path[], spelt: Path, isOutright: IsOutright): Path[] {
+  const outright = paths.filter(isOutright);
+  if (outright.length > 0) return outright;
+  return paths.some((path) => keyOf(path) === keyOf(spelt)) ? [spelt] : paths;
 }
 
 /** `__` nests. Each part is the known key with its letters, or else camel case. */

@@ -3,6 +3,7 @@ import { keyOf, type Path, type Variable } from './entries.ts';
 import { quoted, visible, withoutInvisible } from './invisible.ts';
 import { LINK_ADVICE, linkVariables } from './links.ts';
 import { matchesOf, pathOf } from './names.ts';
+import type { IsOutright } from './outright.ts';
 import type { Place } from './place.ts';
 import { FILE_SUFFIX, isOnlyPath, secretFor } from './secrets.ts';
 
@@ -22,17 +23,20 @@ export function bareName(prefix: string, name: string): string {
   return clean.startsWith(prefix) ? clean.slice(prefix.length) : clean;
 }
 
-export class Variables {
-  private readonly root: Place;
+export interface Naming {
+  readonly root: Place;
+  readonly isOutright: IsOutright;
   /** With its underscore, or empty. */
-  private readonly prefix: string;
-  private readonly file: string | undefined;
+  readonly prefix: string;
+  readonly file: string | undefined;
+}
+
+export class Variables {
+  private readonly naming: Naming;
   private readonly warn: (message: string) => void;
 
-  constructor(root: Place, prefix: string, file: string | undefined, warn: (message: string) => void) {
-    this.file = file;
-    this.root = root;
-    this.prefix = prefix;
+  constructor(naming: Naming, warn: (message: string) => void) {
+    this.naming = naming;
     this.warn = warn;
   }
 
@@ -45,7 +49,7 @@ export class Variables {
       if (text === '' || !this.isOurs(variable, inFile)) return [];
       const link = links.get(name);
       if (!link) return [variable];
-      if (!this.isKnown(bareName(this.prefix, name), variable)) return [];
+      if (!this.isKnown(bareName(this.naming.prefix, name), variable)) return [];
       // A schema with the key `serviceHost` asks for the platform's value. One with `port` does not.
       if (link === 'extra') return [variable];
       this.warn(`${variable.where} is ignored: ${LINK_ADVICE}`);
@@ -54,7 +58,7 @@ export class Variables {
   }
 
   private isOurs(variable: Variable, inFile: ReadonlySet<string>): boolean {
-    const { prefix } = this;
+    const { prefix } = this.naming;
     const name = bareName('', variable.name);
     const namesKey = (bare: string): boolean =>
       [bare, this.stemOf(bare, variable)].some((one) => this.isKnown(one, variable));
@@ -67,11 +71,11 @@ export class Variables {
 
   /** `NAME` of a `NAME_FILE` that could hold a value, or else the whole name. */
   private stemOf(bare: string, variable: Variable): string {
-    return isOnlyPath(variable, bare, this.file) ? bare : bare.replace(FILE_SUFFIX, '');
+    return isOnlyPath(variable, bare, this.naming.file) ? bare : bare.replace(FILE_SUFFIX, '');
   }
 
   private isKnown(bare: string, variable: Variable): boolean {
-    return matchesOf(this.root, bare, variable, 'known keys only').length > 0;
+    return matchesOf(this.naming.root, bare, variable, 'known keys only').length > 0;
   }
 
   /**
@@ -79,22 +83,23 @@ export class Variables {
    * one of `winners` sets the same key: the secret that a .env file names may not exist on this machine.
    */
   async place(variables: readonly Variable[], winners: readonly Placed[] = []): Promise<Placed[]> {
+    const { root, prefix, isOutright } = this.naming;
     const placed: Placed[] = [];
     for (const variable of variables) {
       if (variable.text === '') continue;
-      const bare = bareName(this.prefix, variable.name);
+      const bare = bareName(prefix, variable.name);
       const stem = this.stemOf(bare, variable);
       const isKey = (name: string): boolean =>
-        matchesOf(this.root, name, variable).some(({ endsKnown }) => endsKnown);
+        matchesOf(root, name, variable).some(({ endsKnown }) => endsKnown);
       if (stem !== bare && !isKey(bare) && isKey(stem)) {
-        const path = pathOf(this.root, stem, variable);
+        const path = pathOf(root, stem, variable, isOutright);
         if (winners.some((winner) => keyOf(winner.path) === keyOf(path))) continue;
         // The file's name is not shown: it may be the secret itself, put in the wrong variable.
         const where = `the file that ${visible(variable.name)} names`;
-        const text = await secretFor(this.root.at(path), variable.text, where);
+        const text = await secretFor(root.at(path), variable.text, where);
         if (text !== undefined) placed.push({ name: variable.name, where, text, path, isSecret: true });
         else this.warn(`${where} sets nothing: it is missing, or has no JSON object for ${quoted(path)}.`);
-      } else placed.push({ ...variable, path: pathOf(this.root, bare, variable) });
+      } else placed.push({ ...variable, path: pathOf(root, bare, variable, isOutright) });
     }
     return placed;
   }

@@ -97,6 +97,22 @@ describe('a variable reaches its key', () => {
     expect(await loaded(schema, { APP_A_B__C: 'x' })).toEqual(quietly({ aB: { c: 'x' } }));
   });
 
+  it('rather than one with the same letters that only some settings have', async () => {
+    const env = { APP_DB_URL: 'x' };
+    const zod = z.object({ dbUrl: z.string().optional(), db: z.object({ url: z.string() }).nullish() });
+    const valibot = v.object({
+      dbUrl: v.optional(v.string()),
+      db: v.optional(v.object({ url: v.string() })),
+    });
+    for (const schema of [zod, valibot]) {
+      expect(await loaded(schema, env)).toEqual(quietly({ dbUrl: 'x' }));
+      expect(await loaded(schema, { APP_DB__URL: 'x' })).toEqual(quietly({ db: { url: 'x' } }));
+    }
+    const files = { 'a.yaml': 'db: { url: y }' };
+    expect(await loaded(valibot, env, files)).toEqual(quietly({ db: { url: 'x' } }));
+    expect((await loaded(zod, env, files)).error).toContain('could mean "dbUrl" or "db.url"');
+  });
+
   it('however many words it has, under a record of anything', async () => {
     const name = `APP_X__${Array(20).fill('A').join('_')}`;
     expect(await loaded(z.object({ x: z.json() }), { [name]: 'y' })).toEqual(
