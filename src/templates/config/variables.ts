@@ -1,7 +1,7 @@
 /** Which variables are meant for us, and the path and text that each gives. */
 import { keyOf, type Path, type Variable } from './entries.ts';
 import { quoted, visible, withoutInvisible } from './invisible.ts';
-import { LINK_ADVICE, linkVariables } from './links.ts';
+import { linkVariables } from './links.ts';
 import { matchesOf, pathOf } from './names.ts';
 import type { IsOutright } from './outright.ts';
 import type { Place } from './place.ts';
@@ -11,7 +11,12 @@ import { FILE_SUFFIX, isOnlyPath, secretFor } from './secrets.ts';
 const AMBIENT =
   /^(USER|USERNAME|LOGNAME|HOME|PATH|PWD|SHELL|HOSTNAME|NAME|LANG|LANGUAGE|TERM|EDITOR|MAIL|DISPLAY|OS|TEMP|TMP)$/i;
 
-export interface Placed extends Variable {
+interface Selected extends Variable {
+  /** Kubernetes or Docker has set it; see `linkVariables`. */
+  readonly link?: 'clash' | 'extra' | undefined;
+}
+
+export interface Placed extends Selected {
   readonly path: Path;
   /** The text is that of a file. */
   readonly isSecret?: boolean;
@@ -41,19 +46,15 @@ export class Variables {
   }
 
   /** Those of the environment. `alsoNamed` are those that a .env file has. */
-  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): Variable[] {
+  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): Selected[] {
     const inFile = new Set(alsoNamed.map(({ name }) => name));
     const links = linkVariables(env);
     return Object.entries(env).flatMap(([name, text = '']) => {
       const variable = { name, text, where: `the variable ${visible(name)}` };
       if (text === '' || !this.isOurs(variable, inFile)) return [];
       const link = links.get(name);
-      if (!link) return [variable];
-      if (!this.isKnown(bareName(this.naming.prefix, name), variable)) return [];
-      // A schema with the key `serviceHost` asks for the platform's value. One with `port` does not.
-      if (link === 'extra') return [variable];
-      this.warn(`${variable.where} is ignored: ${LINK_ADVICE}`);
-      return [];
+      if (link && !this.isKnown(bareName(this.naming.prefix, name), variable)) return [];
+      return [{ ...variable, link }];
     });
   }
 
@@ -82,7 +83,7 @@ export class Variables {
    * An empty variable counts as not set. `NAME_FILE` becomes `NAME`, with the content of the file, unless
    * one of `winners` sets the same key: the secret that a .env file names may not exist on this machine.
    */
-  async place(variables: readonly Variable[], winners: readonly Placed[] = []): Promise<Placed[]> {
+  async place(variables: readonly Selected[], winners: readonly Placed[] = []): Promise<Placed[]> {
     const { root, prefix, isOutright } = this.naming;
     const placed: Placed[] = [];
     for (const variable of variables) {
