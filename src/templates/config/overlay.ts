@@ -36,12 +36,14 @@ async function openAbove(
     const value = valueAt(data, above);
     if (isContainer(value)) continue;
     const origin = origins.get(keyOf(above));
-    const object = (await readingsOf(value, origin)).values.find(isContainer);
+    const { values, fault } = await readingsOf(value, origin);
+    const object = values.find(isContainer);
     if (object) {
       setAt(data, above, object);
       continue;
     }
-    if (origin?.variable)
+    if (origin && fault) warn(`${origin.where} sets nothing. It begins like JSON, but ${fault}`);
+    else if (origin?.variable)
       warn(`${origin.where} sets nothing: ${where} makes ${quoted(above)} an object. Keep one.`);
     origins.set(keyOf(above), { where, isImplied: true });
   }

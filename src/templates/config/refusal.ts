@@ -1,7 +1,7 @@
 /** The schema's complaints, each with its place and without its value. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { pathOfIssue } from '../../base/schema.ts';
-import { keyOf, originOf, type Settings, valueAt, walk } from './entries.ts';
+import { keyOf, originOf, type Path, type Settings, valueAt, walk } from './entries.ts';
 import type { Attempt } from './fit.ts';
 import { invisibleIn, quoted } from './invisible.ts';
 import { isLinkAddress, LINK_ADVICE } from './links.ts';
@@ -17,7 +17,7 @@ export function refusalLines(
   sources: string,
 ): string[] {
   const lines = issues.slice(0, MAX_ISSUES).map((issue) => {
-    const path = pathOfIssue(issue);
+    const path = givenPath(data, pathOfIssue(issue));
     const value = valueAt(data, path);
     const where = (value === undefined ? undefined : originOf(origins, path)?.where) ?? sources;
     const attempt = attempts.get(keyOf(path));
@@ -30,6 +30,12 @@ export function refusalLines(
   });
   const more = issues.length - lines.length;
   return more > 0 ? [...lines, `and ${more} more`] : lines;
+}
+
+/** A transform can make parts of a text, as by splitting it. The text is then at fault, and no key is missing. */
+function givenPath(data: unknown, path: Path): Path {
+  const end = path.findIndex((_, length) => typeof valueAt(data, path.slice(0, length)) === 'string');
+  return end < 0 ? path : path.slice(0, end);
 }
 
 const isAboutType = (message: string): boolean =>

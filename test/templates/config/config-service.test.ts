@@ -120,6 +120,11 @@ it.each([
   ],
   ['.env', 'PASSWORD="hunter2\nA=1', '.env:1: the quote that opens PASSWORD is never closed.'],
   ['.env', 'PASSWORD="hunter"2', '.env:1: PASSWORD goes on after its closing quote.'],
+  ...[`${'a'.repeat(64)}\nhunter==`, `${'a'.repeat(76)}\nhunter2=`].map((value) => [
+    '.env',
+    `PASSWORD=${value}`,
+    '.env:2: this looks like the rest of the base64 value above. Join the lines, or quote them.',
+  ]),
   ['.env', 'PORT=1\nAPP_PORT=2', '.env:2: "port" is also set by .env:1. Keep one.'],
 ])('names the line and the cause, and no value: %# %s', async (name, text, message) => {
   expect(await refusal(name, text)).toBe(message);

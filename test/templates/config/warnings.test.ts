@@ -93,6 +93,29 @@ describe('a setting without effect', () => {
   });
 });
 
+it('names the fault in JSON that a variable for one of its parts replaces', async () => {
+  expect((await loaded(schema, { APP_DB: '{a:hunter2}', APP_DB_POOL_SIZE: '2' })).warnings).toEqual([
+    'the variable APP_DB sets nothing. It begins like JSON, but this is not JSON: invalid symbol.',
+  ]);
+});
+
+it('names the variable when a part that the schema made of it is refused', async () => {
+  const urls = z
+    .string()
+    .transform((text) => text.split(','))
+    .pipe(z.array(z.url()));
+  expect((await loaded(z.object({ urls }), { APP_URLS: 'http://a,hunter2' })).error).toBe(
+    'the variable APP_URLS: "urls": Invalid URL',
+  );
+});
+
+it('takes an empty variable after a key of 64 characters for no wrapped value', async () => {
+  const key = 'a'.repeat(64);
+  expect(await loaded(z.object({ key: z.string() }), {}, { '.env': `KEY=${key}\nURL=` })).toEqual(
+    quietly({ key }),
+  );
+});
+
 it('does not warn of what is renamed, taken whole, or meant for YAML and editors', async () => {
   const renaming = z
     .object({ a: z.int(), extra: z.any() })
