@@ -9,7 +9,7 @@ import { overlay } from './overlay.ts';
 import type { Place } from './place.ts';
 import type { Choice } from './platform.ts';
 import { refusalLines } from './refusal.ts';
-import { unreadPaths } from './unread.ts';
+import { passedThrough, unreadPaths } from './unread.ts';
 import type { Naming, Placed } from './variables.ts';
 import { Warnings } from './warnings.ts';
 
@@ -40,14 +40,15 @@ export async function check<T>(basis: Basis<T>, choice: Choice): Promise<Verdict
   if (!result.issues) {
     const values = await withoutFallbacks(schema, root, settings, result.value, warnings.add);
     const unread = await unreadPaths(schema, root, settings.data, values);
-    warnOfIgnored(unread, basis.knownKeys(values), settings, file, warnings.add);
+    const passed = passedThrough(schema, root, settings);
+    warnOfIgnored([...unread, ...passed], basis.knownKeys(values), settings, file, warnings.add);
     return { values, warnings: warnings.lines };
   }
 
   // A misspelt name is often why a key is missing. But a schema that has failed may not have read all that it knows.
   const unread = root.isDeclared ? await unreadPaths(schema, root, settings.data, undefined) : [];
   const unknown = unread.filter((path) => !root.at(path).isDeclared);
-  warnOfIgnored(unknown, root, settings, file, warnings.add);
+  warnOfIgnored([...unknown, ...passedThrough(schema, root, settings)], root, settings, file, warnings.add);
   const environment = prefix ? `the variables ${prefix}*` : 'the environment';
   const lines = refusalLines(
     result.issues,

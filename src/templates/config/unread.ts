@@ -1,6 +1,6 @@
 /** Finds the settings that a schema passes over, whatever the library. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { isContainer, keyOf, type Path, valueAt } from './entries.ts';
+import { isContainer, keyOf, type Path, type Settings, valueAt, walk } from './entries.ts';
 import type { Place } from './place.ts';
 import { validate } from './validate.ts';
 
@@ -58,4 +58,16 @@ export async function unreadPaths(
   if (unread(data, []).next().done) return [];
   await validate(schema, watched(data, []));
   return [...unread(data, [])];
+}
+
+/** arktype lets unknown keys pass unless it is told otherwise, so that one is in its output shows no intent. */
+export function passedThrough(schema: StandardSchemaV1, root: Place, { data, origins }: Settings): Path[] {
+  if (schema['~standard'].vendor !== 'arktype') return [];
+  return [...walk(data)]
+    .map(([path]) => path)
+    .filter((path) => {
+      const origin = origins.get(keyOf(path));
+      const isFromVariable = origin?.variable !== undefined || origin?.isImplied;
+      return isFromVariable && root.at(path.slice(0, -1)).listsKeys && !root.at(path).isDeclared;
+    });
 }

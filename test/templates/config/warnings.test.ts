@@ -81,6 +81,16 @@ describe('a setting without effect', () => {
     ]);
   });
 
+  it('is told of a variable that arktype passes through', async () => {
+    const loose = z.looseObject({ db: z.looseObject({ poolSize: z.int().optional() }).optional() });
+    const likeArktype = { '~standard': { ...loose['~standard'], vendor: 'arktype' } };
+    const env = { APP_DB_POOL_SZIE: '1', APP_BD__POOL_SIZE: '1', APP_DB_POOL_SIZE: '2' };
+    expect((await loaded(likeArktype, env, { 'a.yaml': 'other: 1' })).warnings).toEqual([
+      typo,
+      'the variable APP_BD__POOL_SIZE sets nothing. The nearest key is "db.poolSize".',
+    ]);
+  });
+
   it('is added to the error that it may have caused', async () => {
     expect((await loaded(z.object({ port: z.int() }), { APP_PROT: '1' })).error).toMatch(
       /"port" is missing.*\nthe variable APP_PROT sets nothing. The nearest key is "port".$/,
