@@ -2,20 +2,11 @@ import { types } from 'node:util';
 import { causesOf, isError, isServiceError } from './errors.ts';
 import { isPlainObject, isRecord } from './fields.ts';
 import { said } from './logger.ts';
+import { isPrivate, withoutCredentials } from './secrets.ts';
 
 /** What was thrown, as plain data for the log: whole, bounded, and without what tends to hold secrets. */
 
 const MAX = { values: 500, depth: 12, entries: 30, text: 4000, totalText: 32_000 };
-
-/** Names under which libraries hang credentials, or a whole request, client or statement, on an error. */
-const PRIVATE_WORD =
-  /pass(word|wd|phrase)|pwd|secret|token|authoriz|cookie|credential|(api|private|access)[-_]?key|signature|header|dsn|connection[-_]?string/i;
-const PRIVATE_NAME =
-  /^[$_]?(pass|auth|jwt|session|config|options|req|request|res|response|client|connection|socket|agent|body|data|payload|input|value|values|env|args|spawnargs|params|parameters|bindings|sql|cmd|command|escapedCommand)$/i;
-
-/** The user, password and query of a URL. */
-const withoutCredentials = (text: string): string =>
-  text.replace(/:\/\/[^\s/]*@/g, '://…@').replace(/^((?:[a-z][\w+.-]*:\/)?\/[^\s?]*)\?.*/is, '$1?…');
 
 /** The stacks along `cause` are left to the field `stack` of the line. */
 export function toLoggable(thrown: unknown): unknown {
@@ -61,8 +52,7 @@ export function toLoggable(thrown: unknown): unknown {
     for (const [key, { value, enumerable }] of Object.entries(Object.getOwnPropertyDescriptors(holder))) {
       const isLink = key === 'cause' || key === 'errors';
       if (value === undefined || skipped.includes(key) || !(enumerable || isLink)) continue;
-      if (PRIVATE_WORD.test(key) || PRIVATE_NAME.test(key) || (properties.length >= MAX.entries && !isLink))
-        omitted.push(key);
+      if (isPrivate(key) || (properties.length >= MAX.entries && !isLink)) omitted.push(key);
       else properties.push([cut(key), convert(value, depth + 1, isOnChain && key === 'cause')]);
     }
     return Object.fromEntries(

@@ -1,4 +1,5 @@
 import { inspect, types } from 'node:util';
+import { isPrivate, withoutCredentials } from './secrets.ts';
 
 export type Phase = 'start' | 'serve' | 'tick' | 'reload' | 'stop';
 export type ErrorCode = 'ERR_FAILED' | 'ERR_TIMEOUT' | 'ERR_EXITED' | 'ERR_RESTART_LIMIT' | 'ERR_STALLED';
@@ -94,9 +95,36 @@ export function describe(thrown: unknown): string {
   }
 }
 
-/** A value on one short line. */
+const MOST_SHOWN = 5;
+
+/** A value on one short line, without what tends to hold secrets. */
 export function show(value: unknown): string {
-  return inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 80, maxArrayLength: 5 });
+  if (typeof value !== 'object' || value === null) return showBriefly(value);
+  if (Array.isArray(value)) {
+    const more = value.length > MOST_SHOWN ? `, ... ${value.length - MOST_SHOWN} more` : '';
+    return value.length > 0 ? `[ ${value.slice(0, MOST_SHOWN).map(showBriefly).join(', ')}${more} ]` : '[]';
+  }
+  if (isError(value) || ArrayBuffer.isView(value) || types.isStringObject(value)) return showBriefly(value);
+  const kind = kindOf(value);
+  if (kind === 'Response' && 'status' in value) return `Response { status: ${showBriefly(value.status)} }`;
+  // Descriptors, so that no getter runs.
+  const entries = Object.entries(Object.getOwnPropertyDescriptors(value))
+    .filter(([, { enumerable }]) => enumerable)
+    .map(([key, { value: entry, get }]) => `${key}: ${get || isPrivate(key) ? '…' : showBriefly(entry)}`);
+  if (entries.length === 0) return kind === 'Object' ? '{}' : showBriefly(value);
+  return `${kind === 'Object' ? '' : `${kind} `}{ ${listSome(entries)} }`;
+}
+
+const kindOf = (value: object): string => Object.getPrototypeOf(value)?.constructor?.name || 'Object';
+
+/** An object shows as its class, since `inspect` prints all of a URL, a Headers or an error at any depth. */
+function showBriefly(value: unknown): string {
+  if (typeof value === 'string')
+    return inspect(withoutCredentials(value.slice(0, 4000)), { breakLength: Infinity, maxStringLength: 80 });
+  if (typeof value === 'function') return value.name ? `[Function: ${value.name}]` : '[Function (anonymous)]';
+  if (typeof value !== 'object' || value === null || types.isDate(value) || types.isRegExp(value))
+    return inspect(value, { depth: 0, breakLength: Infinity });
+  return isError(value) ? `[${value.name}: ${value.message}]` : `[${kindOf(value)}]`;
 }
 
 /** The first of many names, for a message. */

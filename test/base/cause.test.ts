@@ -83,3 +83,17 @@ it('logs a thrown value that is no error', async () => {
     omitted: ['token'],
   });
 });
+
+it.each([
+  [{ status: 401, token: 'hunter2', password: 'hunter2' }, '{ status: 401, token: …, password: … }'],
+  [new Response('', { status: 401, headers: { 'set-cookie': 'hunter2' } }), 'Response { status: 401 }'],
+  [{ at: 'postgres://app:hunter2@db/app' }, "{ at: 'postgres://…@db/app' }"],
+  [{ at: new URL('https://example.com/?key=hunter2') }, '{ at: [URL] }'],
+  [[error('refused', { token: 'hunter2' })], '[ [Error: refused] ]'],
+  [new Map([['token', 'hunter2']]), '[Map]'],
+  [new AggregateError([{ token: 'hunter2' }]), '{ token: … }'],
+])('keeps secrets out of the message that it builds from a thrown value: %#', async (thrown, text) => {
+  const lines = await logged(thrown);
+  expect(lines[0].msg).toBe(`failed to start: ${text}`);
+  expect(JSON.stringify(lines)).not.toContain('hunter2');
+});
