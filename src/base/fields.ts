@@ -13,6 +13,8 @@ export interface Field {
   readonly fields?: Fields;
   /** The value is left out of error messages. */
   readonly secret?: boolean;
+  /** Says what is wrong with a value without showing it. Completes "but …". */
+  flaw?(value: unknown, name: string): string;
 }
 
 export type Fields = Readonly<Record<string, Field>>;
@@ -41,10 +43,26 @@ export const either = (first: Field, second: Field): Field => ({
 export const callback = field('a function', (value) => typeof value === 'function');
 export const flag = field('true or false', (value) => typeof value === 'boolean');
 export const off = field('false', (value) => value === false);
-export const textList = field(
-  'an array of strings',
-  (value) => Array.isArray(value) && value.every((entry) => typeof entry === 'string'),
-);
+
+/** A flaw that gives only the type. */
+export function wrongType(value: unknown, name: string): string {
+  if (value === undefined || value === null) return `${name} is ${value}`;
+  if (value === '') return `${name} is empty`;
+  const type = Array.isArray(value) ? 'array' : typeof value;
+  return `${name} is ${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}`;
+}
+
+const firstNonText = (list: unknown[]): number => list.findIndex((entry) => typeof entry !== 'string');
+
+/** Its entries are never shown, since arguments and protocols carry passwords. */
+export const textList: Field = {
+  ...field('an array of strings', (value) => Array.isArray(value) && firstNonText(value) < 0),
+  flaw(value, name) {
+    if (!Array.isArray(value)) return wrongType(value, name);
+    const index = firstNonText(value);
+    return wrongType(value[index], `${name}[${index}]`);
+  },
+};
 export const text = field('a non-empty string', (value) => typeof value === 'string' && value !== '');
 export const atLeast = (least: number): Field =>
   field(
@@ -82,7 +100,8 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
     const value = given[key];
     if (value === undefined && !rule.required) continue;
     if (!rule.accepts(value)) {
-      const found = rule.secret ? '' : `, not ${show(value)}`;
+      const flaw = rule.flaw?.(value, key);
+      const found = flaw ? `, but ${flaw}` : rule.secret ? '' : `, not ${show(value)}`;
       throw invalid(`${owner}: "${prefix}${key}" must be ${rule.expected}${found}.`);
     }
     if (rule.fields && isRecord(value) && !types.isRegExp(value))

@@ -11,6 +11,7 @@ import {
   required,
   text,
   textList,
+  wrongType,
 } from '../../base/fields.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { type FromContext, fromContext, resolveField } from '../../base/template.ts';
@@ -60,7 +61,7 @@ const env = {
 };
 const fields = {
   ...commonFields,
-  command: required(text),
+  command: required({ ...text, flaw: wrongType }),
   args: fromContext(textList),
   env: fromContext(env),
   cwd: text,

@@ -27,10 +27,18 @@ export class Program {
     const { command, args, env, cwd } = launch;
     // Node reports this as a missing program.
     if (cwd && !existsSync(cwd)) throw new Error(`its cwd, ${cwd}, does not exist`);
+    refuseNullBytes(launch);
     const stdin = launch.stdin === 'open' ? 'pipe' : 'ignore';
     const group = new ProcessGroup(command, args, { env, cwd, stdio: [stdin, 'pipe', 'pipe'] });
     if (group.leader.pid !== undefined) return new Program(group, group.leader.pid, launch);
     const [cause] = await once(group.leader, 'error');
+    if (cause.code === 'ENOENT' && /\s/.test(command)) {
+      // Likely a whole command line, passwords included, which Node's error repeats.
+      throw new Error(
+        `the program "${command.trim().split(/\s/)[0]} …" was not found. No shell splits "command": put its arguments in "args"`,
+        { cause: Object.assign(new Error('spawn ENOENT'), { code: cause.code, errno: cause.errno }) },
+      );
+    }
     const problem = cause.code === 'ENOENT' ? 'was not found' : `cannot be run (${cause.code})`;
     throw new Error(`the program "${command}" ${problem}`, { cause });
   }
@@ -76,4 +84,12 @@ export class Program {
     await this.exited;
     for (const stream of this.group.leader.stdio) stream?.destroy();
   }
+}
+
+/** Node refuses them too, but prints the value. */
+function refuseNullBytes({ args, env }: Launch): void {
+  const index = args.findIndex((arg) => arg.includes('\0'));
+  const variable = Object.keys(env).find((name) => env[name]?.includes('\0'));
+  const place = index >= 0 ? `args[${index}]` : variable && `env.${variable}`;
+  if (place) throw new Error(`${place} has a null byte, which no program can be given`);
 }

@@ -134,6 +134,22 @@ describe('failure', () => {
     ]);
   });
 
+  it.each([
+    [{ args: ['--password', 'hunter2', undefined] }, 'or a function, but args[2] is undefined.'],
+    [{ args: () => ['--password', 'hunter2', 80] }, 'strings, but args[2] is a number.'],
+    [{ args: '--password hunter2' }, 'but args is a string.'],
+    [{ args: ['--password', 'hunter2\0'] }, 'args[1] has a null byte'],
+    [{ env: { KEY: 'hunter2\0' } }, 'env.KEY has a null byte'],
+    [{ command: ['db', '--password', 'hunter2'] }, 'but command is an array.'],
+    [{ command: 'no-such-db --password hunter2' }, 'the program "no-such-db …" was not found'],
+  ])('names a bad argument and shows none: %#', async (spec, text) => {
+    const { logs, logger } = captureLogs();
+    const start = async () => started([node(STAY, spec)], { logger });
+    const { message } = await rejection(start());
+    expect(message).toContain(text);
+    expect(message + JSON.stringify(logs)).not.toContain('hunter2');
+  });
+
   it('is refused at definition, without showing the environment', () => {
     expect(() => node('', { env: { KEY: 'secret', PORT: 1 } })).toThrow(
       /"env" must be an object of strings or a function\.$/,
