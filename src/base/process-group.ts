@@ -31,6 +31,12 @@ export class ProcessGroup {
     }
   }
 
+  /** False once it is empty or has been killed. Zombies may count. */
+  exists(): boolean {
+    this.signal(0);
+    return this.id !== undefined;
+  }
+
   kill(): void {
     this.signal('SIGKILL');
     this.forget();

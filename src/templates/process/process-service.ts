@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { isRegExp } from 'node:util/types';
+import { toMs } from '../../base/duration.ts';
 import {
   callback,
   checkFields,
@@ -77,6 +78,14 @@ const fields = {
 };
 const portFields = { port: required(portNumber), host: text };
 
+/** That of every service. */
+const DEFAULT_STOP_TIMEOUT = 10_000;
+
+/** Ends short of `stopTimeout`, so that a process which stays behind does not make the stop miss it. */
+function patienceWithin(stopTimeout: number): number {
+  return stopTimeout - Math.min(Math.max(stopTimeout / 10, 250), 1000);
+}
+
 /**
  * Runs a program as a service. Its output goes to the log, and an exit is a failure. A stop sends
  * `stopSignal` to its process group, then SIGKILL at the deadline or on force.
@@ -124,7 +133,11 @@ async function startProgram<N extends Needs>(
     },
   });
   ctx.defer(() => program.kill(), `${command} to die of SIGKILL`);
-  ctx.defer(({ force }) => force || program.terminate(stopSignal), `${command} to exit after ${stopSignal}`);
+  ctx.defer(async ({ force }) => {
+    const patience = patienceWithin(toMs(spec.stopTimeout, DEFAULT_STOP_TIMEOUT));
+    if (!force && (await program.terminate(stopSignal, patience)))
+      log.warn(`${command} left processes that did not exit after ${stopSignal}, so they get SIGKILL`);
+  }, `${command} to exit after ${stopSignal}`);
   void program.exited.then((error) => signal.aborted || ctx.fail(error, 'ERR_EXITED'));
 
   return { pid: program.pid, match: await readiness?.wait() };

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
+import { type GroupMember, livingMembers } from './group-members.ts';
 import { type LineListener, readLines } from './lines.ts';
 
 export interface Launch {
@@ -15,6 +16,7 @@ export interface Launch {
 }
 
 const LAST_LINES = 20;
+const POLL_INTERVAL = 50;
 
 /** A running program, with its descendants and its output. */
 export class Program {
@@ -74,9 +76,26 @@ export class Program {
     });
   }
 
-  async terminate(signal: NodeJS.Signals): Promise<void> {
+  /**
+   * Signals the group and waits for the program, then for the rest of the group until `patience` ms after the
+   * signal: a wrapper such as `sh -c` dies long before what it started. Resolves with whether any still run.
+   */
+  async terminate(signal: NodeJS.Signals, patience: number): Promise<boolean> {
+    const deadline = performance.now() + patience;
+    // Asked beforehand, since a program may ignore further signals once its shutdown has begun.
+    const deaf = livingMembers(this.pid)?.filter((member) => member.ignores(signal)) ?? [];
     this.group.signal(signal);
     await this.closed;
+    const isDeaf = ({ pid }: GroupMember): boolean => deaf.some((member) => member.pid === pid);
+    while (this.group.exists()) {
+      const living = livingMembers(this.pid);
+      // Twice, since one look misses a child whose parent forks it and exits meanwhile.
+      if (living?.every(isDeaf) && livingMembers(this.pid)?.every(isDeaf)) return living.length > 0;
+      const left = deadline - performance.now();
+      if (left <= 0) return true;
+      await sleep(Math.min(POLL_INTERVAL, left));
+    }
+    return false;
   }
 
   async kill(): Promise<void> {

@@ -167,12 +167,59 @@ describe('stopping', () => {
     grandchild.stdout?.pipe(process.stdout);`;
 
   it('kills a grandchild that ignores SIGTERM, once the program has exited', async () => {
-    const child = node(parentOf(stubborn, 'pipe'), { readyWhen: /pid (\d+)/ });
-    const host = await started([child]);
+    const { logs, logger } = captureLogs('warn');
+    const child = node(parentOf(stubborn.replace("console.log('no')", '{}'), 'pipe'), {
+      readyWhen: /pid (\d+)/,
+      stopTimeout: '1s',
+    });
+    const host = await started([child], { logger });
     const { pid, match } = host.get(child);
     expect((await host.stop()).errors).toEqual([]);
+    expect(logs).toMatchObject([{ msg: expect.stringContaining('did not exit after SIGTERM') }]);
     expect(isRunning(pid)).toBe(false);
     await expect.poll(() => isRunning(match[1])).toBe(false);
+  });
+
+  async function stopShell(script, spec = {}) {
+    const { logs, logger } = captureLogs('warn');
+    const cwd = folderWith();
+    const readyWhen = () => existsSync(join(cwd, 'up'));
+    // A stop that waits for what will never end outlasts the test.
+    const settings = { command: 'sh', args: ['-c', script], cwd, readyWhen, stopTimeout: '1h', ...spec };
+    const { errors } = await (await started([node('', settings)], { logger })).stop();
+    return { errors, warnings: logs.map(({ msg }) => msg), saved: existsSync(join(cwd, 'saved')) };
+  }
+
+  it('lets a program finish its shutdown after the shell that wraps it has died', async () => {
+    const SERVER = `const shell = process.ppid; ${STAY}
+      const save = () => process.ppid === shell || process.exit(fs.writeFileSync('saved', ''));
+      process.on('SIGTERM', () => setInterval(save, 100));
+      fs.writeFileSync('up', '');`;
+    const env = { SERVER, NODE: process.execPath };
+    expect(await stopShell('"$NODE" -e "$SERVER" > log 2>&1; true', { env })).toEqual({
+      errors: [],
+      warnings: [],
+      saved: true,
+    });
+  });
+
+  it.runIf(process.platform === 'linux').each([
+    [
+      'a process that discards the signal',
+      `(trap '' TERM; : > up; exec sleep 600) > log 2>&1 & wait`,
+      ['sh left processes that did not exit after SIGTERM, so they get SIGKILL'],
+    ],
+    [
+      'a zombie that nobody reaps',
+      // The parent leaves the group and never reaps. It ends with the test's folder.
+      `(sleep 600 & exec setsid "$NODE" -e "fs.writeFileSync('up', ''); setInterval(() => fs.existsSync('up') || process.exit(), 50)") > log 2>&1 & wait`,
+      [],
+    ],
+  ])('does not wait for %s', async (_, script, warnings) => {
+    expect(await stopShell(script, { env: { NODE: process.execPath } })).toMatchObject({
+      errors: [],
+      warnings,
+    });
   });
 
   it.each(['the deadline', 'force'])('sends SIGTERM to the group, then SIGKILL at %s', async (trigger) => {
