@@ -14,6 +14,7 @@ import {
   textList,
   wrongType,
 } from '../../base/fields.ts';
+import { said } from '../../base/logger.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { type FromContext, fromContext, resolveField } from '../../base/template.ts';
 import {
@@ -138,7 +139,11 @@ async function startProgram<N extends Needs>(
     if (!force && (await program.terminate(stopSignal, patience)))
       log.warn(`${command} left processes that did not exit after ${stopSignal}, so they get SIGKILL`);
   }, `${command} to exit after ${stopSignal}`);
-  void program.exited.then((error) => signal.aborted || ctx.fail(error, 'ERR_EXITED'));
+  void program.exited.then((exit) => {
+    if (!signal.aborted) ctx.fail(exit, 'ERR_EXITED');
+    else if (!program.isOrderly(exit, stopSignal))
+      log.warn(said({ exitCode: exit.exitCode, signal: exit.signal }), `while stopping, ${exit.message}`);
+  });
 
   return { pid: program.pid, match: await readiness?.wait() };
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { constants } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
@@ -15,15 +16,22 @@ export interface Launch {
   listenerFor(stream: 'stdout' | 'stderr'): LineListener;
 }
 
+/** How a program ended. */
+export interface Exit extends Error {
+  readonly exitCode: number | null;
+  readonly signal: NodeJS.Signals | null;
+}
+
 const LAST_LINES = 20;
 const POLL_INTERVAL = 50;
 
 /** A running program, with its descendants and its output. */
 export class Program {
   /** Resolves with an error that says how it ended. */
-  readonly exited: Promise<Error>;
+  readonly exited: Promise<Exit>;
   /** It has exited, and so has all that shared its output. */
   private readonly closed: Promise<unknown>;
+  private wasKilled = false;
 
   static async start(launch: Launch): Promise<Program> {
     const { command, args, env, cwd } = launch;
@@ -98,7 +106,14 @@ export class Program {
     return false;
   }
 
+  /** Whether a stop accounts for this exit. A shell reports a signal as 128 plus its number. */
+  isOrderly({ exitCode, signal }: Exit, stopSignal: NodeJS.Signals): boolean {
+    if (signal) return signal === stopSignal || (signal === 'SIGKILL' && this.wasKilled);
+    return exitCode === 0 || exitCode === 128 + constants.signals[stopSignal];
+  }
+
   async kill(): Promise<void> {
+    this.wasKilled = this.group.leader.signalCode === null;
     this.group.kill();
     await this.exited;
     for (const stream of this.group.leader.stdio) stream?.destroy();

@@ -222,6 +222,17 @@ describe('stopping', () => {
     });
   });
 
+  it.each([
+    ['exit 7', ['while stopping, sh exited with code 7']],
+    ['kill -KILL $$', ['while stopping, sh was killed by SIGKILL']],
+    ['exit 0', []],
+    ['exit 143', []],
+    ['trap - TERM; kill $$', []],
+  ])('stays clean when the program answers with %s, and warns of a failure', async (answer, warnings) => {
+    const script = `trap '${answer}' TERM; (: > up; exec sleep 600) & wait`;
+    expect(await stopShell(script)).toMatchObject({ errors: [], warnings });
+  });
+
   it.each(['the deadline', 'force'])('sends SIGTERM to the group, then SIGKILL at %s', async (trigger) => {
     const { host, clock, logs } = scene();
     const child = node(parentOf(stubborn, 'inherit'), { readyWhen: /pid (\d+)/ });
