@@ -37,6 +37,7 @@ function rows({
   path,
   state,
   detail,
+  alive,
   ready,
   uptimeMs,
   restarts,
@@ -45,9 +46,11 @@ function rows({
   services = [],
 }: ServiceStatus): string[][] {
   const ago = (at: string): string => `${formatDuration(Math.max(0, Date.now() - Date.parse(at)))} ago`;
+  // `failed` says as much.
+  const notes = [detail, alive === false && detail !== 'failed' && 'not alive'].filter(Boolean).join(', ');
   const row = [
     path,
-    detail ? `${state} (${detail})` : state,
+    notes ? `${state} (${notes})` : state,
     ready ? 'yes' : 'no',
     uptimeMs === undefined ? '-' : formatDuration(uptimeMs),
     String(restarts),

@@ -126,6 +126,19 @@ describe('from the command line', () => {
     return [await program.exited, program.stdout + program.stderr];
   }
 
+  it('shows which service is not alive', async () => {
+    const program = runSource(
+      `export default orchestrator({ name: 'app', services: [service({ name: 'db', isAlive: () => false }), service({ name: 'api' })] });`,
+      ['--telemetry', '127.0.0.1:0'],
+    );
+    const [, url] = await program.says(/telemetry on (\S+)\/status/);
+    await program.ready();
+    expect(await status(url)).toEqual([
+      0,
+      expect.stringMatching(/^app\/db +ready \(not alive\) +yes.*\napp\/api +ready +yes/m),
+    ]);
+  });
+
   it('is up before the first service starts and until the last has stopped', async () => {
     const program = runSource(gated, ['--telemetry', '127.0.0.1:0', '--drain-delay', '10ms']);
     const [, url] = await program.says(/telemetry on (\S+)\/status[\s\S]*opening/);
