@@ -1,10 +1,13 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import timers from 'node:timers/promises';
 import type { Clock } from '../base/clock.ts';
 
 interface Timer {
   readonly due: number;
   readonly callback: () => void;
 }
+
+/** A real turn of the event loop. Taken at import, since a test runner's fake timers replace the module's own. */
+export const nextTurn: () => Promise<void> = timers.setImmediate;
 
 /** A tick that always reschedules never comes to rest, and must not keep time from passing. */
 const MAX_TURNS = 1000;

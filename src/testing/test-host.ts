@@ -14,7 +14,7 @@ import type { Plugin } from '../tree/observing.ts';
 import { pluginsField } from '../tree/plugins.ts';
 import type { AnyService } from '../tree/types.ts';
 import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
-import { TestClock } from './test-clock.ts';
+import { nextTurn, TestClock } from './test-clock.ts';
 
 export interface TestHostOptions<Resources extends readonly unknown[] = []> {
   /** Pairs of a service and its stand-in: a resource of the same type, or a service that gives one. */
@@ -55,6 +55,14 @@ const fields = {
   now: field('a valid Date', (value) => types.isDate(value) && !Number.isNaN(value.getTime())),
 };
 
+/** The fake timers of Jest, Vitest and Sinon mark what they replace with their `clock`. */
+function warnOfFakeMicrotasks(): void {
+  if (!('clock' in queueMicrotask)) return;
+  console.warn(
+    "statehost: queueMicrotask is faked, so a stop will hang. Leave it real, as with jest.useFakeTimers({ doNotFake: ['queueMicrotask'] }).",
+  );
+}
+
 /**
  * A host on a simulated clock, for any test runner.
  *
@@ -68,6 +76,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   options: TestHostOptions<Resources> = {},
 ): TestHost {
   checkFields('createTestHost()', options, fields);
+  warnOfFakeMicrotasks();
   const pairs: Pairs = options.replace ?? [];
   const clock = new TestClock(options.now?.getTime());
   const logs: TestHost['logs'][number][] = [];
@@ -86,7 +95,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
       ...standIns(pairs),
       beforeWokenTick(member, proceed) {
         heldTicks.set(member, proceed);
-        if (advancing > 0) setImmediate(() => advancing > 0 && release(member));
+        if (advancing > 0) void nextTurn().then(() => advancing > 0 && release(member));
       },
     },
   );

@@ -1,6 +1,7 @@
+import { mock } from 'node:test';
 import { service, tickService } from 'statehost';
 import { createTestHost } from 'statehost/testing';
-import { expect, it, vi } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { app, throws } from '../support/hosts.ts';
 import { compile } from '../support/programs.ts';
 
@@ -89,4 +90,28 @@ it('types each stand-in by the resource that it replaces', async () => {
     // @ts-expect-error
     createTestHost(db, { replace: [[db, key]] });`;
   expect(await compile({ 'app.ts': source })).toEqual({ code: 0, output: '' });
+});
+
+it.each([
+  ['Vitest', () => vi.useFakeTimers(), () => vi.useRealTimers()],
+  ['node:test', () => mock.timers.enable(), () => mock.timers.reset()],
+])('runs a chain of ticks and stops under the fake timers of %s', async (_, fake, restore) => {
+  onTestFinished(() => void restore());
+  fake();
+  const outbox = ['a', 'b', 'c', 'd'];
+  const host = createTestHost(mailer, { replace: [[db, { outbox }]] });
+  await host.start();
+  await host.advance(1);
+  expect([outbox, (await host.stop()).errors]).toEqual([[], []]);
+});
+
+it('says what to do when queueMicrotask is faked', () => {
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  onTestFinished(() => {
+    vi.useRealTimers();
+    warn.mockRestore();
+  });
+  vi.useFakeTimers({ toFake: ['queueMicrotask'] });
+  createTestHost(service({ name: 'idle' }));
+  expect(warn.mock.calls).toEqual([[expect.stringContaining("doNotFake: ['queueMicrotask']")]]);
 });
