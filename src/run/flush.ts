@@ -1,4 +1,5 @@
 /** Gets the last lines out before the process ends. */
+import fs from 'node:fs';
 import type { Writable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
@@ -18,6 +19,8 @@ interface Destination extends Partial<Pick<Writable, 'writableLength' | 'destroy
   readonly readableLength?: number;
   write(text: string): unknown;
   flush?(done: (error?: unknown) => void): void;
+  flushSync?(): void;
+  retryEAGAIN?(...details: unknown[]): boolean;
 }
 
 /** Waits for stdout and stderr. */
@@ -36,6 +39,7 @@ export async function flushLog(
   service: string,
   { errors, exitCode }: Outcome,
 ): Promise<void> {
+  boundSyncFlushes(logger);
   const deadline = new AbortController();
   async function flush(): Promise<boolean> {
     const output = outputOf(logger);
@@ -58,6 +62,47 @@ export async function flushLog(
   if (!hasArrived && errors.length > 0 && logger.level !== 'silent')
     process.stderr.write(`statehost: ${service} ${summarise(errors)}\n`);
 }
+
+const bounded = new WeakSet<Destination>();
+
+/**
+ * pino calls `flushSync` after a fatal line and at exit. That of `pino.destination()` retries a failed write
+ * for ever, with the event loop blocked. This makes it give up, and leaves the lines in its buffer.
+ */
+export function boundSyncFlushes(logger: Logger): void {
+  for (const destination of destinationsOf(logger)) {
+    const { flushSync, retryEAGAIN } = destination;
+    if (!flushSync || !retryEAGAIN || bounded.has(destination)) continue;
+    bounded.add(destination);
+    destination.flushSync = () => {
+      const { writeSync } = fs;
+      const deadline = performance.now() + FLUSH_TIMEOUT;
+      // The only way out of its loop is an EAGAIN that `retryEAGAIN` declines, so any other failure poses as one.
+      const refused = Object.assign(new Error('the log was refused'), { code: 'EAGAIN' });
+      destination.retryEAGAIN = (error, ...sizes) =>
+        error !== refused && performance.now() < deadline && retryEAGAIN.call(destination, error, ...sizes);
+      fs.writeSync = (...args: unknown[]): number => {
+        try {
+          return Reflect.apply(writeSync, fs, args);
+        } catch (error) {
+          throw isBusy(error) ? error : refused;
+        }
+      };
+      try {
+        flushSync.call(destination);
+      } catch (error) {
+        // Giving up must not keep pino from flushing its other streams.
+        if (!isBusy(error)) throw error;
+      } finally {
+        fs.writeSync = writeSync;
+        destination.retryEAGAIN = retryEAGAIN;
+      }
+    };
+  }
+}
+
+const isBusy = (error: unknown): boolean =>
+  ['EAGAIN', 'EBUSY'].includes((error as NodeJS.ErrnoException).code ?? '');
 
 function destinationsOf(logger: object | null): Destination[] {
   if (!logger) return [];

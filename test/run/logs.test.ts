@@ -120,3 +120,13 @@ it('warns once of a winston logger, and still tells of the failure', async () =>
   ]);
   expect(stderr).toContain(SUMMARY);
 });
+
+it('exits after a clean stop when the last lines meet a full disk', async () => {
+  const cwd = script(`
+    import { pino } from 'pino';
+    const logger = pino(pino.destination({ dest: '/dev/full', sync: false, minLength: 8192 }).on('error', () => {}));
+    process.prependListener('exit', () => logger.info('last'));
+    await run(service({ name: 'app', serve: ({ shutdown }) => shutdown() }), { logger });
+  `);
+  expect(await launch(['main.mjs'], { cwd }).exited).toBe(0);
+});
