@@ -112,7 +112,8 @@ export function show(value: unknown): string {
     .filter(([, { enumerable }]) => enumerable)
     .map(([key, { value: entry, get }]) => `${key}: ${get || isPrivate(key) ? '…' : showBriefly(entry)}`);
   if (entries.length === 0) return kind === 'Object' ? '{}' : showBriefly(value);
-  return `${kind === 'Object' ? '' : `${kind} `}{ ${listSome(entries)} }`;
+  const label = Object.getPrototypeOf(value) ? kind : '[Object: null prototype]';
+  return `${label === 'Object' ? '' : `${label} `}{ ${listSome(entries)} }`;
 }
 
 const kindOf = (value: object): string => Object.getPrototypeOf(value)?.constructor?.name || 'Object';
