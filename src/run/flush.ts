@@ -39,7 +39,6 @@ export async function flushLog(
   service: string,
   { errors, exitCode }: Outcome,
 ): Promise<void> {
-  boundSyncFlushes(logger);
   const deadline = new AbortController();
   async function flush(): Promise<boolean> {
     const output = outputOf(logger);

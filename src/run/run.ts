@@ -15,7 +15,7 @@ import type { AnyService } from '../tree/types.ts';
 import { handleCrashes } from './crashes.ts';
 import { releaseSignals } from './early-signals.ts';
 import { exitProcess, finishBrokenExit, refuse } from './exit.ts';
-import { flushLog, flushStdio } from './flush.ts';
+import { boundSyncFlushes, flushLog, flushStdio } from './flush.ts';
 import { type RunLog, safely } from './run-log.ts';
 import { handleSignals } from './signals.ts';
 
@@ -69,6 +69,7 @@ export async function run(root: AnyService, options: RunOptions = {}): Promise<O
 }
 
 async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
+  if (tree.logger) boundSyncFlushes(tree.logger);
   const host = hostTree(tree, options);
   const log = safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger());
   let forcedExitCode: number | undefined;

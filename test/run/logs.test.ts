@@ -102,6 +102,7 @@ it.each([
     'a transport that cannot start',
     "pino({ transport: { target: 'pino/file', options: { destination: 'no/such/folder' } } })",
   ],
+  ['a full disk', "pino(pino.destination('/dev/full'))"],
   ['a stream that throws', "pino({}, { write() { throw new Error('broken'); } })"],
 ])('writes the summary to stderr for %s', async (_, logger) => {
   expect(await failingWith(logger)).toMatchObject({
