@@ -3,9 +3,9 @@ import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
+import { type LineListener, readLines } from '../../base/lines.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
 import { type GroupMember, livingMembers } from './group-members.ts';
-import { type LineListener, readLines } from './lines.ts';
 
 export interface Launch {
   command: string;
