@@ -1,3 +1,3 @@
+export { RpcError } from '../../net/rpc-error.ts';
 export { httpService } from './http-service.ts';
-export { RpcError } from './rpc-error.ts';
 export type { HttpResource, HttpServiceSpec, RpcContext, RpcParams } from './types.ts';

@@ -1,5 +1,5 @@
-import { hasBrand } from '../../base/brands.ts';
-import { invalid, show } from '../../base/errors.ts';
+import { hasBrand } from '../base/brands.ts';
+import { invalid, show } from '../base/errors.ts';
 
 const BRAND = Symbol.for('statehost.RpcError');
 
