@@ -3,7 +3,9 @@ import { type Duration, formatDuration, parseDuration, toMs } from '../base/dura
 import { isInvalid, ServiceError } from '../base/errors.ts';
 import { checkFields, either, type Fields, field, flag, section } from '../base/fields.ts';
 import { createLogger, defaultFormat, said, silentLogger } from '../base/logger.ts';
+import { type RunLog, safely } from '../base/run-log.ts';
 import { Attribution } from '../host/attribution.ts';
+import { handleCrashes } from '../host/crashes.ts';
 import { hostFields, hostTree, plantTree, treeOf } from '../host/host.ts';
 import { warnOfIdleContain } from '../host/strays.ts';
 import type { Host, HostOptions, Outcome } from '../host/types.ts';
@@ -12,11 +14,9 @@ import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
-import { handleCrashes } from './crashes.ts';
 import { releaseSignals } from './early-signals.ts';
 import { exitProcess, finishBrokenExit, refuse } from './exit.ts';
 import { boundSyncFlushes, flushLog, flushStdio } from './flush.ts';
-import { type RunLog, safely } from './run-log.ts';
 import { handleSignals } from './signals.ts';
 
 export interface RunOptions extends HostOptions {

@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
+import type { RunLog } from '../base/run-log.ts';
 import type { Host } from '../host/types.ts';
 import { onClusterDisconnect } from './cluster.ts';
 import { releaseSignals } from './early-signals.ts';
-import type { RunLog } from './run-log.ts';
 import { watchTerminal } from './terminal.ts';
 
 // One Ctrl-C under npm arrives twice.
