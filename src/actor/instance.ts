@@ -52,7 +52,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   }
 
   get isSupervised(): boolean {
-    return this.member.parent !== undefined;
+    return this.member.parent !== undefined || this.tree.seams.owner !== undefined;
   }
 
   matches(state: Partial<Record<State, string>>): boolean {

@@ -43,7 +43,7 @@ const ignore = (): void => {};
 export class ServiceInstance extends Instance implements CheckedEffects, Subject {
   readonly deps: Record<string, unknown> = {};
   /** Fixed now, so that a hook which outlives its turn keeps the old number. */
-  readonly fence = this.member.singleton?.inner.fence;
+  readonly fence = this.member.singleton?.inner.fence ?? this.tree.seams.owner?.fence;
   protected readonly work = new Work();
   protected readonly lifetime = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));

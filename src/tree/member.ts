@@ -46,12 +46,9 @@ export class Member {
     readonly service: AnyService,
     readonly blueprint: Blueprint,
     readonly parent?: Member,
+    rootPath = service.name,
   ) {
-    this.path = parent?.blueprint.wraps
-      ? parent.path
-      : parent
-        ? `${parent.path}/${service.name}`
-        : service.name;
+    this.path = parent?.blueprint.wraps ? parent.path : parent ? `${parent.path}/${service.name}` : rootPath;
     this.children = blueprint.services && new Map();
   }
 

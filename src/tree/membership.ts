@@ -12,6 +12,7 @@ export interface Roster {
   readonly supplied: ReadonlyMap<AnyService, unknown>;
   /** Services that do not run here, though others may still wake them. */
   readonly absent: WeakSet<AnyService>;
+  readonly seams: { readonly owner?: { readonly path: string } };
   blueprintOf(service: AnyService): Blueprint;
 }
 
@@ -61,7 +62,7 @@ function place(
   parent: Member | undefined,
   added: Map<AnyService, Member>,
 ): Member {
-  const member = new Member(service, tree.blueprintOf(service), parent);
+  const member = new Member(service, tree.blueprintOf(service), parent, tree.seams.owner?.path);
   const twin = added.get(service) ?? tree.members.get(service);
   if (twin)
     throw invalid(`"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`);

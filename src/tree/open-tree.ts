@@ -10,7 +10,7 @@ import { viewOf } from './view.ts';
 export function openTree(root: AnyService, options: TreeOptions): Tree {
   const tree = new Tree(root, options);
   const { logger, clock } = tree;
-  if (logger) logEvents(viewOf(tree), logger, clock);
+  if (logger && !tree.seams.owner) logEvents(viewOf(tree), logger, clock);
 
   const plugins = (options.plugins ?? []).map((plugin, index) => ({
     plugin,

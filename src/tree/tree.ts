@@ -25,8 +25,17 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
 );
 
-/** Hooks for the test kit, which swaps services and decides when a tick runs. */
+/** A service of another host, which a tree runs for. That host supervises the root, and logs the events. */
+export interface Owner {
+  /** The root takes it in place of its own name. */
+  readonly path: string;
+  readonly fence?: number;
+  shutdown(exitCode?: number): void;
+}
+
+/** Hooks for the test kit, which swaps services and decides when a tick runs, and for isolated services. */
 export interface Seams {
+  owner?: Owner;
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;
@@ -113,9 +122,11 @@ export class Tree implements Roster {
 
   /** The member at a full path. */
   at(path: string): Member | undefined {
-    const [top, ...names] = path.split('/');
-    let member = top === this.root.path ? this.root.inner : undefined;
-    for (const name of names) member = member?.children?.get(name)?.inner;
+    const top = this.root.path;
+    if (!`${path}/`.startsWith(`${top}/`)) return undefined;
+    let member: Member | undefined = this.root.inner;
+    for (const name of path.slice(top.length).split('/').slice(1))
+      member = member?.children?.get(name)?.inner;
     return member;
   }
 
@@ -138,7 +149,8 @@ export class Tree implements Roster {
       throw invalid(`shutdown() takes an exit code from 0 to 255, not ${show(exitCode)}.`);
     }
     this.exitCode ??= exitCode;
-    this.root.instance?.send({ type: 'stop' });
+    if (this.seams.owner) this.seams.owner.shutdown(exitCode);
+    else this.root.instance?.send({ type: 'stop' });
   };
 }
 
