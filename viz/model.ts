@@ -13,6 +13,8 @@ export interface ServiceNode {
   restart: boolean;
   singleton: boolean;
   sequential: boolean;
+  /** It runs in a process of its own, as do the services below it. */
+  isolated?: boolean;
 }
 
 /** `to` is missing while it lasts. */

@@ -42,6 +42,11 @@ export abstract class Instance implements LifecycleEffects, Running {
     return (typeof value === 'string' ? value : Object.keys(value)[0]) as State;
   }
 
+  get detail(): string | undefined {
+    const { value } = this.actor.getSnapshot();
+    return typeof value === 'string' ? undefined : String(Object.values(value)[0]);
+  }
+
   get isActive(): boolean {
     const { state } = this;
     return state === 'starting' || state === 'ready';

@@ -11,12 +11,15 @@ export async function runCommand(host: Host, command: Command, path: string): Pr
     const member = findByName(tree.root, path);
     tree.logger?.info({ service: path }, `${command}, asked for on the dashboard`);
     if (command === 'restart') {
+      if (member.runsIn) throw new Error(`it runs in the process of ${member.runsIn.path}. Restart that`);
       await host.restart(member.service);
       return `Restarted ${path}.`;
     }
     if (member.instance?.state !== 'ready') throw new Error('it is not ready');
     if (command === 'tick') {
-      host.wake(member.service);
+      if (member.runsIn && member.blueprint.machine.id === 'tickService')
+        member.instance.send({ type: 'tick' });
+      else host.wake(member.service);
       return `Asked ${path} for a tick.`;
     }
     const errors = await member.instance.requestReload();

@@ -14,6 +14,7 @@ export function toNode(member: Member): ServiceNode {
     optional: outer.isOptional,
     restart: outer.blueprint.restart !== undefined,
     singleton: outer !== member,
+    ...(blueprint.module && { isolated: true }),
     sequential: blueprint.sequential === true,
   };
 }

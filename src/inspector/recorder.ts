@@ -1,4 +1,4 @@
-import type { AnyActorRef, AnyMachineSnapshot, InspectionEvent } from 'xstate';
+import type { AnyActorRef, AnyMachineSnapshot, AnyStateMachine, InspectionEvent } from 'xstate';
 import { activeStates } from '../../viz/chart-outline.ts';
 import type { Watched } from '../../viz/dashboard-feed.ts';
 import type { ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
@@ -105,10 +105,10 @@ export class Recorder implements Watched {
   private recordEvent(event: TreeEvent): void {
     const { type, member } = event;
     if (type === 'added') this.track(member);
-    if (type === 'removed') for (const { path } of member.walk()) this.tracks.delete(path);
+    if (type === 'removed') for (const { path } of member.visible()) this.tracks.delete(path);
     if (this.listeners.size > 0) {
       // Why a service is not running depends on the orchestrators above it.
-      for (const affected of type === 'error' || type === 'tick' ? [member] : member.walk())
+      for (const affected of type === 'error' || type === 'tick' ? [member] : member.walkWithGuests())
         this.touch(affected);
     }
 
@@ -118,6 +118,7 @@ export class Recorder implements Watched {
       track.errorCount++;
       remember(track.errors, this.toErrorView(event.error), ERRORS_KEPT);
     } else if (type === 'tick') track.ticks++;
+    else if (type === 'mirrored') this.recordMirrored(member, track);
     else if (member === track.member) this.recordSpans(type, track);
   }
 
@@ -144,9 +145,18 @@ export class Recorder implements Watched {
     const track = this.tracks.get(context.path);
     if (!track) return;
     const state = typeof value === 'string' ? value : Object.entries(value).flat().join('.');
+    this.recordState(track, machine, state, inspection.event.type);
+  }
+
+  private recordMirrored({ instance, blueprint }: Member, track: Track): void {
+    if (!instance) return;
+    const state = instance.detail ? `${instance.state}.${instance.detail}` : instance.state;
+    this.recordState(track, blueprint.machine, state, 'in its process');
+  }
+
+  private recordState(track: Track, machine: AnyStateMachine, state: string, event: string): void {
     // Of a wrapper, only what its child does not show.
     if (track.member.blueprint.machine !== machine && !state.startsWith('ready.')) return;
-    const event = inspection.event.type;
     if (state === track.state) return;
     track.state = state;
     remember(track.transitions, { at: wallTime(this.tree.clock), event, state }, TRANSITIONS_KEPT);

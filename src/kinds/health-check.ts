@@ -6,7 +6,7 @@ import { throttled } from '../base/throttle.ts';
 import { attempt } from '../base/work.ts';
 import { createContext, type HookContext, type Subject } from './context.ts';
 
-const CHECK_TIMEOUT = 1000;
+export const CHECK_TIMEOUT = 1000;
 
 /** With this many past their deadline and still running, another is begun only once a minute. */
 const MAX_OVERDUE = 3;
@@ -24,6 +24,7 @@ export class HealthCheck {
     private readonly subject: Subject,
     private readonly hook: 'isAlive' | 'isReady',
     private readonly call: (ctx: HookContext) => unknown,
+    private readonly timeout = CHECK_TIMEOUT,
   ) {
     this.warn = throttled(subject.tree.clock, ({ message, error }, suffix) =>
       subject.log.warn(error === undefined ? {} : errorFields(error), message + suffix),
@@ -50,8 +51,8 @@ export class HealthCheck {
       // One that ends in time shows that checks work again, whatever became of the others.
       this.overdue = isLate ? Math.max(0, this.overdue - 1) : 0;
     });
-    return withDeadline(subject.tree.clock, CHECK_TIMEOUT, said, () => {
-      const message = `${hook} gave no answer in ${formatDuration(CHECK_TIMEOUT)}`;
+    return withDeadline(subject.tree.clock, this.timeout, said, () => {
+      const message = `${hook} gave no answer in ${formatDuration(this.timeout)}`;
       isLate = true;
       this.overdue++;
       this.abort = new LazyAbort();

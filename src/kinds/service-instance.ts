@@ -48,6 +48,7 @@ export class ServiceInstance extends Instance implements CheckedEffects, Subject
   protected readonly lifetime = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToStop(error));
   spawned?: Spawned;
+  protected checkTimeout?: number;
   private gaveThenable = false;
   private checks?: Partial<Record<'isAlive' | 'isReady', HealthCheck>>;
   private liveness?: Liveness;
@@ -175,7 +176,7 @@ export class ServiceInstance extends Instance implements CheckedEffects, Subject
   override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
     if (!this.hooks[hook]) return true;
     this.checks ??= {};
-    this.checks[hook] ??= new HealthCheck(this, hook, (ctx) => this.call(hook, ctx));
+    this.checks[hook] ??= new HealthCheck(this, hook, (ctx) => this.call(hook, ctx), this.checkTimeout);
     return this.checks[hook].ask();
   }
 

@@ -26,6 +26,8 @@ export interface Blueprint extends Deadlines {
   readonly delays?: Readonly<Record<string, number>>;
   /** The user's own logic that it runs, for export. */
   readonly chart?: AnyActorLogic;
+  /** The `file:` URL of the module that it runs in a process of its own. */
+  readonly module?: string;
   /** The children, when this is an orchestrator. */
   readonly services?: readonly AnyService[];
   /** How many levels of orchestrators and singletons it has, itself included. */

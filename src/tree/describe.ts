@@ -13,10 +13,7 @@ export function stateOf(member: Member): State {
 /** One word beside a service's state: its substate, or why it is not running. */
 export function detailOf(member: Member): string | undefined {
   const { instance, outer, parent } = member;
-  if (instance) {
-    const { value } = instance.actor.getSnapshot();
-    return typeof value === 'string' ? undefined : String(Object.values(value)[0]);
-  }
+  if (instance) return instance.detail;
   if (member.singleton?.inner.hold === 'standby' && member.isStandingBy) return 'standby';
   if (outer.hold === 'failed') return 'failed';
   if (!parent) return undefined;
@@ -36,7 +33,7 @@ export const heldUpBy = (path: string, waits: readonly string[]): string[] =>
   waits.length > 0 ? [`${path} (${waits.join(', ')})`] : [];
 
 export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
-  const { path, instance, children, outer, lastError, lastTick } = member;
+  const { path, instance, below, outer, lastError, lastTick } = member;
   const paths = (members: Iterable<Member>): string[] => [
     ...new Set([...members].map((other) => other.path)),
   ];
@@ -45,7 +42,7 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     path,
     state: isDraining ? 'stopping' : stateOf(member),
     detail: isDraining ? 'draining' : detailOf(member),
-    services: children && paths(children.values()),
+    services: below && paths(below.values()),
     needs: paths(outer.needs),
     neededBy: paths(outer.dependents),
     required: !outer.isExpendable,

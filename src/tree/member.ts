@@ -11,6 +11,8 @@ export class Member {
   readonly path: string;
   /** By name, in list order. Only an orchestrator has them. */
   readonly children?: Map<string, Member>;
+  /** By name: copies of the services that it runs in another process. They are shown, and never started or stopped from here. */
+  guests?: Map<string, Member>;
   readonly needs: Member[] = [];
   readonly dependents = new Set<Member>();
 
@@ -56,6 +58,16 @@ export class Member {
     return this.parent?.instance as Supervisor<Member> | undefined;
   }
 
+  /** What is shown directly under it. */
+  get below(): ReadonlyMap<string, Member> | undefined {
+    return this.children ?? this.guests;
+  }
+
+  /** Of a guest: the service of this process that it runs in. */
+  get runsIn(): Member | undefined {
+    return this.parent?.runsIn ?? (this.parent?.guests && this.parent);
+  }
+
   /** What this wraps, or else itself. */
   get inner(): Member {
     return (this.blueprint.wraps && this.children?.values().next().value?.inner) || this;
@@ -96,14 +108,19 @@ export class Member {
     return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
   }
 
-  /** As `walk`, with each wrapper and its child as one service. */
+  /** As `walkWithGuests`, with each wrapper and its child as one service. */
   visible(): Member[] {
-    return [...this.walk()].filter((member) => member === member.inner);
+    return [...this.walkWithGuests()].filter((member) => member === member.inner);
   }
 
   /** This member and all below it, parents first. */
   *walk(): Generator<Member> {
     yield this;
     if (this.children) for (const child of this.children.values()) yield* child.walk();
+  }
+
+  *walkWithGuests(): Generator<Member> {
+    yield this;
+    for (const member of this.below?.values() ?? []) yield* member.walkWithGuests();
   }
 }

@@ -6,6 +6,8 @@ import type { ServiceError } from '../base/errors.ts';
 export interface Running {
   readonly actor: AnyActorRef;
   readonly state: State;
+  /** Its substate, such as `ticking`. */
+  readonly detail: string | undefined;
   /** It is starting or ready. */
   readonly isActive: boolean;
   /** When it entered its state, in the clock's monotonic time. */

@@ -23,6 +23,8 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'stall'; readonly took: number }
   | { readonly type: 'backoff'; readonly delay: number }
   | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
+  /** A guest's state or substate has changed, which no actor of this process tells. */
+  | { readonly type: 'mirrored' }
 );
 
 /** A service of another host, which a tree runs for. That host supervises the root, and logs the events. */
@@ -125,8 +127,7 @@ export class Tree implements Roster {
     const top = this.root.path;
     if (!`${path}/`.startsWith(`${top}/`)) return undefined;
     let member: Member | undefined = this.root.inner;
-    for (const name of path.slice(top.length).split('/').slice(1))
-      member = member?.children?.get(name)?.inner;
+    for (const name of path.slice(top.length).split('/').slice(1)) member = member?.below?.get(name)?.inner;
     return member;
   }
 

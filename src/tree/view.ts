@@ -105,6 +105,8 @@ function toHostEvents(event: TreeEvent, at: number): HostEvent[] {
       return member
         .visible()
         .map(({ path }) => ({ type: event.type as 'added' | 'removed', service: path, at }));
+    case 'mirrored':
+      return [];
     default:
       return [{ type: event.type, service, at }];
   }

@@ -14,6 +14,7 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
   const { kind, optional, singleton, restart, restarts, needs, parent, lastTick, lastStall } = service;
   const facts = [
     kind,
+    service.isolated && 'isolated',
     optional && 'optional',
     singleton && 'singleton',
     (restart || restarts > 0) && count(restarts, 'restart'),

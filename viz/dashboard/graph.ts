@@ -124,9 +124,10 @@ export class GraphView {
     isChosen: boolean,
     isOpen: boolean,
   ): void {
-    const { path, name, kind, restarts, errors, ticks, lastTick, waitingFor } = service;
-    const isGroup = kind === 'orchestrator';
-    if (!card.firstChild) this.furnish(card, path, isGroup);
+    const { path, name, restarts, errors, ticks, lastTick, waitingFor } = service;
+    const isGroup = services.isGroup(service);
+    // An isolated service becomes a group once its module has loaded.
+    if (card.children.length !== (isGroup ? 2 : 1)) this.furnish(card, path, isGroup);
     const [button, fold] = card.children as unknown as [HTMLElement, HTMLElement?];
     const leaves = isGroup ? services.leavesOf(service) : [];
     const down = leaves.filter(isInTrouble).length;

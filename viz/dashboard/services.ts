@@ -12,7 +12,12 @@ export class Services {
   }
 
   get leaves(): ServiceView[] {
-    return [...this.byPath.values()].filter(({ kind }) => kind !== 'orchestrator');
+    return [...this.byPath.values()].filter((service) => !this.isGroup(service));
+  }
+
+  /** An orchestrator, or an isolated service that runs one. */
+  isGroup({ kind, path }: ServiceView): boolean {
+    return kind === 'orchestrator' || this.children.has(path);
   }
 
   update(now: number, changed: ServiceView[], removed: string[] = []): void {
@@ -35,9 +40,9 @@ export class Services {
     return service ? [service, ...this.lineage(service.parent)] : [];
   }
 
-  /** A service that is no orchestrator, or all such below one that is. */
+  /** A service that is no group, or all such below one that is. */
   leavesOf(service: ServiceView): ServiceView[] {
-    return service.kind === 'orchestrator'
+    return this.isGroup(service)
       ? this.childrenOf(service.path).flatMap((child) => this.leavesOf(child))
       : [service];
   }
