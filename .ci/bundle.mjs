@@ -34,7 +34,7 @@ await build({
 });
 await build({
   ...common,
-  entryPoints: ['src/**/index.ts', 'src/cli/main.ts'],
+  entryPoints: ['src/**/index.ts', 'src/cli/main.ts', 'src/templates/isolate/child/main.ts'],
   splitting: true,
   chunkNames: 'chunks/[name]-[hash]',
   ignoreAnnotations: true,

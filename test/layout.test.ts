@@ -10,7 +10,9 @@ const ROWS = [
   [/^src\/run\//],
   [/^src\/testing\//, /^src\/inspector\//, /^src\/telemetry\//],
   [
-    ...['http', 'websocket', 'process', 'config'].map((name) => new RegExp(`^src/templates/${name}/`)),
+    ...['http', 'websocket', 'process', 'config', 'isolate'].map(
+      (name) => new RegExp(`^src/templates/${name}/`),
+    ),
     /^src\/locks\//,
   ],
   [/^src\/public\.ts/],
@@ -23,7 +25,7 @@ const ROWS = [
   [/^viz\//],
   [/^machines\//],
 ];
-const OUTSIDERS = /^src\/(templates\/(?!websocket)|locks\/|telemetry\/)/;
+const OUTSIDERS = /^src\/(templates\/(?!websocket|isolate)|locks\/|telemetry\/)/;
 const PUBLIC = /^src\/(public\.ts|base\/|net\/)/;
 
 const sources = new Map(
@@ -34,9 +36,11 @@ const sources = new Map(
   ),
 );
 
+const withoutComments = (text) => text.replace(/^ \*.*/gm, '');
+
 /** Types and `import()` count too. */
 const importsOf = (files, file) =>
-  [...files.get(file).matchAll(/(?:from|import) ?\(?'(\.[^']+\.ts)'/g)].map((match) =>
+  [...withoutComments(files.get(file)).matchAll(/(?:from|import) ?\(?'(\.[^']+\.ts)'/g)].map((match) =>
     join(dirname(file), match[1]),
   );
 
@@ -57,7 +61,7 @@ function breaches(files) {
   for (const [file, text] of files) {
     const from = placeOf(file);
     if (!from.room) found.push(`in no room: ${file}`);
-    if (/from 'statehost/.test(text.replace(/^ \*.*/gm, ''))) found.push(`imports the build: ${file}`);
+    if (/from 'statehost/.test(withoutComments(text))) found.push(`imports the build: ${file}`);
     if (!file.startsWith('src/actor/') && INTERNALS.test(text)) found.push(`XState's internals: ${file}`);
     for (const target of importsOf(files, file)) {
       const to = placeOf(target);
@@ -70,9 +74,9 @@ function breaches(files) {
   return found;
 }
 
-// `_destroyed` is Node's.
+// `_destroyed` and `_handle` are Node's.
 const INTERNALS =
-  /\._(?!destroyed)[a-z]|\b_nodes\b|\b(actionExecutor|getTransitionData|AnyActorScope)\b|\.scheduler\b/;
+  /\._(?!destroyed|handle)[a-z]|\b_nodes\b|\b(actionExecutor|getTransitionData|AnyActorScope)\b|\.scheduler\b/;
 
 it('has no circle, no import that points up or in, and all internals of XState in one room', () => {
   expect(breaches(sources)).toEqual([]);

@@ -32,6 +32,8 @@ export interface Owner {
   /** The root takes it in place of its own name. */
   readonly path: string;
   readonly fence?: number;
+  /** The module of that service, and those of the isolated services around it. */
+  readonly modules: readonly string[];
   shutdown(exitCode?: number): void;
 }
 

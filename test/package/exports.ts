@@ -50,6 +50,7 @@ export const EXPORTS = {
     types: ['HttpResource', 'HttpServiceSpec', 'RpcContext', 'RpcParams'],
   },
   'statehost/inspector': { values: ['serveInspector'], types: ['Inspector', 'InspectorOptions'] },
+  'statehost/isolate': { values: ['isolatedService'], types: ['IsolatedResource', 'IsolatedServiceSpec'] },
   'statehost/lock': {
     values: ['createLock', 'fileLock'],
     types: ['FileLockOptions', 'LockAttempt', 'LockDriver'],

@@ -1,0 +1,125 @@
+import { stoppedError } from '../../../base/errors.ts';
+import { silentLogger } from '../../../base/logger.ts';
+import { safely } from '../../../base/run-log.ts';
+import { attempt } from '../../../base/work.ts';
+import { Attribution } from '../../../host/attribution.ts';
+import { handleCrashes } from '../../../host/crashes.ts';
+import { checkHealth } from '../../../host/health.ts';
+import { hostTree } from '../../../host/host.ts';
+import type { Host } from '../../../host/types.ts';
+import type { ServiceInstance } from '../../../kinds/service-instance.ts';
+import type { Member } from '../../../tree/member.ts';
+import type { Tree, TreeEvent } from '../../../tree/tree.ts';
+import { type Check, type Key, keyOf, type Request, type ToChild } from '../messages.ts';
+import { cannotCross, pack, unpack } from '../values.ts';
+import { methodsOf } from './methods.ts';
+import { leave } from './own-process.ts';
+import { Reporter } from './reporter.ts';
+import { tell } from './uplink.ts';
+
+/** Runs the module's service, and does with it what the host asks. */
+export class InnerHost {
+  private readonly host: Host;
+  private readonly reporter: Reporter;
+
+  constructor(
+    private readonly tree: Tree,
+    beatInterval: number,
+  ) {
+    const attribution = new Attribution();
+    tree.tracer = attribution.tracer;
+    handleCrashes(
+      tree,
+      safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger()),
+      attribution,
+    );
+    this.host = hostTree(tree, {});
+    this.reporter = new Reporter(tree);
+    tree.subscribe((event) => event.member === tree.root && this.follow(event));
+
+    tell({ type: 'beat' });
+    setInterval(() => {
+      tell({ type: 'beat' });
+      this.reporter.catchUp();
+    }, beatInterval);
+    // The host has heard whatever start() rejects with.
+    this.host.start().catch(() => {});
+    // A turn later, so that what the last hook left unhandled is still logged.
+    void this.host.done.then(() => setImmediate(leave));
+  }
+
+  receive(message: Exclude<ToChild, { type: 'start' | 'level' }>): void {
+    if (message.type === 'stop') {
+      // Or it would take the stop for a failure, as one that is stopped behind its orchestrator does.
+      this.tree.root.dismissed = true;
+      void this.host.stop({ force: message.force });
+    } else if (message.type === 'tick') this.find(message.key)?.instance?.send({ type: 'tick' });
+    else {
+      attempt(() => this.perform(message)).then(
+        (value) => this.answer(message, false, value),
+        (error) => this.answer(message, true, error),
+      );
+    }
+  }
+
+  private follow({ type, member }: TreeEvent): void {
+    if (type === 'stopping' && !member.dismissed) tell({ type: 'failed' });
+    if (type !== 'ready') return;
+    // First, so that the host knows how all in it are doing once it is ready itself.
+    this.reporter.catchUp();
+    const members = [...member.walk()];
+    const checks = (['isAlive', 'isReady'] as const).filter((hook) =>
+      members.some((one) => mayRefuse(one, hook)),
+    );
+    tell({ type: 'ready', methods: methodsOf(member.instance?.resource), checks });
+  }
+
+  private perform(request: Request): unknown {
+    if (request.type === 'call') return this.call(request.method, unpack(request.args) as unknown[]);
+    return request.type === 'check' ? this.check(request.hook) : this.reload(request.key);
+  }
+
+  private call(method: string, args: unknown[]): unknown {
+    const { root } = this.tree;
+    // Only a service with hooks has a resource, and so methods.
+    const instance = root.instance as ServiceInstance | undefined;
+    if (!instance) throw stoppedError(`${root.path} cannot take a call of ${method}(): it is stopped.`);
+    const resource = instance.resource as Record<string, (...args: unknown[]) => unknown>;
+    return instance.trace(`${method}()`, () => resource[method]?.(...args));
+  }
+
+  private async check(hook: Check): Promise<Key[]> {
+    const which = hook === 'isAlive' ? 'alive' : 'ready';
+    const report = await checkHealth(this.tree.root, which);
+    this.reporter.catchUp();
+    return [...report].flatMap(([member, health]) => (health[which] ? [] : keyOf(member)));
+  }
+
+  private async reload(key: Key): Promise<unknown> {
+    const errors = (await this.find(key)?.instance?.requestReload()) ?? [];
+    return errors.map((error) => this.reporter.told(error));
+  }
+
+  private answer(request: Request & { id: number }, isError: boolean, outcome: unknown): void {
+    const { id } = request;
+    try {
+      // Our own answers are packed already, where they need to be.
+      const value =
+        request.type === 'call' || isError ? pack(outcome, isError ? 'error' : 'result') : { value: outcome };
+      tell({ type: 'answer', id, isError, value });
+    } catch (error) {
+      const what = `The answer of ${this.tree.root.path} to ${request.type === 'call' ? `${request.method}()` : request.type}`;
+      tell({ type: 'answer', id, isError: true, value: pack(cannotCross(what, error), 'error') });
+    }
+  }
+
+  private find(key: Key): Member | undefined {
+    return [...this.tree.root.walkWithGuests()].find((member) => keyOf(member) === key);
+  }
+}
+
+/** Whether its answer can be other than its state says. A tick can be overdue, and a consumer not connected. */
+function mayRefuse({ blueprint: { hooks, machine } }: Member, hook: Check): boolean {
+  const byChart = hook === 'isAlive' ? 'tickService' : 'webSocketService';
+  return hooks?.includes(hook) === true || machine.id === byChart;
+}

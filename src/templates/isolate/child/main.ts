@@ -1,0 +1,61 @@
+/** The program of an isolated service's process. */
+import { Socket } from 'node:net';
+import { systemClock } from '../../../base/clock.ts';
+import { throttled } from '../../../base/throttle.ts';
+import { readFrames } from '../frames.ts';
+import { FD, type Start, type ToChild } from '../messages.ts';
+import { pack } from '../values.ts';
+import { InnerHost } from './inner-host.ts';
+import { leave, ownProcess } from './own-process.ts';
+import { plant } from './plant.ts';
+import { createRelayedLogger, dieWithHost, tell } from './uplink.ts';
+
+const logger = createRelayedLogger('silent');
+let host: InnerHost | undefined;
+
+ownProcess(
+  throttled(systemClock, (signal, suffix) =>
+    logger.info(
+      { service: process.argv[2] },
+      `its process ignores ${signal}, and obeys only its host${suffix}`,
+    ),
+  ),
+);
+
+async function start(message: Start): Promise<void> {
+  logger.level = message.level;
+  try {
+    host = new InnerHost(await plant(message, logger), message.beatInterval);
+  } catch (error) {
+    tell({ type: 'refused', error: pack(error, 'error') });
+    leave();
+  }
+}
+
+function receive(message: ToChild): void {
+  if (message.type === 'start') void start(message);
+  else if (message.type === 'level') logger.level = message.level;
+  else if (host) host.receive(message);
+  else if (message.type === 'stop') leave();
+}
+
+const socket = new Socket({ fd: FD.toChild, readable: true, writable: false });
+socket.on('end', dieWithHost).on('error', dieWithHost);
+
+/** The host bounds its requests, and so this queue. */
+const backlog: ToChild[] = [];
+let isBusy = false;
+
+/** One message in each turn, or many short calls that arrive together would pass for an endless loop. */
+function takeNext(): void {
+  const message = backlog.shift();
+  isBusy = message !== undefined;
+  if (!message) return;
+  setImmediate(takeNext);
+  receive(message);
+}
+
+readFrames<ToChild>(socket, (message) => {
+  backlog.push(message);
+  if (!isBusy) takeNext();
+});

@@ -1,0 +1,108 @@
+import type { ServiceError } from '../../../base/errors.ts';
+import type { Member } from '../../../tree/member.ts';
+import type { Tree, TreeEvent } from '../../../tree/tree.ts';
+import { type Condition, type Happening, type Key, keyOf, type Outline, type Told } from '../messages.ts';
+import { pack } from '../values.ts';
+import { tell } from './uplink.ts';
+
+/** Tells the host what is in the child's tree, and what happens there. */
+export class Reporter {
+  private readonly lastTold = new Map<Key, string>();
+  private readonly ids = new WeakMap<ServiceError, number>();
+  private readonly inOutcome = new WeakSet<ServiceError>();
+  private lastId = 0;
+  private isCatchingUp = false;
+
+  constructor(private readonly tree: Tree) {
+    this.tellOutline();
+    tree.subscribe((event) => this.pass(event));
+  }
+
+  told(error: ServiceError): Told {
+    const id = this.ids.get(error) ?? ++this.lastId;
+    this.ids.set(error, id);
+    return { id, error: pack(error, 'error') };
+  }
+
+  /** Substates, and what a start or a stop waits for, change with no event. */
+  catchUp(members: Iterable<Member> = this.tree.root.walkWithGuests()): void {
+    const changed = [...members].map(conditionOf).filter((condition) => {
+      const text = JSON.stringify(condition);
+      return this.lastTold.get(condition.key) !== text && this.lastTold.set(condition.key, text);
+    });
+    if (changed.length > 0) tell({ type: 'conditions', changed });
+  }
+
+  private pass(event: TreeEvent): void {
+    const { member } = event;
+    if (event.type === 'added' || event.type === 'removed') this.tellOutline();
+    else if (event.type !== 'tick') this.catchUpAround(member);
+    const happening = this.toHappening(event);
+    if (happening) tell({ type: 'event', key: keyOf(member), event: happening });
+    this.tellOutcome();
+  }
+
+  /** An event comes before its consequences for the others. */
+  private catchUpAround(member: Member): void {
+    this.catchUp(new Set([member, member.inner]));
+    if (this.isCatchingUp) return;
+    this.isCatchingUp = true;
+    setImmediate(() => {
+      this.isCatchingUp = false;
+      this.catchUp();
+    });
+  }
+
+  private toHappening({ member, ...event }: TreeEvent): Happening | undefined {
+    switch (event.type) {
+      case 'error':
+        return { type: 'error', error: this.told(event.error) };
+      case 'tick':
+        return { type: 'tick', took: event.took, error: event.error && this.told(event.error) };
+      case 'added':
+      case 'removed':
+      case 'mirrored':
+        return undefined;
+      default:
+        return event as Happening;
+    }
+  }
+
+  /** As they come, so that the host has them even if it must kill the child. */
+  private tellOutcome(): void {
+    const errors = [...(this.tree.root.instance?.errors ?? [])].filter((error) => !this.inOutcome.has(error));
+    for (const error of errors) this.inOutcome.add(error);
+    if (errors.length > 0) tell({ type: 'outcome', errors: errors.map((error) => this.told(error)) });
+  }
+
+  private tellOutline(): void {
+    this.lastTold.clear();
+    tell({ type: 'outline', members: [...this.tree.root.walkWithGuests()].slice(1).map(outlineOf) });
+  }
+}
+
+function outlineOf(member: Member): Outline {
+  const { name, optional, restart, sequential, wraps, module, machine } = member.blueprint;
+  return {
+    ...{ name, optional, restart, sequential, wraps, module },
+    key: keyOf(member),
+    parent: keyOf(member.parent as Member),
+    kind: machine.id,
+    hasChildren: member.children !== undefined,
+    needs: member.needs.map(keyOf),
+  };
+}
+
+function conditionOf(member: Member): Condition {
+  const { instance, hold, available, restarts, failures, fence } = member;
+  const run = instance && {
+    state: instance.state,
+    detail: instance.detail,
+    waitingFor: isHeldUp(member) ? instance.waitingFor() : [],
+  };
+  return { key: keyOf(member), hold, available, restarts, failures, fence, run };
+}
+
+/** Of orchestrators only the root, for the message of a missed deadline: each looks at all below it. */
+const isHeldUp = ({ instance, children, parent }: Member): boolean =>
+  (instance?.state === 'starting' || instance?.state === 'stopping') && (!children || !parent);

@@ -1,0 +1,69 @@
+/** Says which death a child died. */
+import { formatDuration } from '../../base/duration.ts';
+
+export interface Evidence {
+  readonly exitCode: number | null;
+  readonly signal: NodeJS.Signals | null;
+  /** Where it called `process.exit`, if it did. */
+  readonly exitFrame?: string;
+  readonly ranOutOfHeap: boolean;
+  /** The host killed it for its silence. */
+  readonly hasStalled: boolean;
+}
+
+interface Limits {
+  readonly maxHeapMb: number;
+  readonly stallTimeout: number;
+}
+
+export interface Death extends Pick<Evidence, 'exitCode' | 'signal'> {
+  readonly code: 'ERR_EXITED' | 'ERR_STALLED';
+  readonly reason: string;
+  readonly hint?: string;
+}
+
+/** What V8 writes to stderr before it aborts. */
+export const OUT_OF_HEAP = /FATAL ERROR: .*out of memory|Fatal (JavaScript|process) (out of memory|OOM)/i;
+
+export function explainDeath(evidence: Evidence, limits: Limits): Death {
+  const { exitCode, signal, hasStalled } = evidence;
+  const [how, hint] = tell(evidence, limits);
+  return {
+    exitCode,
+    signal,
+    code: hasStalled ? 'ERR_STALLED' : 'ERR_EXITED',
+    reason: `its process ${how}`,
+    hint,
+  };
+}
+
+function tell(
+  { exitCode, signal, exitFrame, ranOutOfHeap, hasStalled }: Evidence,
+  { maxHeapMb, stallTimeout }: Limits,
+): [how: string, hint?: string] {
+  if (hasStalled) {
+    return [
+      `was blocked for over ${formatDuration(stallTimeout)}, as by an endless loop, and was killed`,
+      'If its work only takes longer, raise stallTimeout.',
+    ];
+  }
+  if (exitFrame !== undefined) {
+    return [
+      `called process.exit(${exitCode}) ${exitFrame}`.trim(),
+      'To stop the host, call ctx.shutdown(); to fail, ctx.fail().',
+    ];
+  }
+  if (!signal) return [`exited with code ${exitCode}`, 'What it wrote to stderr is in the log.'];
+  if (signal === 'SIGKILL')
+    return [
+      'was killed by SIGKILL',
+      'That came from outside statehost, perhaps from a system that is out of memory.',
+    ];
+  if (ranOutOfHeap) {
+    const limit = maxHeapMb === Infinity ? "Node's limit" : `${maxHeapMb} MB`;
+    return [`ran out of heap at ${limit}`, 'If it only needs more, raise maxHeapMb.'];
+  }
+  if (signal === 'SIGABRT') return ['aborted (SIGABRT), in process.abort() or in native code'];
+  const isCrash = ['SIGSEGV', 'SIGBUS', 'SIGILL', 'SIGFPE', 'SIGTRAP'].includes(signal);
+  return [isCrash ? `crashed in native code (${signal})` : `was killed by ${signal}`];
+}

@@ -1,0 +1,65 @@
+/** What makes an error the one that it is, as plain data. */
+import { isServiceError, ServiceError } from '../../base/errors.ts';
+import { isRpcError, RpcError } from '../../net/rpc-error.ts';
+
+/** The classes that both processes are sure to have. An error of another keeps its `name`. */
+const CLASSES = {
+  AggregateError,
+  EvalError,
+  RangeError,
+  ReferenceError,
+  SyntaxError,
+  TypeError,
+  URIError,
+  ServiceError,
+  RpcError,
+  Error,
+};
+type ClassName = keyof typeof CLASSES;
+
+/** Often getters of the class, as on a `DOMException`. */
+const INHERITED = ['name', 'message', 'stack', 'code'];
+
+interface Property {
+  /** For a registered symbol, such as a brand, its name in the registry. */
+  readonly key: string;
+  readonly isSymbol: boolean;
+  readonly enumerable: boolean;
+  readonly value: unknown;
+}
+
+export interface ErrorTraits {
+  readonly className: ClassName;
+  readonly properties: readonly Property[];
+}
+
+/** `copy` is handed a function, since a getter may throw. */
+export function readTraits(error: Error, copy: (key: string, read: () => unknown) => unknown): ErrorTraits {
+  const keys = new Set([...Reflect.ownKeys(error), ...INHERITED.filter((key) => key in error)]);
+  const properties = [...keys].flatMap((own): Property[] => {
+    const key = typeof own === 'symbol' ? Symbol.keyFor(own) : own;
+    if (key === undefined) return [];
+    const enumerable = Object.prototype.propertyIsEnumerable.call(error, own);
+    return [{ key, isSymbol: key !== own, enumerable, value: copy(key, () => Reflect.get(error, own)) }];
+  });
+  return { className: classOf(error), properties };
+}
+
+export function restoreError(blank: Error, { className, properties }: ErrorTraits): void {
+  Object.setPrototypeOf(blank, CLASSES[className].prototype);
+  for (const { key, isSymbol, enumerable, value } of properties) {
+    const descriptor = { value, enumerable, writable: true, configurable: true };
+    Object.defineProperty(blank, isSymbol ? Symbol.for(key) : key, descriptor);
+  }
+}
+
+function classOf(error: Error): ClassName {
+  if (isRpcError(error)) return 'RpcError';
+  if (isServiceError(error)) return 'ServiceError';
+  for (let link = Object.getPrototypeOf(error); link; link = Object.getPrototypeOf(link)) {
+    const name = link.constructor?.name;
+    // A user's class may have the name of one of ours.
+    if (Object.hasOwn(CLASSES, name) && name in globalThis) return name;
+  }
+  return 'Error';
+}

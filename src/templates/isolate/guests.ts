@@ -1,0 +1,166 @@
+/** Keeps copies of the child's members under an isolated service, so that all which watches a host sees them. */
+import * as machines from '../../../machines/index.ts';
+import { BLUEPRINT } from '../../base/brands.ts';
+import { monotonicTime, wallTime } from '../../base/clock.ts';
+import type { ServiceError } from '../../base/errors.ts';
+import { remember } from '../../base/history.ts';
+import type { Blueprint } from '../../tree/blueprint.ts';
+import { Member } from '../../tree/member.ts';
+import { type Gateway, GuestRun, reportOf } from './guest-run.ts';
+import {
+  type Condition,
+  type Happening,
+  type Key,
+  keyOf,
+  type News,
+  type Outline,
+  type Told,
+} from './messages.ts';
+import { unpack } from './values.ts';
+
+const ERRORS_KEPT = 100;
+
+export class Guests {
+  /** What holds up the start or stop of the module's own service. */
+  waitingFor: string[] = [];
+  private readonly members = new Map<Key, Member>();
+  /** Each process counts its restarts from zero, and a member outlasts it. */
+  private readonly restartsTold = new Map<Key, number>();
+  private readonly errors: { id: number; error: ServiceError }[] = [];
+
+  constructor(
+    private readonly gateway: Gateway,
+    private readonly top: Member,
+  ) {
+    for (const member of top.walkWithGuests()) this.members.set(keyOf(member), member);
+  }
+
+  take(news: News): void {
+    if (news.type === 'outline') this.arrange(news.members);
+    else if (news.type === 'conditions') for (const condition of news.changed) this.update(condition);
+    else {
+      const member = this.members.get(news.key);
+      if (member) this.emit(member, news.event);
+    }
+  }
+
+  errorOf({ id, error: packed }: Told): ServiceError {
+    const known = this.errors.find((entry) => entry.id === id);
+    if (known) return known.error;
+    const error = unpack(packed) as ServiceError;
+    remember(this.errors, { id, error }, ERRORS_KEPT);
+    return error;
+  }
+
+  /** The process has gone, and with it whatever still ran. */
+  end(): void {
+    this.waitingFor = [];
+    for (const member of [...this.members.values()].reverse()) {
+      if (member === this.top) continue;
+      const { instance } = member;
+      const idle = {
+        key: keyOf(member),
+        available: false,
+        failures: 0,
+        restarts: this.restartsTold.get(keyOf(member)) ?? 0,
+      };
+      const steps = instance?.isActive
+        ? (['stopping', 'stopped'] as const)
+        : instance?.state === 'stopping'
+          ? (['stopped'] as const)
+          : [];
+      for (const state of steps) {
+        const took = monotonicTime(this.gateway.tree.clock) - (member.instance?.since ?? 0);
+        this.update({ ...idle, run: { state, waitingFor: [] } });
+        this.emit(member, { type: state, took });
+      }
+      this.update(idle);
+    }
+  }
+
+  /** Members that an earlier process had too are kept, with their counts and last errors. */
+  private arrange(outlines: readonly Outline[]): void {
+    const { members } = this;
+    const wanted = new Map(outlines.map((outline) => [outline.key, outline]));
+    for (const [key, member] of members) {
+      if (member !== this.top && !isAsOutlined(member, wanted.get(key))) this.remove(member);
+    }
+    const added = new Set<Member>();
+    for (const outline of outlines) {
+      const parent = members.get(outline.parent);
+      if (!parent || members.has(outline.key)) continue;
+      const member = guestFrom(outline, parent);
+      if (!parent.children) parent.guests ??= new Map();
+      (parent.children ?? parent.guests)?.set(outline.name, member);
+      members.set(outline.key, member);
+      added.add(member);
+    }
+    for (const member of members.values()) if (member !== this.top) member.dependents.clear();
+    for (const { key, needs } of outlines) {
+      const member = members.get(key) as Member;
+      member.needs.splice(0, Infinity, ...needs.flatMap((need) => members.get(need) ?? []));
+      for (const need of member.needs) need.dependents.add(member);
+    }
+    for (const member of added) {
+      if (!added.has(member.parent as Member)) this.gateway.tree.emit({ type: 'added', member });
+    }
+  }
+
+  private remove(member: Member): void {
+    const parent = member.parent as Member;
+    (parent.children ?? parent.guests)?.delete(member.service.name);
+    if (parent.guests?.size === 0) parent.guests = undefined;
+    for (const part of member.walkWithGuests()) this.members.delete(keyOf(part));
+    this.gateway.tree.emit({ type: 'removed', member });
+  }
+
+  private update({ key, run, restarts, hold, available, failures, fence }: Condition): void {
+    const { tree } = this.gateway;
+    const member = this.members.get(key);
+    if (member === this.top) this.waitingFor = run?.waitingFor ?? [];
+    if (!member || member === this.top) return;
+    Object.assign(member, { hold, available, failures, fence });
+    member.restarts += restarts - (this.restartsTold.get(key) ?? 0);
+    this.restartsTold.set(key, restarts);
+    const before = member.instance as GuestRun | undefined;
+    const now = run && (before ?? new GuestRun(this.gateway, member, run));
+    if (run && now) {
+      if (before?.state !== run.state) now.since = monotonicTime(tree.clock);
+      now.told = run;
+    }
+    member.instance = now;
+    tree.emit({ type: 'mirrored', member });
+  }
+
+  private emit(member: Member, event: Happening): void {
+    const { tree } = this.gateway;
+    if (event.type === 'error') reportOf(tree, member, this.errorOf(event.error));
+    else if (event.type === 'tick') {
+      const { took, error } = event;
+      member.lastTick = { at: wallTime(tree.clock) - took, took, ok: !error };
+      tree.emit({ type: 'tick', member, took, error: error && this.errorOf(error) });
+    } else if (member !== this.top) tree.emit({ ...event, member });
+  }
+}
+
+function blueprintFrom({ key, parent, needs, kind, hasChildren, ...defined }: Outline): Blueprint {
+  return {
+    ...defined,
+    machine: Object.values(machines).find(({ id }) => id === kind) ?? machines.serviceMachine,
+    services: hasChildren ? [] : undefined,
+    // These are the business of its own process.
+    needs: {},
+    startTimeout: Infinity,
+    stopTimeout: Infinity,
+    forceTimeout: Infinity,
+  };
+}
+
+function guestFrom(outline: Outline, parent: Member): Member {
+  return new Member({ name: outline.name, [BLUEPRINT]: {} }, blueprintFrom(outline), parent);
+}
+
+function isAsOutlined({ blueprint, parent }: Member, outline: Outline | undefined): boolean {
+  const text = ({ machine, ...rest }: Blueprint): string => JSON.stringify([machine.id, rest]);
+  return outline?.parent === keyOf(parent as Member) && text(blueprint) === text(blueprintFrom(outline));
+}

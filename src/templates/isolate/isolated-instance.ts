@@ -1,0 +1,107 @@
+import { systemClock, withDeadline } from '../../base/clock.ts';
+import type { Phase, ServiceError } from '../../base/errors.ts';
+import { CHECK_TIMEOUT } from '../../kinds/health-check.ts';
+import { ServiceInstance, type UntypedHooks } from '../../kinds/service-instance.ts';
+import type { Member } from '../../tree/member.ts';
+import type { Tree } from '../../tree/tree.ts';
+import type { Gateway } from './guest-run.ts';
+import { type Check, type Key, keyOf } from './messages.ts';
+import { Session, type SessionSettings } from './session.ts';
+
+export type IsolatedSettings = SessionSettings;
+
+/** Of the second that a forced stop has, the child gets this much before SIGKILL. */
+const FORCE_GRACE = 500;
+
+/** The child gives up on a check itself, and may still say yes if that was an optional service's. */
+const CHECK_MARGIN = 250;
+
+/** One run of an isolated service: a service whose hooks ask its process. */
+export class IsolatedInstance extends ServiceInstance implements Gateway {
+  protected override checkTimeout = CHECK_TIMEOUT + CHECK_MARGIN;
+  private readonly session: Session;
+  private reloadErrors: ServiceError[] = [];
+  private missedStart = false;
+  /** Who said no to the last check. Missing while there is no answer. */
+  private readonly noes: Partial<Record<Check, ReadonlySet<Key>>> = {};
+
+  constructor(tree: Tree, member: Member, settings: IsolatedSettings) {
+    const hooks: UntypedHooks = {};
+    super(tree, member, hooks);
+    this.session = new Session(this, settings);
+    Object.assign(hooks, {
+      onStart: () => this.launch(),
+      onReload: async () => this.reloadErrors.push(...(await this.reloadGuest(keyOf(member)))),
+      isAlive: () => this.ask('isAlive'),
+      isReady: () => this.ask('isReady'),
+    } satisfies UntypedHooks);
+  }
+
+  /** A missed deadline skips the cleanup in hand and goes on to the next, so each is harsher than the last. */
+  private launch(): Promise<object> {
+    const { session } = this;
+    this.defer(() => session.kill(), 'its process to die of SIGKILL');
+    this.defer(
+      () => withDeadline(systemClock, FORCE_GRACE, session.stop(true), () => {}),
+      'its process to end a forced stop',
+    );
+    this.defer(({ force }) => force || this.missedStart || session.stop(false), 'its process to stop');
+    return session.start();
+  }
+
+  /** As in the host's own process, a start that has missed its deadline is not waited for again. */
+  override reportStartTimeout(): void {
+    this.missedStart = true;
+    super.reportStartTimeout();
+  }
+
+  override cleanUp(): void {
+    this.session.calls.close();
+    super.cleanUp();
+  }
+
+  override forceCleanUp(): void {
+    this.session.calls.close();
+    super.forceCleanUp();
+  }
+
+  protected override timeout(phase: Phase, after: number, own?: string[]): ServiceError {
+    return super.timeout(phase, after, phase === 'start' ? this.waitingFor() : own);
+  }
+
+  override waitingFor(): string[] {
+    const inChild = this.session.waitingFor;
+    return inChild.length > 0 ? inChild : super.waitingFor();
+  }
+
+  /** The usual hints are about hooks, which here are ours. */
+  override hint(): undefined {}
+
+  protected override async runReload(): Promise<ServiceError[]> {
+    this.reloadErrors = [];
+    return [...(await super.runReload()), ...this.reloadErrors];
+  }
+
+  /** A child that is busy and has no check to run is not asked, or its work would fail the host's probes. */
+  private async ask(hook: Check): Promise<boolean> {
+    const isWatched = hook === 'isAlive' && this.member.blueprint.liveness !== undefined;
+    this.noes[hook] = undefined;
+    const noes = isWatched || this.session.checks.includes(hook) ? await this.session.check(hook) : [];
+    this.noes[hook] = new Set(noes);
+    return !noes.includes(keyOf(this.member));
+  }
+
+  /** All guests share one question with the service itself. */
+  async checkGuest(key: Key, hook: Check): Promise<boolean> {
+    await this.check(hook);
+    return this.noes[hook]?.has(key) === false;
+  }
+
+  reloadGuest(key: Key): Promise<ServiceError[]> {
+    return this.session.reload(key);
+  }
+
+  wakeGuest(key: Key): void {
+    this.session.wake(key);
+  }
+}

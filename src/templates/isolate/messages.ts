@@ -1,0 +1,110 @@
+/** All that a host and the process of an isolated service say to each other. */
+import type { State } from '../../../machines/lifecycle.ts';
+import type { Blueprint } from '../../tree/blueprint.ts';
+import type { Member } from '../../tree/member.ts';
+import type { Packed } from './values.ts';
+
+/** In the child. One for each way, since the child reads in its event loop and writes outside it. */
+export const FD = { toChild: 3, toHost: 4 } as const;
+
+export type Check = 'isAlive' | 'isReady';
+
+/** Names a member of the child's tree. A wrapper shares its path with its child. */
+export type Key = string;
+export const keyOf = ({ path, blueprint }: Member): Key => `${blueprint.wraps ?? ''}:${path}`;
+
+/** A member as defined. */
+export interface Outline
+  extends Pick<Blueprint, 'name' | 'optional' | 'restart' | 'sequential' | 'wraps' | 'module'> {
+  readonly key: Key;
+  readonly parent: Key;
+  /** The id of its chart. */
+  readonly kind: string;
+  readonly hasChildren: boolean;
+  readonly needs: readonly Key[];
+}
+
+/** How a member is doing. */
+export interface Condition extends Pick<Member, 'hold' | 'available' | 'restarts' | 'failures' | 'fence'> {
+  readonly key: Key;
+  readonly run?: { readonly state: State; readonly detail?: string; readonly waitingFor: string[] };
+}
+
+export interface Start {
+  readonly type: 'start';
+  readonly path: string;
+  readonly module: string;
+  /** The modules of the isolated services that it runs inside. */
+  readonly within: readonly string[];
+  readonly input?: Packed;
+  readonly fence?: number;
+  readonly contain: boolean;
+  readonly level: string;
+  readonly beatInterval: number;
+}
+
+/** Each has one `answer`. */
+export type Request =
+  | { readonly type: 'call'; readonly method: string; readonly args: Packed }
+  | { readonly type: 'check'; readonly hook: Check }
+  | { readonly type: 'reload'; readonly key: Key };
+
+export type ToChild =
+  | Start
+  | (Request & { readonly id: number })
+  | { readonly type: 'level'; readonly level: string }
+  | { readonly type: 'tick'; readonly key: Key }
+  | { readonly type: 'stop'; readonly force: boolean };
+
+/** An error is told more than once, as an event and as an outcome. Its `id` keeps it one object. */
+export interface Told {
+  readonly id: number;
+  readonly error: Packed;
+}
+
+/** A `TreeEvent` without its member. */
+export type Happening =
+  | { readonly type: State | 'stall'; readonly took: number }
+  | { readonly type: 'error'; readonly error: Told }
+  | { readonly type: 'tick'; readonly took: number; readonly error?: Told }
+  | { readonly type: 'backoff'; readonly delay: number }
+  | { readonly type: 'abandoned' | 'standby' | 'leading' };
+
+/** What the child tells of its tree. */
+export type News =
+  /** All below the root, parents first. */
+  | { readonly type: 'outline'; readonly members: readonly Outline[] }
+  | { readonly type: 'conditions'; readonly changed: readonly Condition[] }
+  | { readonly type: 'event'; readonly key: Key; readonly event: Happening };
+
+export interface LogLine {
+  readonly type: 'log';
+  readonly json: string;
+  /** Marks on the line's fields, under the names of their registered symbols. */
+  readonly marks: readonly [string, string[]][];
+}
+
+export interface Answer {
+  readonly type: 'answer';
+  readonly id: number;
+  readonly isError: boolean;
+  readonly value: Packed;
+}
+
+export type ToHost =
+  | News
+  | LogLine
+  | Answer
+  | { readonly type: 'beat' }
+  /** `checks` are those that anything in the child could say no to. */
+  | { readonly type: 'ready'; readonly methods: readonly string[]; readonly checks: readonly Check[] }
+  /** These have been events, and now belong in the service's output. */
+  | { readonly type: 'outcome'; readonly errors: readonly Told[] }
+  | { readonly type: 'failed' }
+  /** Its module gave no service that could start. */
+  | { readonly type: 'refused'; readonly error: Packed }
+  | { readonly type: 'shutdown'; readonly exitCode?: number }
+  /** The user's code has called `process.exit`, at `frame`. */
+  | { readonly type: 'exiting'; readonly frame: string }
+  /** Its work is over, and it exits. */
+  | { readonly type: 'done' };

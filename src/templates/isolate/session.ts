@@ -1,0 +1,197 @@
+import { unlessAborted } from '../../base/abort.ts';
+import { deferred } from '../../base/deferred.ts';
+import { invalid, type ServiceError } from '../../base/errors.ts';
+import type { HookContext } from '../../kinds/context.ts';
+import type { ServiceInstance } from '../../kinds/service-instance.ts';
+import { complaintsAbout, guarded } from '../../tree/observers.ts';
+import { phaseOf } from '../../tree/tracer.ts';
+import { Calls } from './calls.ts';
+import { ChildProcess } from './child-process.ts';
+import type { Death } from './deaths.ts';
+import type { Gateway } from './guest-run.ts';
+import { Guests } from './guests.ts';
+import { beatInterval } from './heartbeat.ts';
+import { levelOf, relayLine } from './logs.ts';
+import { type Check, type Key, keyOf, type ToHost, type Told } from './messages.ts';
+import { Requests } from './requests.ts';
+import { cannotCross, type Packed, pack, unpack } from './values.ts';
+
+export interface SessionSettings {
+  readonly module: string;
+  readonly input?: (ctx: HookContext) => unknown;
+  readonly maxHeapMb: number;
+  readonly stallTimeout: number;
+  readonly maxCalls: number;
+}
+
+/** One process of an isolated service, from its launch to its death: turns what it says into the host's terms. */
+export class Session {
+  readonly calls: Calls;
+  checks: readonly Check[] = [];
+  private readonly requests = new Requests((message) => this.child?.send(message));
+  private readonly guests: Guests;
+  private readonly ready = deferred<object>();
+  private child?: ChildProcess;
+  private ended = Promise.resolve();
+  private step?: 'its input function' | 'its module to load';
+  private level = 'silent';
+  /** Its death from now on is no news. */
+  private isOver = false;
+
+  constructor(
+    private readonly instance: ServiceInstance & Gateway,
+    private readonly settings: SessionSettings,
+  ) {
+    this.calls = new Calls(instance, this.requests, settings.maxCalls);
+    this.guests = new Guests(instance, instance.member);
+  }
+
+  get waitingFor(): string[] {
+    return this.step ? [this.step] : this.guests.waitingFor;
+  }
+
+  /** Resolves with the resource. A failure of the child fails the service, whose abort ends this wait. */
+  async start(): Promise<object> {
+    const { tree, member, ctx, fence } = this.instance;
+    const { module, stallTimeout } = this.settings;
+    const within = tree.seams.owner?.modules ?? [];
+    if (within.includes(module))
+      throw invalid(
+        `${module} would isolate itself without end. Give the service to isolate a file of its own.`,
+      );
+    const input = await this.workOutInput();
+    ctx.signal.throwIfAborted();
+
+    this.step = 'its module to load';
+    this.level = levelOf(tree.logger);
+    // A logger that throws must not keep an answer from its caller.
+    const complain = complaintsAbout('The logger of statehost', tree);
+    const child = new ChildProcess({
+      ...this.settings,
+      path: member.path,
+      onMessage: guarded((message: ToHost) => this.receive(message), complain),
+      onOutput: guarded(
+        ({ stream, line }) => ctx.log[stream === 'stderr' ? 'warn' : 'info']({ stream }, '%s', line),
+        complain,
+      ),
+    });
+    this.child = child;
+    this.ended = child.died.then(
+      (death) => this.bury(death),
+      (error) => this.instance.fail(error),
+    );
+    const { path, isContained: contain } = member;
+    const pace = { level: this.level, beatInterval: beatInterval(stallTimeout) };
+    child.send({ type: 'start', path, module, within, input, fence, contain, ...pace });
+    return unlessAborted(ctx.signal, this.ready.promise);
+  }
+
+  private async workOutInput(): Promise<Packed | undefined> {
+    const { input } = this.settings;
+    if (!input) return undefined;
+    const { ctx } = this.instance;
+    this.step = 'its input function';
+    const value = await ctx.call('input', () => input(ctx));
+    try {
+      return pack(value, 'input');
+    } catch (error) {
+      throw cannotCross('its input', error);
+    }
+  }
+
+  /** Resolves with those that said no. A death is a no, and has been reported. */
+  check(hook: Check): Promise<Key[]> {
+    const noes = this.requests.ask({ type: 'check', hook }) as Promise<Key[]>;
+    return noes.catch(() => [keyOf(this.instance.member)]);
+  }
+
+  /** The errors have been reported already, as has a death. */
+  async reload(key: Key): Promise<ServiceError[]> {
+    const told = (await this.requests.ask({ type: 'reload', key }).catch(() => [])) as Told[];
+    return told.map((error) => this.guests.errorOf(error));
+  }
+
+  wake(key: Key): void {
+    this.child?.send({ type: 'tick', key });
+  }
+
+  stop(force: boolean): Promise<void> {
+    this.child?.send({ type: 'stop', force });
+    return this.ended;
+  }
+
+  kill(): Promise<void> {
+    this.isOver = true;
+    this.child?.kill();
+    return this.ended;
+  }
+
+  private receive(message: ToHost): void {
+    const { instance, guests } = this;
+    const { tree } = instance;
+    switch (message.type) {
+      case 'answer':
+        this.requests.settle(message);
+        break;
+      case 'log':
+        if (tree.logger) relayLine(tree.logger, message);
+        break;
+      case 'beat':
+        this.followLevel();
+        break;
+      case 'outline':
+      case 'conditions':
+      case 'event':
+        this.step = undefined;
+        guests.take(message);
+        break;
+      case 'ready':
+        this.checks = message.checks;
+        this.ready.resolve(this.calls.resourceWith(message.methods));
+        break;
+      case 'outcome':
+        for (const told of message.errors) instance.adopt(guests.errorOf(told));
+        break;
+      case 'failed':
+        instance.send({ type: 'failed' });
+        break;
+      case 'refused':
+        this.ready.reject(unpack(message.error));
+        break;
+      case 'shutdown':
+        tree.shutdown(message.exitCode);
+        break;
+      case 'done':
+        this.isOver = true;
+    }
+  }
+
+  private followLevel(): void {
+    const level = levelOf(this.instance.tree.logger);
+    if (level !== this.level) this.child?.send({ type: 'level', level });
+    this.level = level;
+  }
+
+  private bury(death: Death): void {
+    const { instance } = this;
+    const { reason, code, hint, exitCode, signal } = death;
+    // A supervisor that signals every process can reach the child before it has learnt to ignore that.
+    const wasSwept =
+      this.step !== undefined && signal === 'SIGTERM' && !instance.tree.root.instance?.isActive;
+    this.step = undefined;
+    // The failure first, so that dependents are stopping by the time that their calls reject.
+    if (!this.isOver && !wasSwept) {
+      // The host's own stack would only mislead.
+      const cause = Object.assign(new Error(reason), { exitCode, signal, stack: `Error: ${reason}` });
+      instance.keep(instance.error(phaseOf({ run: instance, hook: '' }), cause, code, hint));
+      instance.send({ type: 'failed' });
+    }
+    this.guests.end();
+    const why = this.isOver ? 'its process was stopped' : reason;
+    this.requests.close((request) => {
+      const what = request.type === 'call' ? `a call of ${request.method}()` : `a ${request.type}`;
+      const message = `${instance.member.path} gave no answer to ${what}: ${why}.`;
+      return Object.assign(new Error(message), { code: this.isOver ? 'ERR_STOPPED' : 'ERR_EXITED' });
+    });
+  }
+}

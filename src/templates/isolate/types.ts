@@ -1,0 +1,57 @@
+import type { Duration } from '../../base/duration.ts';
+import type { AnyService, CommonSpec, Hooks, Needs, ResourceOf, StartContext } from '../../tree/types.ts';
+
+type Method = (...args: never[]) => unknown;
+
+type Exported<Module> = Module extends { default: infer Default } ? Default : unknown;
+type Made<Default> = Default extends (input: never) => infer Returned ? Awaited<Returned> : Default;
+
+type Calls<Resource> = {
+  readonly [Key in Exclude<keyof Resource & string, 'then'> as Resource[Key] extends Method
+    ? Key
+    : never]: Resource[Key] extends (...args: infer Args) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>>
+    : never;
+};
+
+/** What dependents get: the methods of the resource of a module's service, each async. */
+export type IsolatedResource<Module> = unknown extends Module
+  ? Readonly<Record<string, (...args: unknown[]) => Promise<unknown>>>
+  : Calls<ResourceOf<Made<Exported<Module>>>>;
+
+/**
+ * TypeScript infers no type argument once one is written. So with only the module's type, `deps` can be
+ * either unchecked or of no use without a cast.
+ */
+// biome-ignore lint/suspicious/noExplicitAny: with `unknown`, no `input` that reads `deps` would compile
+export type UncheckedNeeds = Readonly<Record<string, AnyService<any>>>;
+
+interface Fixed<N extends Needs> extends CommonSpec<N>, Pick<Hooks<unknown, N>, 'liveness'> {
+  /** A .ts or .js file whose default export is a service, or a function of `input` that returns one. */
+  module: URL | string;
+  /** The most that its JavaScript objects may take, which leaves out Buffers. Default: Node's own limit. */
+  maxHeapMb?: number;
+  /** It is killed once its event loop has been blocked for this long. Default `'10s'`; raise it for long synchronous work. */
+  stallTimeout?: Duration;
+  /** A call is refused while this many are in flight. Default 1000. */
+  maxCalls?: number;
+}
+
+interface Given<Input, N extends Needs> {
+  /** What the module's default function is called with. Worked out at each start. */
+  input: (ctx: StartContext<N>) => Input | PromiseLike<Input>;
+}
+
+type InputField<Default, N extends Needs> = unknown extends Default
+  ? Partial<Given<unknown, N>>
+  : Default extends (...args: infer Args) => unknown
+    ? Args extends []
+      ? { input?: undefined }
+      : undefined extends Args[0]
+        ? Partial<Given<Args[0], N>>
+        : Given<Args[0], N>
+    : { input?: undefined };
+
+/** `input` is required if the module's default function takes one. */
+export type IsolatedServiceSpec<Module = unknown, N extends Needs = UncheckedNeeds> = Fixed<N> &
+  InputField<Exported<Module>, N>;

@@ -1,0 +1,141 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { fileURLToPath } from 'node:url';
+import { telemetryHandler } from 'statehost/telemetry';
+import { expect, it, onTestFinished } from 'vitest';
+import { treeOf } from '../../../src/host/host.ts';
+import { runCommand } from '../../../src/inspector/commands.ts';
+import { Recorder } from '../../../src/inspector/recorder.ts';
+import { blueprintOf } from '../../../src/tree/blueprint.ts';
+import { messages } from '../../support/hosts.ts';
+import { hostOf, IMPORTS, isolate, running } from './isolating.ts';
+
+const TEAM = `
+  import { createLock } from 'statehost/lock';
+  const db = service({ name: 'db', onStart: ({ log }) => log.info({ pid: process.pid }, 'opened') });
+  const job = tickService({ name: 'job', needs: { db }, interval: Infinity, tick() {} });
+  const flaky = service({ name: 'flaky', restart: { delay: 0 }, onReload: () => void setTimeout(() => JSON.parse('{')) });
+  const extra = service({ name: 'extra', optional: true, isReady: () => false });
+  const never = createLock({ acquire: ({ signal }) => new Promise((_, reject) => signal.addEventListener('abort', reject)) });
+  const solo = service({ name: 'solo', singleton: never });
+  export default orchestrator({ name: 'any', services: [db, job, orchestrator({ name: 'more', services: [flaky, extra] }), solo] });`;
+
+async function team(spec) {
+  const worker = isolate(TEAM, spec);
+  const scene = hostOf([worker]);
+  const recorder = new Recorder(treeOf(scene.host), scene.host.actor, undefined);
+  const server = createServer(telemetryHandler(scene.host)).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await Promise.all([once(server, 'listening'), scene.next('tick', 'app/worker/job'), scene.host.start()]);
+  const get = (path) => fetch(`http://127.0.0.1:${server.address().port}${path}`);
+  return { ...scene, worker, recorder, get };
+}
+
+it("shows an orchestrator's services under it, wherever a host is watched", async () => {
+  const { host, get, events, logs, recorder, next } = await team();
+  const brief = ({ path, state, detail, ready, services = [] }) => [
+    [path, state, detail, ready].filter((part) => part !== undefined).join(' '),
+    ...services.flatMap(brief),
+  ];
+  expect(brief(await (await get('/status')).json())).toEqual([
+    'app ready true',
+    'app/worker ready true',
+    'app/worker/db ready true',
+    'app/worker/job ready idle true',
+    'app/worker/more ready true',
+    'app/worker/more/flaky ready true',
+    'app/worker/more/extra ready false',
+    'app/worker/solo ready standby true',
+  ]);
+  expect(host.describe('app/worker/job')).toMatchObject({ needs: ['app/worker/db'], lastTick: { ok: true } });
+  expect(await (await get('/metrics')).text()).toContain(
+    'tick_duration_seconds_count{service="app/worker/job"} 1',
+  );
+  expect(logs.filter(({ service }) => service === 'app/worker/db').map(({ msg }) => msg)).toEqual([
+    'added',
+    'opened',
+    expect.stringMatching(/^ready in/),
+  ]);
+  expect(recorder.view('app/worker/job')).toMatchObject({
+    kind: 'tickService',
+    parent: 'app/worker',
+    ticks: 1,
+  });
+  expect(recorder.details('app/worker/db').history.transitions.map(({ state }) => state)).toEqual([
+    'starting',
+    'ready',
+  ]);
+
+  await Promise.all([next('tick', 'app/worker/job'), runCommand(host, 'tick', 'app/worker/job')]);
+  expect(await runCommand(host, 'restart', 'app/worker/job')).toMatch(/runs in the process of app\/worker/);
+  expect(await host.stop()).toEqual({ errors: [], exitCode: 0 });
+  const stops = events.filter(({ type }) => type === 'stopped').map(({ service }) => service);
+  expect(stops.filter((path) => /(job|db|worker)$/.test(path))).toEqual([
+    'app/worker/job',
+    'app/worker/db',
+    'app/worker',
+  ]);
+});
+
+it('keeps a stray error to one service in it with contain', async () => {
+  const { host, next, events } = await team({ contain: true });
+  await Promise.all([
+    next('ready', 'app/worker/more/flaky'),
+    runCommand(host, 'reload', 'app/worker/more/flaky'),
+  ]);
+  expect(messages(host.errors())).toEqual([
+    expect.stringContaining('app/worker/more/flaky failed to reload: uncaught exception from onReload'),
+  ]);
+  expect(events.filter(({ type }) => type === 'backoff')).toMatchObject([
+    { service: 'app/worker/more/flaky', attempt: 1 },
+  ]);
+  expect(['app/worker', 'app/worker/more/flaky'].map((path) => host.describe(path).restarts)).toEqual([0, 1]);
+});
+
+it('fails as a whole without contain, with the path of the service in it', async () => {
+  const { host } = await team();
+  await host.reload();
+  expect((await host.done).errors).toMatchObject([{ service: 'app/worker/more/flaky' }]);
+});
+
+it('shows them as down after a death, and then those that its module has now', async () => {
+  const { host, next, logs, worker, events, recorder, get } = await team({
+    restart: { delay: '1h', maxDelay: '1h' },
+  });
+  await Promise.all([next('stopped'), process.kill(logs.find(({ msg }) => msg === 'opened').pid, 'SIGKILL')]);
+  expect(host.describe('app/worker/db')).toMatchObject({ state: 'stopped', detail: 'restarting' });
+  expect((await get('/readyz')).status).toBe(503);
+
+  const services = `[service({ name: 'db' }), service({ name: 'fresh' })]`;
+  writeFileSync(
+    fileURLToPath(blueprintOf(worker).module),
+    `${IMPORTS}export default orchestrator({ name: 'any', services: ${services} });`,
+  );
+  events.length = 0;
+  await host.restart(worker);
+  expect([...recorder.paths()]).toEqual(['app', 'app/worker', 'app/worker/db', 'app/worker/fresh']);
+  expect(
+    events
+      .filter(({ type }) => /added|removed/.test(type))
+      .map(({ type, service }) => `${type} ${service.slice(11)}`),
+  ).toEqual([
+    ...['job', 'more', 'more/flaky', 'more/extra', 'solo'].map((name) => `removed ${name}`),
+    'added fresh',
+  ]);
+});
+
+it('shows the services of an isolated service inside another', async () => {
+  const inner = blueprintOf(isolate(TEAM)).module;
+  const { host } = await running(`
+    import { isolatedService } from 'statehost/isolate';
+    export default orchestrator({ name: 'any', services: [isolatedService({ name: 'inner', module: '${inner}' })] });`);
+  expect((await host.health()).services).toContainEqual({
+    path: 'app/worker/inner/db',
+    state: 'ready',
+    alive: true,
+    ready: true,
+    restarts: 0,
+  });
+  expect(await host.stop()).toEqual({ errors: [], exitCode: 0 });
+});
