@@ -26,8 +26,10 @@ export interface Death extends Pick<Evidence, 'exitCode' | 'signal'> {
 export const OUT_OF_HEAP = /FATAL ERROR: .*out of memory|Fatal (JavaScript|process) (out of memory|OOM)/i;
 
 export function explainDeath(evidence: Evidence, limits: Limits): Death {
-  const { exitCode, signal, hasStalled } = evidence;
-  const [how, hint] = tell(evidence, limits);
+  const { exitCode, signal } = evidence;
+  // One that is dying of a full heap is silent too.
+  const hasStalled = evidence.hasStalled && !evidence.ranOutOfHeap;
+  const [how, hint] = tell({ ...evidence, hasStalled }, limits);
   return {
     exitCode,
     signal,
@@ -54,15 +56,15 @@ function tell(
     ];
   }
   if (!signal) return [`exited with code ${exitCode}`, 'What it wrote to stderr is in the log.'];
+  if (ranOutOfHeap) {
+    const limit = maxHeapMb === Infinity ? "Node's limit" : `${maxHeapMb} MB`;
+    return [`ran out of heap at ${limit}`, 'If it only needs more, raise maxHeapMb.'];
+  }
   if (signal === 'SIGKILL')
     return [
       'was killed by SIGKILL',
       'That came from outside statehost, perhaps from a system that is out of memory.',
     ];
-  if (ranOutOfHeap) {
-    const limit = maxHeapMb === Infinity ? "Node's limit" : `${maxHeapMb} MB`;
-    return [`ran out of heap at ${limit}`, 'If it only needs more, raise maxHeapMb.'];
-  }
   if (signal === 'SIGABRT') return ['aborted (SIGABRT), in process.abort() or in native code'];
   const isCrash = ['SIGSEGV', 'SIGBUS', 'SIGILL', 'SIGFPE', 'SIGTRAP'].includes(signal);
   return [isCrash ? `crashed in native code (${signal})` : `was killed by ${signal}`];

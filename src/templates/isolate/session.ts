@@ -1,6 +1,7 @@
 import { unlessAborted } from '../../base/abort.ts';
 import { deferred } from '../../base/deferred.ts';
 import { invalid, type ServiceError } from '../../base/errors.ts';
+import { said } from '../../base/logger.ts';
 import type { HookContext } from '../../kinds/context.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
 import { complaintsAbout, guarded } from '../../tree/observers.ts';
@@ -71,7 +72,7 @@ export class Session {
       path: member.path,
       onMessage: guarded((message: ToHost) => this.receive(message), complain),
       onOutput: guarded(
-        ({ stream, line }) => ctx.log[stream === 'stderr' ? 'warn' : 'info']({ stream }, '%s', line),
+        ({ stream, line }) => ctx.log[stream === 'stderr' ? 'warn' : 'info'](said({ stream }), '%s', line),
         complain,
       ),
     });
@@ -181,8 +182,8 @@ export class Session {
     this.step = undefined;
     // The failure first, so that dependents are stopping by the time that their calls reject.
     if (!this.isOver && !wasSwept) {
-      // The host's own stack would only mislead.
-      const cause = Object.assign(new Error(reason), { exitCode, signal, stack: `Error: ${reason}` });
+      // For a stall the log would give the stack of an error, and the host's own would only mislead.
+      const cause = code === 'ERR_STALLED' ? reason : Object.assign(new Error(reason), { exitCode, signal });
       instance.keep(instance.error(phaseOf({ run: instance, hook: '' }), cause, code, hint));
       instance.send({ type: 'failed' });
     }
