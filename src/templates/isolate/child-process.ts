@@ -70,7 +70,9 @@ export class ChildProcess {
     const { leader } = this.group;
     // A pipe breaks when the child dies, and its exit says more.
     for (const stream of leader.stdio) stream?.on('error', ignore);
-    readFrames<ToHost>(leader.stdio[FD.toHost] as Readable, (message) => this.receive(message));
+    readFrames<ToHost>(leader.stdio[FD.toHost] as Readable, (messages) => {
+      for (const message of messages) this.receive(message);
+    });
     return (['stdout', 'stderr'] as const).map((name) =>
       readLines(leader[name] as Readable, {
         onRest: ignore,

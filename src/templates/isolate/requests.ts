@@ -14,7 +14,7 @@ export class Requests {
   ask(request: Request): Promise<unknown> {
     if (this.errorFor) return Promise.reject(this.errorFor(request));
     const id = ++this.lastId;
-    this.send({ ...request, id });
+    this.send({ id, ...request });
     const answer = deferred<unknown>();
     this.open.set(id, { request, answer });
     return answer.promise;

@@ -11,6 +11,8 @@ export interface Packed {
   readonly value: unknown;
   /** Each error in `value` is a blank one, which is also here. One message keeps the two the same object. */
   readonly errors?: readonly [blank: Error, traits: ErrorTraits][];
+  /** JSON would carry it unchanged. */
+  readonly isJson?: boolean;
 }
 
 /** The reader recurses too, and an overflow there could not be put down to one call. */
@@ -19,7 +21,7 @@ const MAX_DEPTH = 500;
 /** Throws if `value` cannot cross. The message calls it `name`. */
 export function pack(value: unknown, name: string): Packed {
   const packer = new Packer(name);
-  return { value: packer.copy(value), errors: packer.errors };
+  return { value: packer.copy(value), errors: packer.errors, isJson: packer.isJson || value === undefined };
 }
 
 export function unpack({ value, errors }: Packed): unknown {
@@ -40,7 +42,14 @@ const crossesAsItIs = (value: object): boolean =>
   types.isRegExp(value) ||
   types.isBoxedPrimitive(value);
 
+/** A long string is quicker to copy than to escape. */
+const suitsJson = (value: unknown): boolean =>
+  typeof value === 'string'
+    ? value.length < 4096
+    : value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
+
 class Packer {
+  isJson = true;
   errors?: [Error, ErrorTraits][];
   private copies?: Map<object, unknown>;
   private readonly trail: (string | number)[] = [];
@@ -49,8 +58,15 @@ class Packer {
 
   copy(value: unknown): unknown {
     if (typeof value === 'function' || typeof value === 'symbol') throw this.refusal(`a ${typeof value}`);
-    if (typeof value !== 'object' || value === null || crossesAsItIs(value)) return value;
-    if (this.copies?.has(value)) return this.copies.get(value);
+    if (typeof value !== 'object' || value === null) {
+      this.isJson &&= suitsJson(value);
+      return value;
+    }
+    const earlier = this.copies?.get(value);
+    if (earlier) {
+      this.isJson = false;
+      return earlier;
+    }
     if (this.trail.length >= MAX_DEPTH) throw new Error(`${this.name} is nested over ${MAX_DEPTH} deep`);
     try {
       return this.copyObject(value);
@@ -68,6 +84,8 @@ class Packer {
       return copy;
     }
     if (isPlainObject(value)) return this.copyFields(value);
+    this.isJson = false;
+    if (crossesAsItIs(value)) return value;
     if (isError(value)) return this.copyError(value);
     if (types.isMap(value)) {
       const copy = this.note(value, new Map());
@@ -116,6 +134,7 @@ class Packer {
   }
 
   private copyAt(step: string | number, value: unknown): unknown {
+    if (suitsJson(value)) return value;
     this.trail.push(step);
     try {
       return this.copy(value);

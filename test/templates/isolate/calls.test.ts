@@ -33,6 +33,21 @@ it('carries values and errors whole, both ways', async () => {
   expect([Buffer.isBuffer(bytes), bytes.equals(value.bytes), self.self === self]).toEqual([true, true, true]);
   expect(back).toEqual({ floats: value.floats, map: value.map, rest: value.rest });
 
+  // Each alone, since one value that JSON would change takes the whole call the other way.
+  for (const one of [
+    undefined,
+    null,
+    -0,
+    Infinity,
+    '\ud800',
+    [undefined],
+    { a: undefined },
+    { a: [1, 'b', true] },
+  ])
+    expect(await remote.echo(one)).toStrictEqual(one);
+  const [first, second] = await remote.echo(Array(2).fill({}));
+  expect(first).toBe(second);
+
   const thrown = await rejection(remote.throws());
   expect(thrown).toBeInstanceOf(RangeError);
   expect(thrown).toMatchObject({

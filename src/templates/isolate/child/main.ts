@@ -44,18 +44,16 @@ socket.on('end', dieWithHost).on('error', dieWithHost);
 
 /** The host bounds its requests, and so this queue. */
 const backlog: ToChild[] = [];
-let isBusy = false;
 
 /** One message in each turn, or many short calls that arrive together would pass for an endless loop. */
 function takeNext(): void {
-  const message = backlog.shift();
-  isBusy = message !== undefined;
-  if (!message) return;
-  setImmediate(takeNext);
+  const message = backlog.shift() as ToChild;
+  if (backlog.length > 0) setImmediate(takeNext);
   receive(message);
 }
 
-readFrames<ToChild>(socket, (message) => {
-  backlog.push(message);
-  if (!isBusy) takeNext();
+readFrames<ToChild>(socket, (messages) => {
+  const wasIdle = backlog.length === 0;
+  for (const message of messages) backlog.push(message);
+  if (wasIdle) takeNext();
 });
