@@ -14,6 +14,9 @@ const pages = [
 
 it('compiles the code on each page, as one module a page', async () => {
   const files = pages.map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);
+  // This page has two files.
+  const [matcher, app] = codeIn('docs/isolation.md');
+  files.push(['docs/matcher.ts', matcher], ['docs/isolation.md.ts', app]);
   expect(await compile(Object.fromEntries(files))).toEqual({ code: 0, output: '' });
 });
 
@@ -51,6 +54,16 @@ it('keeps the clock ticking while the mailer of docs/containment.md throws', asy
   await program.says(/uncaught exception from onStart[\s\S]*app\/mailer.*ready in[\s\S]*"tick"/);
   program.child.kill('SIGINT');
   expect(await program.exited).toBe(0);
+});
+
+it('brings the matcher of docs/isolation.md back from its endless loop', async () => {
+  const [matcher, app] = codeIn('docs/isolation.md');
+  const program = launch([cli, 'run', 'app.ts'], { cwd: project({ 'matcher.ts': matcher, 'app.ts': app }) });
+  await program.says(/aaa: true[\s\S]*endless loop[\s\S]*aaa: true/);
+  expect(program.logs.find(({ level }) => level === 50)).toMatchObject({
+    service: 'app/matcher',
+    code: 'ERR_STALLED',
+  });
 });
 
 it('links only to files that exist, and from the README to every page', () => {

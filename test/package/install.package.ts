@@ -40,6 +40,8 @@ it.each([
   );
   const cwd = folderWith({
     'app.ts': codeIn('README.md')[0],
+    'matcher.ts': codeIn('docs/isolation.md')[0],
+    'isolating.mts': codeIn('docs/isolation.md')[1],
     'all.mts': imports.join('\n'),
     'own.mjs': `
       import { serviceMachine } from 'statehost/machines';
@@ -77,6 +79,10 @@ it.each([
   expect(await succeed(cwd, 'node', 'own.mjs')).toBe(
     'true true\npostgresLock() needs the package "pg". Run: npm install pg',
   );
+
+  const isolating = launch(['node_modules/.bin/statehost', 'run', 'isolating.mts'], { cwd });
+  await isolating.says(/aaa: true[\s\S]*endless loop[\s\S]*aaa: true/);
+  isolating.child.kill('SIGKILL');
 
   const program = launch(['statehost', 'run', 'app.ts', '--inspect', '0'], {
     command: 'npx',
