@@ -1,0 +1,3 @@
+import './worker.mjs';
+
+process.send('loaded');

@@ -1,0 +1,6 @@
+import { service } from 'statehost';
+
+export default service({
+  name: 'worker',
+  onStart: () => ({ echo: (value) => value, crash: () => process.kill(process.pid, 'SIGKILL') }),
+});
