@@ -14,7 +14,8 @@ export interface WebSocketServiceSpec<Resource = undefined, N extends Needs = No
     Hooks<Resource, N> {
   /**
    * A function is asked again for each connection, so a token can be renewed; write it below
-   * `onStart`, for the type of `resource`. Only the URL's origin is logged.
+   * `onStart`, for the type of `resource`. Only the URL's origin is logged, and only a redirect on
+   * that origin is followed.
    */
   url: FromContext<string | URL, ServiceContext<Resource, N>>;
   headers?: FromContext<Readonly<Record<string, string>>, ServiceContext<Resource, N>>;
@@ -25,7 +26,7 @@ export interface WebSocketServiceSpec<Resource = undefined, N extends Needs = No
   /** One at a time, in order. Text arrives as a string. A throw fails the service. */
   onMessage(data: string | Buffer, ctx: WebSocketContext<Resource, N>): unknown;
   reconnect?: BackoffOptions;
-  /** For the opening handshake. Default `'10s'`. */
+  /** For the opening handshake, redirects included. Default `'10s'`. */
   openTimeout?: Duration;
   /** For the closing handshake. Default `'2s'`. */
   closeTimeout?: Duration;

@@ -1,6 +1,6 @@
 import { WebSocket } from 'ws';
 import type { WebSocketEffects } from '../../../machines/websocket-service.ts';
-import { type Backoff, backoffDelay } from '../../base/backoff.ts';
+import { backoffDelay } from '../../base/backoff.ts';
 import { monotonicTime, withDeadline } from '../../base/clock.ts';
 import { deferred } from '../../base/deferred.ts';
 import { formatDuration } from '../../base/duration.ts';
@@ -13,19 +13,10 @@ import type { Member } from '../../tree/member.ts';
 import type { Tree } from '../../tree/tree.ts';
 import type { Needs } from '../../tree/types.ts';
 import { Inbox } from './inbox.ts';
+import { nextLocation } from './redirect.ts';
+import type { WebSocketSettings } from './settings.ts';
 import { headersField, urlField } from './target.ts';
-import type { WebSocketContext, WebSocketServiceSpec } from './types.ts';
-
-export interface WebSocketSettings {
-  readonly spec: WebSocketServiceSpec<unknown, Needs>;
-  readonly reconnect: Backoff;
-  readonly openTimeout: number;
-  readonly closeTimeout: number;
-  readonly pingInterval: number;
-  readonly idleTimeout: number;
-  readonly messageBytes: number;
-  readonly unsentBytes: number;
-}
+import type { WebSocketContext } from './types.ts';
 
 /** A peer that accepts and then drops at once must not reset the backoff. */
 const STABLE_AFTER = 5000;
@@ -111,16 +102,30 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   }
 
   private async dial(attempt: object): Promise<void> {
-    const { spec, messageBytes } = this.settings;
+    const { spec } = this.settings;
     const url = new URL(await this.resolve('url', spec.url, urlField));
     const headers = await this.resolve('headers', spec.headers ?? {}, headersField);
     if (this.attempt !== attempt) return;
     this.origin = url.origin;
+    this.open(url, headers, 0);
+  }
+
+  private open(url: URL, headers: Readonly<Record<string, string>>, redirects: number): void {
+    const { spec, messageBytes } = this.settings;
     const socket = new WebSocket(url, [...(spec.protocols ?? [])], { headers, maxPayload: messageBytes });
     this.socket = socket;
-    socket.on('error', (error) =>
-      this.lose(new Error(`${this.origin}: ${describe(error)}`, { cause: error })),
-    );
+    const fail = (cause: unknown): void =>
+      this.lose(new Error(`${this.origin}: ${describe(cause)}`, { cause }));
+    socket.on('error', fail);
+    // Not the `followRedirects` of ws, which takes most headers along to any origin.
+    socket.on('unexpected-response', (_, response) => {
+      this.dropSocket();
+      try {
+        this.open(nextLocation(url, response, redirects), headers, redirects + 1);
+      } catch (error) {
+        fail(error);
+      }
+    });
     socket.on('close', (code) =>
       this.lose(new Error(`${this.origin} closed the connection with code ${code}`), 'ERR_EXITED'),
     );
@@ -181,6 +186,10 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
     this.failedAttempts = this.wasStable ? 1 : this.failedAttempts + 1;
     this.attempt = undefined;
     this.openedAt = undefined;
+    this.dropSocket();
+  }
+
+  private dropSocket(): void {
     this.socket
       ?.removeAllListeners()
       .on('error', () => {})

@@ -1,46 +1,16 @@
-import { on, once } from 'node:events';
-import { createServer } from 'node:http';
+import { once } from 'node:events';
 import { createServer as createTcpServer } from 'node:net';
 import { sweepFaults } from 'statehost/testing';
 import { webSocketService } from 'statehost/websocket';
-import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { WebSocketServer } from 'ws';
-import { gate, messages, scene, throws } from '../../support/hosts.ts';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { gate, messages, throws } from '../../support/hosts.ts';
 import { freePort, listen } from '../../support/network.ts';
+import { consuming, peer, roundTrip } from './consuming.ts';
 
 beforeEach(() => {
   const noJitter = vi.spyOn(Math, 'random').mockReturnValue(0);
   return () => noJitter.mockRestore();
 });
-
-async function peer(options = {}) {
-  const server = createServer();
-  const sockets = new WebSocketServer({ server, ...options });
-  onTestFinished(() => {
-    for (const socket of sockets.clients) socket.terminate();
-  });
-  const arrivals = on(sockets, 'connection');
-  const accept = async () => {
-    const [socket, request] = (await arrivals.next()).value;
-    return Object.assign(socket, { request });
-  };
-  return { sockets, accept, url: `ws://127.0.0.1:${await listen(server)}` };
-}
-
-/** A started consumer, on real sockets and a simulated clock. */
-async function consuming(spec) {
-  const stage = scene();
-  const running = stage.host(
-    webSocketService({ name: 'feed', onMessage: (data) => void stage.journal.push(data), ...spec }),
-  );
-  onTestFinished(async () => void (await running.stop({ force: true })));
-  await running.start();
-  const substate = () => running.actor.getSnapshot().value.ready;
-  return { ...stage, running, substate, reaches: (name) => expect.poll(substate).toBe(name) };
-}
-
-/** Resolves once the other end has read all that was sent before. */
-const roundTrip = (socket) => [once(socket, 'pong'), socket.ping()][0];
 
 it('has one subscription after three drops, and handles what was missed before the next live message', async () => {
   const { url, accept, sockets } = await peer();
