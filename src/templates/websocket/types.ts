@@ -30,9 +30,9 @@ export interface WebSocketServiceSpec<Resource = undefined, N extends Needs = No
   openTimeout?: Duration;
   /** For the closing handshake. Default `'2s'`. */
   closeTimeout?: Duration;
-  /** A link that is silent from one ping to the next is dead. Default `'15s'`. */
+  /** A link that brings no byte from one ping to the next is dead. Default `'15s'`. */
   pingInterval?: Duration;
-  /** Reconnects after this long with no message, for a peer that answers pings and sends nothing. */
+  /** Reconnects after this long with no part of a message, for a peer that answers pings and sends nothing. */
   idleTimeout?: Duration;
   limits?: {
     /** A larger message ends the connection. Default 5 MiB. */

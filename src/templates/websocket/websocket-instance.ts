@@ -16,6 +16,7 @@ import { Inbox } from './inbox.ts';
 import { nextLocation } from './redirect.ts';
 import type { WebSocketSettings } from './settings.ts';
 import { headersField, urlField } from './target.ts';
+import { Traffic } from './traffic.ts';
 import type { WebSocketContext } from './types.ts';
 
 /** A peer that accepts and then drops at once must not reset the backoff. */
@@ -29,7 +30,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   private origin = 'its peer';
   private openedAt?: number;
   private lastMessageAt = 0;
-  private awaitsPong = false;
+  private traffic?: Traffic;
   private failedAttempts = 0;
   private readonly socketContext: WebSocketContext<unknown, Needs> = Object.assign(
     createContext(this, this.lifetime),
@@ -70,12 +71,13 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   }
 
   get idleTimeLeft(): number {
+    if (this.traffic?.takeProgress()) this.lastMessageAt = this.now;
     return this.settings.idleTimeout - (this.isBusy ? 0 : this.now - this.lastMessageAt);
   }
 
   /** A paused socket does not read its pongs. */
   get missedPong(): boolean {
-    return this.awaitsPong && !this.socket?.isPaused;
+    return this.traffic?.isSilentSincePing === true && !this.socket?.isPaused;
   }
 
   reconnectDelay(): number {
@@ -114,6 +116,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
     const { spec, messageBytes } = this.settings;
     const socket = new WebSocket(url, [...(spec.protocols ?? [])], { headers, maxPayload: messageBytes });
     this.socket = socket;
+    this.traffic = new Traffic(socket);
     const fail = (cause: unknown): void =>
       this.lose(new Error(`${this.origin}: ${describe(cause)}`, { cause }));
     socket.on('error', fail);
@@ -129,7 +132,6 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
     socket.on('close', (code) =>
       this.lose(new Error(`${this.origin} closed the connection with code ${code}`), 'ERR_EXITED'),
     );
-    socket.on('pong', () => (this.awaitsPong = false));
     socket.on('message', (data: Buffer, isBinary) => {
       this.noteMessage();
       this.inbox.push(isBinary ? data : data.toString());
@@ -149,12 +151,12 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   }
 
   private noteMessage(): void {
-    this.awaitsPong = false;
+    this.traffic?.noteMessage();
     if (this.settings.idleTimeout !== Infinity) this.lastMessageAt = this.now;
   }
 
   ping(): void {
-    this.awaitsPong = true;
+    this.traffic?.notePing();
     this.socket?.ping();
   }
 
