@@ -1,8 +1,10 @@
+import { dirname } from 'node:path';
 import { tickService } from 'statehost';
 import { handlers } from './application.ts';
 import { config } from './config.ts';
 import { decodeInput } from './contracts.ts';
 import { dispatch } from './handlers.ts';
+import { holdLock } from './lock.ts';
 import { store } from './store.ts';
 
 const BATCH_SIZE = 50;
@@ -13,6 +15,7 @@ export const advancer = tickService({
   needs: { config, store },
   interval: '1s',
   maxFailures: 10,
+  onStart: (ctx) => holdLock(ctx, dirname(ctx.deps.store.file), 'advancer'),
   async tick({ deps: { config, store }, signal, reschedule, log }) {
     const batch = store.inputs(store.get('processed') ?? 0, BATCH_SIZE);
     for (const { id, data } of batch) {

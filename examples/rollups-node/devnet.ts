@@ -1,10 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
 import { processService } from 'statehost/process';
-import { config } from './config.ts';
-
-export const stateFile = (dataDir: string): string => join(dataDir, 'devnet.json');
+import { devnetFile } from './devnet-file.ts';
 
 // The binary itself: the package's JavaScript wrapper would hide its exit code.
 const platform = `${process.platform}-${process.arch === 'x64' ? 'amd64' : process.arch}`;
@@ -13,10 +10,9 @@ export const anvil = createRequire(import.meta.url).resolve(`@foundry-rs/anvil-$
 /** A real Ethereum node, which goes on from the state that the miner last saved. */
 export const devnet = processService({
   name: 'devnet',
-  needs: { config },
+  needs: { file: devnetFile },
   command: anvil,
-  args({ deps }) {
-    const file = stateFile(deps.config.current.dataDir);
+  args({ deps: { file } }) {
     return ['--port', '0', '--no-mining', '--no-cors', ...(existsSync(file) ? ['--load-state', file] : [])];
   },
   readyWhen: /Listening on (\S+)/,

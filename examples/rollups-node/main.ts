@@ -1,8 +1,10 @@
-import { type AnyService, orchestrator, service } from 'statehost';
+import { type AnyService, orchestrator } from 'statehost';
 import { advancer } from './advancer.ts';
+import { chain } from './chain.ts';
 import { config } from './config.ts';
 import { demo } from './demo.ts';
 import { devnet } from './devnet.ts';
+import { devnetFile } from './devnet-file.ts';
 import { evmReader } from './evm-reader.ts';
 import { inspect } from './inspect.ts';
 import { miner } from './miner.ts';
@@ -21,12 +23,10 @@ export default async function node(): Promise<AnyService> {
     orchestrator({ name: 'api', services: [server, rpc, inspect] }),
   ];
 
-  const { chainUrl: url, inputBox } = settings;
-  if (url && inputBox) {
-    const chain = service({ name: 'chain', onStart: () => ({ url, inputBox, confirmations: 12 }) });
+  if (settings.chainUrl) {
     services.push(chain, evmReader(chain));
   } else {
-    services.push(devnet, miner, evmReader(miner));
+    services.push(devnetFile, devnet, miner, evmReader(miner));
     if (settings.demo) services.push(demo);
   }
   if (settings.webhookUrl) services.push(relayer);

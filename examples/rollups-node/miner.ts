@@ -1,11 +1,11 @@
-import { mkdir, rename, writeFile } from 'node:fs/promises';
+import { rename, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { gunzipSync } from 'node:zlib';
 import { tickService } from 'statehost';
 import { createTestClient, getContractAddress, hexToBytes, http, publicActions, walletActions } from 'viem';
 import { foundry } from 'viem/chains';
-import { config } from './config.ts';
-import { devnet, stateFile } from './devnet.ts';
+import { devnet } from './devnet.ts';
+import { devnetFile } from './devnet-file.ts';
 
 /** Anvil's first account, which it signs for. */
 const ACCOUNT = '0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266';
@@ -36,19 +36,16 @@ export async function deployInputBox(client: ReturnType<typeof devnetClient>): P
  */
 export const miner = tickService({
   name: 'miner',
-  needs: { config, devnet },
+  needs: { devnet, file: devnetFile },
   interval: '500ms',
   restart: true,
-  async onStart({ deps, log }) {
-    const { dataDir } = deps.config.current;
-    const address = deps.devnet.match?.[1];
+  async onStart({ deps: { devnet, file }, log }) {
+    const address = devnet.match?.[1];
     const client = devnetClient(`http://${address}`);
     async function save(): Promise<void> {
-      const file = stateFile(dataDir);
       await writeFile(`${file}.tmp`, gunzipSync(hexToBytes(await client.dumpState())), { flush: true });
       await rename(`${file}.tmp`, file);
     }
-    await mkdir(dataDir, { recursive: true });
     const inputBox = await deployInputBox(client);
     await save();
     log.info(`the devnet is at http://${address}, its InputBox at ${inputBox}`);

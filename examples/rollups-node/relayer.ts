@@ -1,8 +1,10 @@
+import { dirname } from 'node:path';
 import { tickService } from 'statehost';
 import { keccak256, stringToHex } from 'viem';
 import { z } from 'zod';
 import { parsePayload } from './application.ts';
 import { config } from './config.ts';
+import { holdLock } from './lock.ts';
 import { store } from './store.ts';
 
 const BATCH_SIZE = 50;
@@ -24,6 +26,7 @@ export const relayer = tickService({
   tickTimeout: '30s',
   restart: { max: Infinity, delay: '1s' },
   optional: true,
+  onStart: (ctx) => holdLock(ctx, dirname(ctx.deps.store.file), 'relayer'),
   async tick({ deps: { config, store }, signal, reschedule }) {
     const { webhookUrl } = config.current;
     if (!webhookUrl) return;

@@ -174,6 +174,8 @@ it("refuses another chain's store, and says what to do", async () => {
   const node = launchNode(first.env);
   await first.send({ vote: 'a' });
   await reaches(await node.url(), 1);
+  node.child.kill('SIGTERM');
+  await node.exited;
   const stranger = launchNode({ ...second.env, ROLLUPS_DATA_DIR: first.env.ROLLUPS_DATA_DIR });
   expect(await stranger.exited).toBe(1);
   expect(stranger.logs.at(-1).msg).toMatch(
