@@ -1,18 +1,7 @@
 /** A small application: a poll, and messages to other rollups. Put your own handlers here. */
-import { type Hex, hexToString, stringToHex } from 'viem';
 import { z } from 'zod';
 import type { Handler } from './handlers.ts';
-
-/** The JSON in a payload, if it has this shape. */
-export function parsePayload<T>(schema: z.ZodType<T>, payload: Hex): T | undefined {
-  try {
-    return schema.parse(JSON.parse(hexToString(payload)));
-  } catch {
-    return undefined;
-  }
-}
-
-const toPayload = (value: unknown): Hex => stringToHex(JSON.stringify(value));
+import { parsePayload, toPayload } from './payloads.ts';
 
 const voteRequest = z.object({ vote: z.string().regex(/^[\w -]{1,40}$/) });
 const messageRequest = z.object({ to: z.string(), text: z.string() });

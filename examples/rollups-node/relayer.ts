@@ -2,9 +2,9 @@ import { dirname } from 'node:path';
 import { tickService } from 'statehost';
 import { keccak256, stringToHex } from 'viem';
 import { z } from 'zod';
-import { parsePayload } from './application.ts';
 import { config } from './config.ts';
 import { holdLock } from './lock.ts';
+import { parsePayload } from './payloads.ts';
 import { store } from './store.ts';
 
 const BATCH_SIZE = 50;
