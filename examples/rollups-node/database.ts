@@ -1,19 +1,20 @@
 /** The node's tables and queries. Several processes may share the file. */
 import Sqlite from 'libsql';
 import type { Hex } from 'viem';
-
-const SCHEMA_VERSION = 1;
-const SCHEMA = `
-  create table meta (key text primary key, value text not null);
-  create table inputs (id integer primary key, data text not null, status text not null default 'NONE');
-  create table outputs (id integer primary key, input integer not null references inputs, payload text not null);
-  create table state (key text primary key, value text not null);
-  pragma user_version = ${SCHEMA_VERSION};`;
+import { MIGRATIONS } from './schema.ts';
 
 export interface InputRow {
   id: number;
   data: Hex;
   status: 'NONE' | 'ACCEPTED' | 'REJECTED';
+}
+
+/** An input as the chain gave it. */
+export interface NewInput {
+  id: number;
+  data: Hex;
+  transactionHash?: Hex;
+  logIndex?: number;
 }
 
 export interface OutputRow {
@@ -46,19 +47,21 @@ export class Database {
     this.db = new Sqlite(file);
     try {
       this.db.exec('pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = normal');
-      this.transaction(() => {
-        const version = this.query<{ user_version: number }>('pragma user_version')[0]?.user_version;
-        if (version === 0) this.db.exec(SCHEMA);
-        else if (version !== SCHEMA_VERSION) {
-          throw new Error(
-            `it has schema version ${version}, and this node knows ${SCHEMA_VERSION}. Use a newer node.`,
-          );
-        }
-      });
+      this.transaction(() => this.migrate());
     } catch (cause) {
       this.db.close();
       throw new Error(`cannot open ${file}: ${(cause as Error).message}`, { cause });
     }
+  }
+
+  private migrate(): void {
+    const version = this.query<{ user_version: number }>('pragma user_version')[0]?.user_version ?? 0;
+    if (version < 0 || version > MIGRATIONS.length) {
+      throw new Error(
+        `it has schema version ${version}, and this node knows ${MIGRATIONS.length}. Use a newer node.`,
+      );
+    }
+    for (const step of MIGRATIONS.slice(version)) this.db.exec(step);
   }
 
   close(): void {
@@ -82,7 +85,7 @@ export class Database {
   }
 
   inputs(from: number, limit: number): InputRow[] {
-    return this.query('select * from inputs where id >= ? order by id limit ?', from, limit);
+    return this.query('select id, data, status from inputs where id >= ? order by id limit ?', from, limit);
   }
 
   outputs(from: number, limit: number): OutputRow[] {
@@ -103,12 +106,21 @@ export class Database {
   }
 
   /** The inputs and the cursor go in together or not at all, so none is lost or read twice. */
-  addInputs(inputs: readonly Omit<InputRow, 'status'>[], cursor: Meta['cursor']): void {
+  addInputs(inputs: readonly NewInput[], cursor: Meta['cursor']): void {
     this.transaction(() => {
-      for (const { id, data } of inputs) {
+      for (const { id, data, transactionHash = null, logIndex = null } of inputs) {
         const expected = this.count('inputs');
         if (id !== expected) throw new Error(`the chain gave input ${id} where ${expected} was due`);
-        this.query('insert into inputs (id, data) values (?, ?)', id, data);
+        const now = new Date().toISOString();
+        this.query(
+          'insert into inputs (id, data, transaction_hash, log_index, created_at, updated_at) values (?, ?, ?, ?, ?, ?)',
+          id,
+          data,
+          transactionHash,
+          logIndex,
+          now,
+          now,
+        );
       }
       this.set('cursor', cursor);
     });
@@ -118,7 +130,13 @@ export class Database {
     this.transaction(() => {
       if (id !== (this.get('processed') ?? 0))
         throw new Error(`input ${id} is not next. Is another advancer running?`);
-      this.query('update inputs set status = ? where id = ?', accepted ? 'ACCEPTED' : 'REJECTED', id);
+      const status = accepted ? 'ACCEPTED' : 'REJECTED';
+      this.query(
+        'update inputs set status = ?, updated_at = ? where id = ?',
+        status,
+        new Date().toISOString(),
+        id,
+      );
       for (const [key, value] of changes) this.query('replace into state values (?, ?)', key, value);
       for (const payload of notices)
         this.query('insert into outputs values (?, ?, ?)', this.count('outputs'), id, payload);
@@ -126,11 +144,17 @@ export class Database {
     });
   }
 
+  /** Reads that see one state, whatever other processes commit meanwhile. */
+  snapshot<T>(read: () => T): T {
+    return this.db.transaction(read).deferred();
+  }
+
   private transaction(work: () => void): void {
     this.db.transaction(work).immediate();
   }
 
-  private query<Row>(sql: string, ...values: (string | number)[]): Row[] {
+  /** Statements are kept, so put what varies in `values`. */
+  query<Row>(sql: string, ...values: (string | number | null)[]): Row[] {
     const statement = this.statements.get(sql) ?? this.db.prepare(sql);
     this.statements.set(sql, statement);
     return statement.all(values) as Row[];

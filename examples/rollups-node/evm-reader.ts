@@ -114,7 +114,12 @@ async function catchUp(
       strict: true,
     });
     store.addInputs(
-      logs.map(({ args }) => ({ id: Number(args.index), data: args.input })),
+      logs.map(({ args, transactionHash, logIndex }) => ({
+        id: Number(args.index),
+        data: args.input,
+        transactionHash,
+        logIndex,
+      })),
       { number: to, hash },
     );
     if (logs.length > 0) wake(advancer);

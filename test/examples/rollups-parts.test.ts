@@ -62,9 +62,37 @@ describe('the store', () => {
       ],
       [{ id: 0, input: 0, payload: '0xaa' }],
     ]);
-    expect(() => versionOne('pragma user_version = 2')).toThrow(
-      'it has schema version 2, and this node knows 1',
+    expect(() => versionOne('pragma user_version = 3')).toThrow(
+      'it has schema version 3, and this node knows 2',
     );
+  });
+
+  it('migrates version 1 once, to the schema of a new store, with null for what it did not record', () => {
+    const { file } = versionOne();
+    const db = new Database(file);
+    const layout = (one) =>
+      ['pragma user_version', 'select sql from sqlite_schema order by name'].map((sql) => one.query(sql));
+    expect(layout(db)).toEqual(layout(new Database(join(folderWith(), 'store.db'))));
+    db.addInputs([{ id: 2, data: '0x02', transactionHash: '0xcc', logIndex: 0 }], { number: 10 });
+    db.finishInput(1, { accepted: true, changes: [], notices: [] });
+    const time = expect.stringMatching(/^\d{4}-.*Z$/);
+    expect(
+      db.query('select transaction_hash, log_index, created_at, updated_at from inputs').map(Object.values),
+    ).toEqual([
+      [null, null, null, null],
+      [null, null, null, time],
+      ['0xcc', 0, time, time],
+    ]);
+  });
+
+  it('leaves version 1 as it was when the migration fails', () => {
+    const file = join(folderWith(), 'store.db');
+    const raw = new Sqlite(file);
+    raw.exec(readFileSync(new URL('store-v1.sql', import.meta.url), 'utf8'));
+    raw.exec('create table outputs_by_input (taken)');
+    expect(() => new Database(file)).toThrow('cannot open');
+    raw.exec('drop table outputs_by_input');
+    expect(new Database(file).count('inputs')).toBe(2);
   });
 
   it('commits inputs and the cursor together or not at all, and finishes no input twice', () => {
