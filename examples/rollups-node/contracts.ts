@@ -1,5 +1,12 @@
 /** The parts of Cartesi's contracts that the node uses. */
-import { type Address, decodeFunctionData, encodeFunctionData, type Hex, parseAbi } from 'viem';
+import {
+  type Address,
+  decodeFunctionData,
+  encodeFunctionData,
+  type Hex,
+  parseAbi,
+  toFunctionSelector,
+} from 'viem';
 
 export const inputBoxAbi = parseAbi([
   'function addInput(address appContract, bytes payload) returns (bytes32)',
@@ -33,6 +40,8 @@ export function decodeInput(data: Hex): Input {
     payload,
   };
 }
+
+export const NOTICE_SELECTOR = toFunctionSelector(outputs[0]);
 
 export const encodeNotice = (payload: Hex): Hex => encodeFunctionData({ abi: outputs, args: [payload] });
 

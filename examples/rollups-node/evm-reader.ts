@@ -6,6 +6,7 @@ import { socketClientCache } from 'viem/utils';
 import { advancer } from './advancer.ts';
 import { config } from './config.ts';
 import { type Chain, inputBoxAbi } from './contracts.ts';
+import { describeOrigin } from './origin.ts';
 import { store } from './store.ts';
 
 type Context = WebSocketContext<
@@ -73,7 +74,7 @@ async function checkChain(
   if (!(await client.getCode({ address: inputBox }))) throw new Error(`there is no contract at ${inputBox}`);
   // Devnets share one id, and Anvil makes its genesis block anew at each launch.
   const { hash } = await client.getBlock({ blockNumber: await deploymentBlock(client, chain) });
-  const found = `application ${resource.application} on chain ${await client.getChainId()}, InputBox ${inputBox} of block ${hash}`;
+  const found = describeOrigin(resource.application, await client.getChainId(), inputBox, hash);
   const stored = store.get('chain') ?? found;
   if (stored !== found) {
     throw new Error(

@@ -2,93 +2,77 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { service } from 'statehost';
 import { RpcError } from 'statehost/http';
 import { toHex } from 'viem';
-import { z } from 'zod';
-import { decodeInput, encodeNotice } from './contracts.ts';
-import type { InputRow, OutputRow } from './database.ts';
+import { config } from './config.ts';
+import { NOTICE_SELECTOR } from './contracts.ts';
+import { applicationIn } from './origin.ts';
+import { inputAt, inputPage, outputPage, outputsFrom, type Range } from './pages.ts';
+import { inputList, named, oneInput, outputList } from './params.ts';
+import { EPOCH, showInput, showOutput } from './replies.ts';
+import { aliasRpc } from './rpc-alias.ts';
 import { server } from './server.ts';
 import { store } from './store.ts';
 
-const quantity = z.union([
-  z.int().min(0),
-  z
-    .string()
-    .regex(/^0x[\da-f]{1,13}$/i)
-    .transform(Number),
-]);
-// Cartesi's clients name an application, and this node has only one. Any other filter is refused, not ignored.
-const named = z.strictObject({ application: z.string().optional() });
-const paged = named.extend({
-  offset: quantity.default(0),
-  limit: quantity.pipe(z.number().min(1).max(200)).default(50),
-});
+const NOT_FOUND = -32001;
+const NOTHING = { rows: [], total: 0 };
 
-function showInput({ id, data, status }: InputRow) {
-  const { metadata, payload } = decodeInput(data);
-  return {
-    index: toHex(id),
-    block_number: toHex(metadata.blockNumber),
-    status,
-    raw_data: data,
-    decoded_data: {
-      chain_id: toHex(metadata.chainId),
-      application_contract: metadata.application,
-      sender: metadata.sender,
-      block_timestamp: toHex(metadata.blockTimestamp),
-      prev_randao: toHex(metadata.prevRandao),
-      payload,
-    },
-  };
-}
-
-function showOutput({ id, input, payload }: OutputRow) {
-  return {
-    index: toHex(id),
-    input_index: toHex(input),
-    raw_data: encodeNotice(payload),
-    decoded_data: { type: 'Notice', payload },
-  };
-}
+const pagination = ({ limit, offset }: Range, total: number) => ({ total_count: total, limit, offset });
 
 /** The `cartesi` methods, and the subscription `newOutputs`. */
 export const rpc = service({
   name: 'rpc',
-  needs: { server, store },
+  needs: { config, server, store },
   onStart(ctx) {
-    const { server, store } = ctx.deps;
-    const pagination = (table: 'inputs' | 'outputs', limit: number, offset: number) => ({
-      total_count: store.count(table),
-      limit,
-      offset,
-    });
+    const { config, server, store } = ctx.deps;
+    const configured = config.current.application;
+
+    function checkApplication({ application }: { application?: string }): void {
+      if (application === undefined) return;
+      // The store's word first: a reader in another process may have other settings.
+      const own = applicationIn(store.get('chain')) ?? configured;
+      if (application.toLowerCase() !== own.toLowerCase())
+        throw new RpcError(NOT_FOUND, `Application not found: this node has only ${own}`);
+    }
+
     server.registerApi(
       ctx,
       'cartesi',
       {
         listInputs: {
-          params: paged,
-          handler: ({ offset, limit }) => ({
-            data: store.inputs(offset, limit).map(showInput),
-            pagination: pagination('inputs', limit, offset),
-          }),
+          params: inputList,
+          handler(params) {
+            checkApplication(params);
+            const { epoch_index = EPOCH } = params;
+            const { rows, total } = epoch_index === EPOCH ? inputPage(store, params, params) : NOTHING;
+            return { data: rows.map(showInput), pagination: pagination(params, total) };
+          },
         },
         listOutputs: {
-          params: paged,
-          handler: ({ offset, limit }) => ({
-            data: store.outputs(offset, limit).map(showOutput),
-            pagination: pagination('outputs', limit, offset),
-          }),
+          params: outputList,
+          handler(params) {
+            checkApplication(params);
+            const { epoch_index = EPOCH, output_type = NOTICE_SELECTOR, voucher_address } = params;
+            // Every output here is a notice.
+            const canMatch =
+              epoch_index === EPOCH && output_type.toLowerCase() === NOTICE_SELECTOR && !voucher_address;
+            const { rows, total } = canMatch ? outputPage(store, params, params) : NOTHING;
+            return { data: rows.map(showOutput), pagination: pagination(params, total) };
+          },
         },
         getInput: {
-          params: named.extend({ input_index: quantity }),
-          handler({ input_index }) {
-            const [input] = store.inputs(input_index, 1);
-            if (!input) throw new RpcError(-32001, 'Input not found');
+          params: oneInput,
+          handler(params) {
+            checkApplication(params);
+            const input = inputAt(store, params.input_index);
+            if (!input) throw new RpcError(NOT_FOUND, 'Input not found');
             return { data: showInput(input) };
           },
         },
         getProcessedInputCount: {
           params: named,
-          handler: () => ({ data: toHex(store.get('processed') ?? 0) }),
+          handler(params) {
+            checkApplication(params);
+            return { data: toHex(store.get('processed') ?? 0) };
+          },
         },
       },
       {
@@ -96,7 +80,7 @@ export const rpc = service({
           // From the store, since the advancer may be in another process.
           async *newOutputs(_, { signal }) {
             for (let next = store.count('outputs'); ; ) {
-              const outputs = store.outputs(next, 100);
+              const outputs = outputsFrom(store, next, 100);
               next += outputs.length;
               yield* outputs.map(showOutput);
               if (outputs.length === 0) await sleep(200, undefined, { signal });
@@ -105,6 +89,8 @@ export const rpc = service({
         },
       },
     );
+    // Where Cartesi's node has it.
+    aliasRpc(ctx, server, '/rpc');
     const call = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'cartesi_getProcessedInputCount' });
     ctx.log.info(`try: curl ${server.url} -H 'content-type: application/json' -d '${call}'`);
   },
