@@ -16,8 +16,8 @@ import { fromContext, resolveField } from '../../base/template.ts';
 import { LOOPBACK } from '../../net/address.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { pathField } from './catalogue.ts';
-import { requireJwt, secretField } from './jwt.ts';
 import { limitFields, readLimits } from './limits.ts';
+import { requireJwt, secretField } from './rpc/jwt.ts';
 import { openServer } from './server.ts';
 import type { HttpResource, HttpServiceSpec } from './types.ts';
 

@@ -7,14 +7,14 @@ import { type Address, listen } from '../../net/address.ts';
 import { pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
 import type { StartContext } from '../../public.ts';
 import { Catalogue } from './catalogue.ts';
-import { Connections } from './connections.ts';
-import type { Authorize } from './jwt.ts';
+import { Connections } from './draining/connections.ts';
 import type { Limits } from './limits.ts';
 import { ownerOf } from './owner.ts';
 import { awaitRegistrants } from './registrants.ts';
 import { replyUnavailable, runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
-import { Dispatcher } from './rpc-dispatcher.ts';
-import { type RpcEndpoint, servePost } from './rpc-post.ts';
+import { Dispatcher } from './rpc/dispatcher.ts';
+import type { Authorize } from './rpc/jwt.ts';
+import { type RpcEndpoint, servePost } from './rpc/post.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
 import { Request, Upgrades } from './upgrades.ts';
 

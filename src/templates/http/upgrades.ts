@@ -8,8 +8,8 @@ import type { Catalogue } from './catalogue.ts';
 import type { Limits } from './limits.ts';
 import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
-import type { RpcEndpoint } from './rpc-post.ts';
-import { RpcSocket } from './rpc-socket.ts';
+import type { RpcEndpoint } from './rpc/post.ts';
+import { RpcSocket } from './rpc/socket.ts';
 import type { Protocol } from './types.ts';
 
 type Agreed = Registration<{ protocol: Protocol; version: number }>;

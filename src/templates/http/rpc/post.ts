@@ -1,11 +1,11 @@
 /** JSON-RPC over POST. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { listsOrigin } from '../../net/access.ts';
-import { replyText } from '../../net/replies.ts';
+import { listsOrigin } from '../../../net/access.ts';
+import { replyText } from '../../../net/replies.ts';
+import type { Limits } from '../limits.ts';
+import type { Caller } from './call.ts';
+import type { Dispatcher, Response } from './dispatcher.ts';
 import type { Authorize } from './jwt.ts';
-import type { Limits } from './limits.ts';
-import type { Caller } from './rpc-call.ts';
-import type { Dispatcher, Response } from './rpc-dispatcher.ts';
 
 export interface RpcEndpoint {
   readonly path: string;

@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { systemClock, withDeadline } from '../../base/clock.ts';
-import { deferred } from '../../base/deferred.ts';
-import { CODES, RpcError } from '../../net/rpc-error.ts';
-import type { Method } from './catalogue.ts';
-import type { Limits } from './limits.ts';
-import { isAbortEcho } from './owner.ts';
-import type { Registration } from './registry.ts';
-import { type Answer, type Caller, callMethod, failure, toJson } from './rpc-call.ts';
+import { systemClock, withDeadline } from '../../../base/clock.ts';
+import { deferred } from '../../../base/deferred.ts';
+import { CODES, RpcError } from '../../../net/rpc-error.ts';
+import type { Method } from '../catalogue.ts';
+import type { Limits } from '../limits.ts';
+import { isAbortEcho } from '../owner.ts';
+import type { Registration } from '../registry.ts';
+import { type Answer, type Caller, callMethod, failure, toJson } from './call.ts';
 
 /** What one message may do to its connection's subscriptions. */
 export interface Subscriber {

@@ -1,10 +1,10 @@
 import type { WebSocket } from 'ws';
-import { systemClock, withDeadline } from '../../base/clock.ts';
-import { type Deferred, deferred } from '../../base/deferred.ts';
-import type { Limits } from './limits.ts';
-import { Trigger } from './owner.ts';
-import type { Dispatcher, Response } from './rpc-dispatcher.ts';
-import { type Channel, Subscriptions } from './rpc-subscriptions.ts';
+import { systemClock, withDeadline } from '../../../base/clock.ts';
+import { type Deferred, deferred } from '../../../base/deferred.ts';
+import type { Limits } from '../limits.ts';
+import { Trigger } from '../owner.ts';
+import type { Dispatcher, Response } from './dispatcher.ts';
+import { type Channel, Subscriptions } from './subscriptions.ts';
 
 /** Subscriptions wait this long for a peer that lags. Longer, and what they read from would pile up. */
 const CATCH_UP_TIME = 1000;

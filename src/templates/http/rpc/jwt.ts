@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { types } from 'node:util';
-import { describe } from '../../base/errors.ts';
-import { field } from '../../base/fields.ts';
+import { describe } from '../../../base/errors.ts';
+import { field } from '../../../base/fields.ts';
 
 /** Resolves with the reason to refuse a request, or with nothing. */
 export type Authorize = (request: IncomingMessage) => Promise<string | undefined>;

@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
-import { systemClock, withDeadline } from '../../base/clock.ts';
-import { deferred } from '../../base/deferred.ts';
+import { systemClock, withDeadline } from '../../../base/clock.ts';
+import { deferred } from '../../../base/deferred.ts';
 
 export interface Connection {
   callsInFlight: number;

@@ -1,12 +1,12 @@
 /** Running one method for one caller. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { pathOfIssue } from '../../base/schema.ts';
-import { isThenable } from '../../base/work.ts';
-import { CODES, isRpcError, RpcError } from '../../net/rpc-error.ts';
-import type { Method } from './catalogue.ts';
-import { isAbortEcho, type Owner } from './owner.ts';
-import type { Registration } from './registry.ts';
-import type { RpcContext } from './types.ts';
+import { pathOfIssue } from '../../../base/schema.ts';
+import { isThenable } from '../../../base/work.ts';
+import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
+import type { Method } from '../catalogue.ts';
+import { isAbortEcho, type Owner } from '../owner.ts';
+import type { Registration } from '../registry.ts';
+import type { RpcContext } from '../types.ts';
 
 /** The other end of a request or a WebSocket. */
 export interface Caller {

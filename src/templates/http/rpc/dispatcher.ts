@@ -1,10 +1,10 @@
 /** JSON-RPC 2.0: from the text of a message to the text of its response. */
-import { isRecord } from '../../base/fields.ts';
-import { CODES } from '../../net/rpc-error.ts';
-import type { Catalogue } from './catalogue.ts';
-import type { Limits } from './limits.ts';
-import { type Answer, type Caller, callMethod, failure, UNAVAILABLE } from './rpc-call.ts';
-import type { Subscriber } from './rpc-subscriptions.ts';
+import { isRecord } from '../../../base/fields.ts';
+import { CODES } from '../../../net/rpc-error.ts';
+import type { Catalogue } from '../catalogue.ts';
+import type { Limits } from '../limits.ts';
+import { type Answer, type Caller, callMethod, failure, UNAVAILABLE } from './call.ts';
+import type { Subscriber } from './subscriptions.ts';
 
 type Id = string | number | null;
 
