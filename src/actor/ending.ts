@@ -47,7 +47,7 @@ class Ending extends Instance {
     this.fail(this.cause);
   }
 
-  cleanUp(): void {
+  override cleanUp(): void {
     this.send({ type: 'cleanedUp' });
   }
 

@@ -22,6 +22,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   readonly errors = new Set<ServiceError>();
   resource: unknown;
   since = 0;
+  cleaningSince?: number;
   private kept = 0;
   private reloading?: Promise<ServiceError[]>;
   private nextReload?: Promise<ServiceError[]>;
@@ -31,7 +32,6 @@ export abstract class Instance implements LifecycleEffects, Running {
     readonly member: Member,
   ) {}
 
-  abstract cleanUp(): void;
   abstract forceCleanUp(): void;
   abstract giveUp(): void;
   abstract waitingFor(): string[];
@@ -108,6 +108,10 @@ export abstract class Instance implements LifecycleEffects, Running {
       this.keep(this.error('serve', new Error('it was stopped behind its orchestrator'), 'ERR_EXITED'));
     }
     this.member.supervisor?.childHasFailed(this.member);
+  }
+
+  cleanUp(): void {
+    this.cleaningSince ??= monotonicTime(this.tree.clock);
   }
 
   finish(): void {

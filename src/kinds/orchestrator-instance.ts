@@ -95,7 +95,8 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     return errors;
   }
 
-  cleanUp(): void {
+  override cleanUp(): void {
+    super.cleanUp();
     const running = [...this.children.values()].filter((child) => child.instance);
     if (this.member.blueprint.sequential) this.queue = running;
     else for (const child of running.reverse()) dismiss(child);

@@ -263,7 +263,8 @@ export class ServiceInstance extends Instance implements CheckedEffects, Subject
     this.checks?.isReady?.close(why);
   }
 
-  cleanUp(): void {
+  override cleanUp(): void {
+    super.cleanUp();
     // The code that asked for the stop may be a hook of ours, whose work is known only once it returns.
     queueMicrotask(() => {
       if (!this.isForced) this.work.whenIdle(() => this.runCleanups());

@@ -32,6 +32,14 @@ export function waitingFor({ instance, children }: Member): string[] {
 export const heldUpBy = (path: string, waits: readonly string[]): string[] =>
   waits.length > 0 ? [`${path} (${waits.join(', ')})`] : [];
 
+function timeLeft({ instance, blueprint, parent }: Member, now: number): number {
+  const around = parent ? timeLeft(parent, now) : Infinity;
+  if (instance?.state !== 'stopping') return around;
+  if (instance.matches({ stopping: 'forced' })) return 0;
+  const spent = now - (instance.cleaningSince ?? now);
+  return Math.max(0, Math.min(around, blueprint.stopTimeout - spent));
+}
+
 export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
   const { path, instance, below, outer, lastError, lastTick } = member;
   const paths = (members: Iterable<Member>): string[] => [
@@ -53,6 +61,7 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     waitingFor: waitingFor(member),
     restarts: outer.restarts,
     uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
+    timeLeftMs: instance?.state === 'stopping' ? timeLeft(member, monotonicTime(clock)) : undefined,
     lastError,
     lastStall: member.lastStall,
     lastTick: lastTick && { at: lastTick.at, durationMs: lastTick.took, ok: lastTick.ok },

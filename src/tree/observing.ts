@@ -46,6 +46,8 @@ export interface ServiceInfo {
   readonly restarts: number;
   /** For how long it has been ready. */
   readonly uptimeMs?: number;
+  /** While it stops: how long until its `stopTimeout`, or that of an orchestrator around it, forces it. */
+  readonly timeLeftMs?: number;
   readonly lastError?: { readonly at: number; readonly error: ServiceError };
   readonly lastTick?: { readonly at: number; readonly durationMs: number; readonly ok: boolean };
   readonly lastStall?: { readonly at: number; readonly durationMs: number };

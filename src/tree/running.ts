@@ -12,6 +12,8 @@ export interface Running {
   readonly isActive: boolean;
   /** When it entered its state, in the clock's monotonic time. */
   readonly since: number;
+  /** When its `stopTimeout` began to run, which a drain delay or its dependents can put off. */
+  readonly cleaningSince?: number;
   readonly resource: unknown;
   /** What ended it and what it met while stopping, root cause first. */
   readonly errors: Set<ServiceError>;

@@ -158,3 +158,17 @@ it('asks only the check that a probe needs', async () => {
   await running.start();
   expect((await running.health('alive')).alive).toBe(true);
 });
+
+it('says how long a stop has left, by the nearest deadline, which a drain delay does not use up', async () => {
+  const { host, traced, clock } = scene();
+  const slow = (name, stopTimeout) => traced(name, { stopTimeout, onStop: () => new Promise(() => {}) });
+  const running = host(app([slow('a', '2s'), slow('b', '9s')], { stopTimeout: '5s' }), { drainDelay: '3s' });
+  const left = () => ['app/a', 'app/b'].map((path) => running.describe(path).timeLeftMs);
+  await running.start();
+  expect(left()).toEqual([undefined, undefined]);
+  const stopped = running.stop();
+  await clock.advance(3500);
+  expect(left()).toEqual([1500, 4500]);
+  await clock.advance(10_000);
+  await stopped;
+});
