@@ -46,8 +46,15 @@ export const EXPORTS = {
   },
   'statehost/config': { values: ['configService'], types: ['ConfigService', 'ConfigServiceSpec'] },
   'statehost/http': {
-    values: ['RpcError', 'httpService'],
-    types: ['HttpResource', 'HttpServiceSpec', 'RpcContext', 'RpcParams'],
+    values: ['RpcError', 'httpService', 'serverService'],
+    types: [
+      'HttpResource',
+      'HttpServiceSpec',
+      'RpcContext',
+      'RpcParams',
+      'ServerResource',
+      'ServerServiceSpec',
+    ],
   },
   'statehost/inspector': { values: ['serveInspector'], types: ['Inspector', 'InspectorOptions'] },
   'statehost/isolate': { values: ['isolatedService'], types: ['IsolatedResource', 'IsolatedServiceSpec'] },

@@ -1,4 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { on, once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { service } from 'statehost';
@@ -6,6 +8,7 @@ import { httpService } from 'statehost/http';
 import { onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
 import { captureLogs, started } from './hosts.ts';
+import { folderWith } from './programs.ts';
 import { openProxy } from './proxy.ts';
 
 export { freePort } from './free-port.ts';
@@ -24,6 +27,15 @@ export async function proxyTo(target) {
   const proxy = await openProxy(target);
   onTestFinished(proxy.close);
   return proxy;
+}
+
+/** A key, and a certificate for 127.0.0.1 that is its own authority. */
+export function selfSigned() {
+  const cwd = folderWith();
+  const args =
+    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=t -addext subjectAltName=IP:127.0.0.1';
+  execFileSync('openssl', args.split(' '), { cwd, stdio: 'ignore' });
+  return { key: readFileSync(`${cwd}/key`), cert: readFileSync(`${cwd}/cert`) };
 }
 
 /** A service that calls `register(http, ctx)` in its start. */

@@ -5,17 +5,15 @@ import {
   field,
   isRecord,
   off,
-  portNumber,
   required,
   section,
-  text,
   textList,
 } from '../../base/fields.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { fromContext, resolveField } from '../../base/template.ts';
-import { LOOPBACK } from '../../net/address.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { pathField } from './catalogue.ts';
+import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
 import { limitFields, readLimits } from './limits.ts';
 import { requireJwt, secretField } from './rpc/jwt.ts';
 import { openServer } from './server.ts';
@@ -32,8 +30,7 @@ const tlsField = { ...field('an object of TLS options', isRecord), secret: true 
 
 const fields = {
   ...commonFields,
-  port: required(fromContext(portNumber)),
-  host: fromContext(text),
+  ...endpointFields,
   handler: callback,
   tls: fromContext(tlsField),
   allowedHosts: listOf(
@@ -66,17 +63,13 @@ const fields = {
  * });
  */
 export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>): Service<HttpResource, N> {
-  checkSpec('httpService', spec, fields);
-  const { port, host = LOOPBACK, tls, handler, allowedHosts, allowedOrigins, rpc = {} } = spec;
+  const owner = checkSpec('httpService', spec, fields);
+  checkEndpoint(owner, spec);
+  const { tls, handler, allowedHosts, allowedOrigins, rpc = {} } = spec;
   const { jwtSecret } = rpc || {};
   // A secret read from a variable that is not set must not turn the check off.
   if (rpc && 'jwtSecret' in rpc)
-    checkFields(
-      `httpService "${spec.name}"`,
-      { jwtSecret },
-      { jwtSecret: required(fromContext(secretField)) },
-      'rpc.',
-    );
+    checkFields(owner, { jwtSecret }, { jwtSecret: required(fromContext(secretField)) }, 'rpc.');
   const limits = readLimits(spec.limits);
 
   return service({
@@ -84,10 +77,7 @@ export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>)
     async onStart(ctx) {
       const secret = jwtSecret && (await resolveField(ctx, 'jwtSecret', jwtSecret, required(secretField)));
       return openServer(ctx, {
-        address: {
-          port: await resolveField(ctx, 'port', port, required(portNumber)),
-          host: await resolveField(ctx, 'host', host, required(text)),
-        },
+        endpoint: await resolveEndpoint(ctx, spec),
         tls: tls && (await resolveField(ctx, 'tls', tls, tlsField)),
         handler: handler && (await resolveField(ctx, 'handler', handler, required(callback))),
         authorize: secret ? await requireJwt(secret) : undefined,

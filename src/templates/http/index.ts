@@ -1,3 +1,11 @@
 export { RpcError } from '../../net/rpc-error.ts';
 export { httpService } from './http-service.ts';
-export type { HttpResource, HttpServiceSpec, RpcContext, RpcParams } from './types.ts';
+export { serverService } from './server-service.ts';
+export type {
+  HttpResource,
+  HttpServiceSpec,
+  RpcContext,
+  RpcParams,
+  ServerResource,
+  ServerServiceSpec,
+} from './types.ts';

@@ -1,8 +1,9 @@
 import { toMs } from '../../base/duration.ts';
-import { atLeast, deadline, type Fields } from '../../base/fields.ts';
+import { atLeast, deadline, duration, type Fields } from '../../base/fields.ts';
 import type { HttpLimits } from './types.ts';
 
 export type Limits = { readonly [Name in keyof HttpLimits]-?: number };
+export type DrainLimits = Pick<Limits, 'streamTimeout' | 'closeTimeout'>;
 
 const MiB = 1024 * 1024;
 
@@ -15,17 +16,33 @@ const DEFAULTS: Limits = {
   unsentBytes: 16 * MiB,
   requestTimeout: 30_000,
   closeTimeout: 2000,
+  keepAliveTimeout: 75_000,
+  streamTimeout: Infinity,
 };
 
 const names = Object.keys(DEFAULTS) as (keyof Limits)[];
 
-export const limitFields: Fields = Object.fromEntries(
-  names.map((name) => [name, name.endsWith('Timeout') ? deadline : atLeast(1)]),
-);
+export const serverLimitFields: Fields = {
+  keepAliveTimeout: deadline,
+  streamTimeout: duration,
+  closeTimeout: deadline,
+};
 
-/** Node and `ws` take 32-bit numbers, which makes `Infinity` about 2 GiB or 24 days. */
+export const limitFields: Fields = {
+  ...Object.fromEntries(
+    names.map((name) => [name, /(Timeout|Interval)$/.test(name) ? deadline : atLeast(1)]),
+  ),
+  ...serverLimitFields,
+};
+
+/** Node and `ws` take 32-bit numbers, and Node adds a second to `keepAliveTimeout`. This is about 2 GiB or 24 days. */
+const LARGEST = 2 ** 31 - 2000;
+
+/** Those that only we read, so that `Infinity` can mean none. */
+const OURS: readonly string[] = ['streamTimeout'];
+
 export function readLimits(given: HttpLimits = {}): Limits {
   const read = (name: keyof Limits): number =>
-    Math.min(Math.ceil(toMs(given[name], DEFAULTS[name])), 2 ** 31 - 1);
+    Math.min(Math.ceil(toMs(given[name], DEFAULTS[name])), OURS.includes(name) ? Infinity : LARGEST);
   return Object.fromEntries(names.map((name) => [name, read(name)])) as Limits;
 }

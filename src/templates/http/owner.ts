@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { invalid, show } from '../../base/errors.ts';
 import type { HostView, StartContext } from '../../public.ts';
+import { Drain } from './draining/drain.ts';
 
 /** Calls each listener once. Unlike an `AbortSignal`, it is cheap and takes any number of them. */
 export class Trigger {
@@ -26,15 +27,19 @@ export function isAbortEcho(signal: AbortSignal | undefined, error: unknown): bo
   return signal?.aborted === true && (error as Error | undefined)?.name === 'AbortError';
 }
 
-/** One run of a service that has registered something on a server. */
+/** One run of a service that owns a server, or has registered something on one. */
 export class Owner {
   /** It has entered `stopping`: subscriptions and peers end now. */
   readonly stopping = new Trigger();
   /** It waits no longer: whatever is still in flight is cut off. */
   readonly stopped = new Trigger();
+  readonly drain: Drain;
   isServing = false;
 
   constructor(readonly ctx: StartContext) {
+    this.drain = new Drain(ctx);
+    this.stopping.on(() => this.drain.begin());
+    this.stopped.on(() => this.drain.end());
     // For a run that is over, this is called at once.
     ctx.defer(() => {
       this.enter('stopping');
@@ -60,7 +65,8 @@ export class Owner {
 
   /** Listeners run as the work of whoever emits, which would be the server. */
   adopt(emitter: EventEmitter): void {
-    emitter.emit = this.ctx.bind(emitter.emit);
+    const bound = this.ctx.bind(emitter.emit);
+    if (bound !== emitter.emit) emitter.emit = bound;
   }
 
   isEarlierRunOf({ ctx }: Owner): boolean {

@@ -1,7 +1,10 @@
 /** Plain HTTP: running a handler for its owner. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { deferred } from '../../base/deferred.ts';
 import { attempt } from '../../base/work.ts';
 import { replyText } from '../../net/replies.ts';
+import { endEventStream, isGivenUp, wasEndedByDrain } from './draining/endings.ts';
+import type { Limits } from './limits.ts';
 import type { Registration } from './registry.ts';
 import type { HttpHandler } from './types.ts';
 
@@ -9,34 +12,59 @@ export function replyUnavailable(response: ServerResponse): void {
   replyText(response, 503, 'Service unavailable.', { 'retry-after': '1' });
 }
 
+/** What a writer is told when its stream has been ended under it. */
+const LATE_WRITE = /^ERR_STREAM_(PREMATURE_CLOSE|WRITE_AFTER_END|DESTROYED)$/;
+
 /** The owner's `onStop` waits until the handler has returned and the reply has gone out. */
 export function runHandler(
   { owner, value: handler }: Registration<HttpHandler>,
   request: IncomingMessage,
   response: ServerResponse,
+  limits: Limits,
 ): void {
-  const forget = owner.stopped.on(() => response.destroy());
-  const closed = new Promise<void>((resolve) => {
-    // A pipelined response that never got its turn has no 'close' of its own.
-    const end = (): void => {
-      request.socket.off('close', end);
-      resolve();
-    };
-    response.once('close', end);
-    if (!response.socket) request.socket.setMaxListeners(0).once('close', end);
+  const { socket } = request;
+  const over = deferred();
+  let awaited = 2;
+  const settle = (): void => {
+    if (--awaited === 0) over.resolve();
+  };
+  // A pipelined response that never got its turn has no 'close' of its own.
+  const onClose = (): void => {
+    socket.off('close', onClose);
+    response.off('close', onClose);
+    settle();
+  };
+  response.on('close', onClose);
+  if (!response.socket) socket.setMaxListeners(0).on('close', onClose);
+
+  const forgetStop = owner.stopped.on(() => response.destroy());
+  const forgetDrain = owner.drain.add((drain) => {
+    endEventStream(drain, limits, response);
+    // The loop that wrote the events may never notice.
+    if (isGivenUp(drain, limits, response)) over.resolve();
   });
   owner.adopt(request);
   owner.adopt(response);
-  const returned = attempt(() => owner.ctx.call('handler', () => handler(request, response))).catch(
-    (error) => {
-      owner.ctx.report(error);
-      if (response.writableEnded) return;
-      if (response.headersSent) return void response.destroy();
-      for (const name of response.getHeaderNames()) if (name !== 'connection') response.removeHeader(name);
-      replyText(response, 500, 'Internal server error.');
-    },
-  );
-  owner.ctx.waitUntil(Promise.all([closed, returned]).then(forget), 'a request');
+  attempt(() => owner.ctx.call('handler', () => handler(request, response))).then(settle, (error) => {
+    if (!(wasEndedByDrain(response) && LATE_WRITE.test(error?.code))) owner.ctx.report(error);
+    replyFailure(response);
+    settle();
+  });
+  const forget = (): void => {
+    forgetStop();
+    forgetDrain();
+  };
+  owner.ctx.waitUntil(over.promise.then(forget), 'a request');
+}
+
+function replyFailure(response: ServerResponse): void {
+  if (response.writableEnded) return;
+  if (response.headersSent) {
+    response.destroy();
+    return;
+  }
+  for (const name of response.getHeaderNames()) if (name !== 'connection') response.removeHeader(name);
+  replyText(response, 500, 'Internal server error.');
 }
 
 /** While others may yet register the path, the fallback handler's "not found" is premature. */

@@ -1,13 +1,13 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
-import { said } from '../../base/logger.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
-import { type Address, listen } from '../../net/address.ts';
+import type { Endpoint } from '../../net/address.ts';
 import { pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
 import type { StartContext } from '../../public.ts';
 import { Catalogue } from './catalogue.ts';
 import { Connections } from './draining/connections.ts';
+import { serve } from './draining/serve.ts';
 import type { Limits } from './limits.ts';
 import { ownerOf } from './owner.ts';
 import { awaitRegistrants } from './registrants.ts';
@@ -19,7 +19,7 @@ import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
 import { Request, Upgrades } from './upgrades.ts';
 
 export interface ServerSettings {
-  readonly address: Address;
+  readonly endpoint: Endpoint;
   readonly tls?: TlsOptions;
   readonly handler?: HttpHandler;
   readonly allowedHosts?: readonly string[];
@@ -35,14 +35,12 @@ const BAD_HOST = 'This Host is not in allowedHosts.';
 export async function openServer(ctx: StartContext, settings: ServerSettings): Promise<HttpResource> {
   const { limits, handler, authorize } = settings;
   const server = await create(settings);
-  const connections = new Connections(server);
+  const connections = new Connections(server, limits);
   const catalogue = new Catalogue(settings.rpc?.namespaces);
   const isStarting = awaitRegistrants(ctx);
   ctx.defer(
     ctx.host.subscribe(({ type }) => {
       if (type === 'abandoned' || type === 'removed') catalogue.prune();
-      // Those that need the server stop before it does, and their last replies should say so too.
-      if (type === 'host.stopping') connections.endKeepAlive();
     }),
   );
   const rpc: RpcEndpoint | undefined = settings.rpc && {
@@ -57,42 +55,38 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   const fallback = handler && { owner: ownerOf(ctx), value: handler };
 
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
-    const connection = connections.begin(request, response);
     if (!allowsHost(request)) return replyText(response, 403, BAD_HOST);
     const path = pathOf(request);
     const atRpcPath = path === rpc?.path;
     const isCall = request.method === 'POST' || request.method === 'OPTIONS';
-    if (atRpcPath && isCall && catalogue.hasApi) return servePost(rpc, request, response, connection);
+    if (atRpcPath && isCall && catalogue.hasApi) return servePost(rpc, request, response);
 
     const route = catalogue.route(path);
     if (route)
-      return route.owner.isServing ? runHandler(route, request, response) : replyUnavailable(response);
+      return route.owner.isServing
+        ? runHandler(route, request, response, limits)
+        : replyUnavailable(response);
     if (fallback) {
       if (isStarting()) turnNotFoundIntoUnavailable(response);
-      return runHandler(fallback, request, response);
+      return runHandler(fallback, request, response, limits);
     }
-    if (atRpcPath && (isCall || catalogue.hasApi)) return servePost(rpc, request, response, connection);
+    if (atRpcPath && (isCall || catalogue.hasApi)) return servePost(rpc, request, response);
     return isStarting() ? replyUnavailable(response) : replyText(response, 404, 'Not found.');
   });
 
-  server.on('upgrade', (request: IncomingMessage, transport: Duplex, head: Buffer) => {
+  server.on('upgrade', (request: IncomingMessage, transport: Socket, head: Buffer) => {
     // Node has taken its own listener off, and a reset would be an uncaught exception.
     transport.on('error', () => {});
+    // Whoever serves it closes it, and only a peer that holds out to the deadline is cut from here.
+    connections.endWith(transport, (drain) => drain.isTimeToCut(0, Infinity) && transport.destroy());
     if (!allowsHost(request)) refuseUpgrade(transport, 403, BAD_HOST);
     else if (!allowsOrigin(request, settings.allowedOrigins))
       refuseUpgrade(transport, 403, 'This Origin is not in allowedOrigins.');
     else void upgrades.accept(request, transport, head);
   });
 
-  ctx.defer(() => connections.destroy());
-  const url = `${settings.tls ? 'https' : 'http'}://${await listen(server, settings.address)}`;
-  // Such as running out of file descriptors, which passes.
-  server.on('error', ctx.report);
-  ctx.signal.addEventListener('abort', () => {
-    upgrades.close();
-    ctx.waitUntil(connections.drain(), 'open connections');
-  });
-  ctx.log.info(said({ url }), `listening on ${url}`);
+  ctx.signal.addEventListener('abort', () => upgrades.close());
+  const url = await serve(ctx, server, connections, settings.endpoint);
 
   return {
     url,
@@ -102,10 +96,14 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   };
 }
 
-async function create({ tls, limits: { requestTimeout } }: ServerSettings): Promise<Server> {
+async function create({
+  tls,
+  limits: { requestTimeout, keepAliveTimeout },
+}: ServerSettings): Promise<Server> {
   const options = {
     IncomingMessage: Request as typeof IncomingMessage,
     requestTimeout,
+    keepAliveTimeout,
     headersTimeout: requestTimeout,
     connectionsCheckingInterval: Math.min(requestTimeout, 1000),
   };

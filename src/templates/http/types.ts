@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Server } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { WebSocket } from 'ws';
@@ -9,7 +10,16 @@ import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../public.ts';
 /** A Node request listener, such as an Express app. It may be async. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
 
-export interface HttpLimits {
+export interface ServerLimits {
+  /** How long an idle connection stays open. Default `'75s'`, above the 60 s of common load balancers. */
+  keepAliveTimeout?: Duration;
+  /** How long event streams and raw sockets run on in a drain. Default: to just short of the deadline. */
+  streamTimeout?: Duration;
+  /** For a peer to answer a close or finish its headers at a stop, and a subscription to end. Default `'2s'`. */
+  closeTimeout?: Duration;
+}
+
+export interface HttpLimits extends ServerLimits {
   /** Of a JSON-RPC body or a WebSocket message. Default 5 MiB. */
   messageBytes?: number;
   /** Default 1,000. */
@@ -24,8 +34,6 @@ export interface HttpLimits {
   unsentBytes?: number;
   /** To read a whole request. Default `'30s'`. */
   requestTimeout?: Duration;
-  /** For a WebSocket peer to answer a close, and a subscription to end. Default `'2s'`. */
-  closeTimeout?: Duration;
 }
 
 export interface RpcOptions<N extends Needs = NoNeeds> {
@@ -39,11 +47,31 @@ export interface RpcOptions<N extends Needs = NoNeeds> {
   jwtSecret?: FromContext<string | Uint8Array, StartContext<N>>;
 }
 
-export interface HttpServiceSpec<N extends Needs = NoNeeds> extends CommonSpec<N> {
+/** Where to listen: `port` or `path`. */
+export interface EndpointSpec<N extends Needs = NoNeeds> {
   /** 0 picks a free one. */
-  port: FromContext<number, StartContext<N>>;
+  port?: FromContext<number, StartContext<N>>;
   /** Default `127.0.0.1`. */
   host?: FromContext<string, StartContext<N>>;
+  /** A unix socket, in place of `port` and `host`. */
+  path?: FromContext<string, StartContext<N>>;
+}
+
+export interface ServerServiceSpec<S extends Server = Server, N extends Needs = NoNeeds>
+  extends CommonSpec<N>,
+    EndpointSpec<N> {
+  /** Returns a server that is not listening yet. What it gives to `ctx.defer` runs after the drain. */
+  server(ctx: StartContext<N>): S | PromiseLike<S>;
+  limits?: ServerLimits;
+}
+
+export interface ServerResource<S extends Server = Server> {
+  /** Such as `http://127.0.0.1:8080`, `tcp://127.0.0.1:7000` or `unix:/run/app.sock`. */
+  readonly url: string;
+  readonly server: S;
+}
+
+export interface HttpServiceSpec<N extends Needs = NoNeeds> extends CommonSpec<N>, EndpointSpec<N> {
   /** Returns the listener for every request that nothing registered matches. */
   handler?(ctx: StartContext<N>): HttpHandler | PromiseLike<HttpHandler>;
   /** Node's TLS options, such as `{ key, cert }`. */
@@ -88,7 +116,7 @@ export interface Protocol {
  * service that made it, and its requests in flight finish before that service's `onStop`.
  */
 export interface HttpResource {
-  /** Such as `http://127.0.0.1:8080`. */
+  /** Such as `http://127.0.0.1:8080` or `unix:/run/app.sock`. */
   readonly url: string;
   /** Serves `path` and all below it. The longest match wins. */
   registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void;

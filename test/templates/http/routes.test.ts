@@ -1,6 +1,4 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { get } from 'node:https';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
@@ -12,8 +10,17 @@ import { httpService } from 'statehost/http';
 import { sweepFaults } from 'statehost/testing';
 import { describe, expect, it } from 'vitest';
 import { app, gate, messages, scene, started, throws } from '../../support/hosts.ts';
-import { call, dial, listen, message, post, registering, send, serving } from '../../support/network.ts';
-import { folderWith } from '../../support/programs.ts';
+import {
+  call,
+  dial,
+  listen,
+  message,
+  post,
+  registering,
+  selfSigned,
+  send,
+  serving,
+} from '../../support/network.ts';
 
 // The copy that graphql-http uses. An import here would get another.
 const { buildSchema } = createRequire(import.meta.url)('graphql');
@@ -51,11 +58,7 @@ it('leaves POST / to the handler while no API is registered', async () => {
 });
 
 it('serves TLS, and stops with a connection that has sent nothing', async () => {
-  const cwd = folderWith();
-  const args =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=t -addext subjectAltName=IP:127.0.0.1';
-  execFileSync('openssl', args.split(' '), { cwd, stdio: 'ignore' });
-  const [key, cert] = ['key', 'cert'].map((name) => readFileSync(`${cwd}/${name}`));
+  const { key, cert } = selfSigned();
   const { url, host } = await serving(() => {}, {
     tls: () => ({ key, cert }),
     handler: () => says('secure'),

@@ -1,39 +1,80 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { Server as NetServer, type Socket } from 'node:net';
-import { systemClock, withDeadline } from '../../../base/clock.ts';
+import { Server as HttpServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import { Server, type Socket } from 'node:net';
 import { deferred } from '../../../base/deferred.ts';
+import { isHttp, isSecure } from '../../../net/servers.ts';
+import type { DrainLimits } from '../limits.ts';
+import type { Drain, Step } from './drain.ts';
+import { endEventStream, endingOfUpgrade, endRawSocket, LINGER } from './endings.ts';
 
-export interface Connection {
-  callsInFlight: number;
+interface Connection {
+  /** A `carrier` is the TCP socket under a TLS one. */
+  readonly kind: 'http' | 'raw' | 'carrier';
   /** The latest. A pipelining client may have earlier ones open too. */
   response?: ServerResponse;
+  http2?: { readonly session: ServerHttp2Session; readonly streams: Set<ServerHttp2Stream> };
+  /** How it ends, once it has been upgraded. */
+  ending?: Step;
+  /** When the drain first saw it, and first saw it with no request to answer. */
+  seenAt?: number;
+  unusedSince?: number;
 }
 
-/** A busy client's connection is idle between two requests. This lets the next one arrive and be told to close. */
-const LINGER = 100;
-
-/** The open connections of one server, and how they end. */
+/** The open connections of one server of any kind, and how they end. */
 export class Connections {
   private readonly open = new Map<Socket, Connection>();
   private readonly drained = deferred();
+  private newest?: Connection;
   private keepAlive = true;
 
-  constructor(private readonly server: Server) {
-    const track = (socket: Socket): void => {
-      this.open.set(socket, { callsInFlight: 0 });
-      socket.once('close', () => {
-        this.open.delete(socket);
-        if (this.open.size === 0 && !server.listening) this.drained.resolve();
-      });
-    };
-    server.on('connection', track).on('secureConnection', track);
+  constructor(
+    private readonly server: Server,
+    private readonly limits: DrainLimits,
+  ) {}
+
+  /** Takes each event of the server, before its listeners do. */
+  observe(event: string | symbol, first: unknown, second: unknown): void {
+    if (event === 'request' || event === 'checkContinue' || event === 'checkExpectation')
+      this.begin(first as IncomingMessage, second as ServerResponse);
+    else if (event === 'connection' || event === 'secureConnection')
+      this.track(first as Socket, event === 'connection' && isSecure(this.server));
+    else if (event === 'session') this.trackSession(first as ServerHttp2Session);
+    else if (event === 'upgrade' || event === 'connect')
+      this.endWith(
+        second as Socket,
+        endingOfUpgrade(this.limits, first as IncomingMessage, second as Socket),
+      );
   }
 
-  begin({ socket }: IncomingMessage, response: ServerResponse): Connection {
-    const connection = this.open.get(socket) ?? { callsInFlight: 0 };
+  /** For a socket that has left HTTP. */
+  endWith(socket: Socket, ending: Step): void {
+    const connection = this.open.get(socket);
+    if (connection) Object.assign(connection, { ending, response: undefined });
+  }
+
+  private track(socket: Socket, isCarrier: boolean): void {
+    this.newest = { kind: isCarrier ? 'carrier' : isHttp(this.server) ? 'http' : 'raw', response: undefined };
+    this.open.set(socket, this.newest);
+    socket.once('close', () => {
+      this.open.delete(socket);
+      if (this.open.size === 0 && !this.server.listening) this.drained.resolve();
+    });
+  }
+
+  /** A session hides its socket, but is announced from within that socket's own event. */
+  private trackSession(session: ServerHttp2Session): void {
+    const streams = new Set<ServerHttp2Stream>();
+    if (this.newest) this.newest.http2 = { session, streams };
+    session.prependListener('stream', (stream) => {
+      streams.add(stream.once('close', () => streams.delete(stream)));
+    });
+  }
+
+  private begin(request: IncomingMessage, response: ServerResponse): void {
+    const connection = request.httpVersionMajor === 2 ? undefined : this.open.get(request.socket);
+    if (!connection) return;
     connection.response = response;
     if (!this.keepAlive) response.setHeader('connection', 'close');
-    return connection;
   }
 
   /** From now on each reply, also one that is under way, is the last on its connection. */
@@ -45,20 +86,47 @@ export class Connections {
   }
 
   /** Stops accepting, and resolves when the last connection has closed. */
-  async drain(): Promise<void> {
-    const { server } = this;
+  async drain(drain: Drain): Promise<void> {
     this.endKeepAlive();
     // The close of an HTTP server would cut idle connections at once.
-    NetServer.prototype.close.call(server);
+    if (this.server.listening) Server.prototype.close.call(this.server);
     if (this.open.size === 0) return;
-    await withDeadline(systemClock, LINGER, this.drained.promise, () => {});
-    server.closeIdleConnections();
-    for (const [socket, { response }] of this.open) {
-      // Node does not count a connection that has yet to send anything as idle.
-      if (socket.bytesRead === 0) socket.destroy();
-      else response?.once('close', () => server.closeIdleConnections());
-    }
+    const done = drain.add(() => this.sweep(drain));
     await this.drained.promise;
+    done();
+  }
+
+  private sweep(drain: Drain): void {
+    const all = [...this.open];
+    const onlyCarriers = all.every(([, { kind }]) => kind === 'carrier');
+    for (const [socket, connection] of all) {
+      connection.seenAt ??= performance.now();
+      const hasLingered = drain.isTimeToCut(connection.seenAt, LINGER);
+      if (connection.ending) connection.ending(drain);
+      else if (connection.kind === 'raw') endRawSocket(drain, this.limits, socket);
+      // Node does not count a connection that has yet to send anything as idle.
+      else if (hasLingered && socket.bytesRead === 0 && !connection.http2) socket.destroy();
+      else if (connection.kind === 'http' || onlyCarriers) {
+        if (hasLingered) connection.http2?.session.close();
+        this.sweepReplies(drain, socket, connection);
+      }
+    }
+    // Node takes a reply that has ended for idle, though a slow reader may have yet to get most of it.
+    const isFlushing = all.some(
+      ([socket, { response }]) => response?.writableEnded && socket.writableLength > 0,
+    );
+    if (drain.isTimeToEnd(LINGER) && !isFlushing && isHttp(this.server))
+      HttpServer.prototype.closeIdleConnections.call(this.server);
+  }
+
+  /** A connection with nothing to answer is stuck in its headers or handshake, or ignores our close. */
+  private sweepReplies(drain: Drain, socket: Socket, connection: Connection): void {
+    const { response, http2 } = connection;
+    const replies = response && !response.writableFinished ? [response] : [...(http2?.streams ?? [])];
+    for (const reply of replies) endEventStream(drain, this.limits, reply);
+    connection.unusedSince = replies.length > 0 ? undefined : (connection.unusedSince ?? performance.now());
+    if (connection.unusedSince && drain.isTimeToCut(connection.unusedSince, this.limits.closeTimeout))
+      socket.destroy();
   }
 
   destroy(): void {

@@ -18,12 +18,7 @@ export interface RpcEndpoint {
 // A page on another site can send other types without asking first.
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i;
 
-export function servePost(
-  rpc: RpcEndpoint,
-  request: IncomingMessage,
-  response: ServerResponse,
-  connection: Caller['connection'],
-): void {
+export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
   const { origin, 'content-type': type = '' } = request.headers;
   const isAllowed = origin !== undefined && listsOrigin(rpc.cors, origin);
   if (isAllowed) response.setHeader('access-control-allow-origin', origin).setHeader('vary', 'origin');
@@ -32,11 +27,11 @@ export function servePost(
   else if (request.method !== 'POST')
     replyText(response, 405, 'JSON-RPC takes POST or a WebSocket.', { allow: 'POST, OPTIONS' });
   else if (!JSON_TYPE.test(type)) replyText(response, 415, 'The content type must be application/json.');
-  else if (!rpc.authorize) readCall(rpc, request, response, connection);
+  else if (!rpc.authorize) readCall(rpc, request, response);
   else {
     void rpc.authorize(request).then((refusal) => {
       if (refusal) replyText(response, 401, refusal, { 'www-authenticate': 'Bearer' });
-      else readCall(rpc, request, response, connection);
+      else readCall(rpc, request, response);
     });
   }
 }
@@ -54,12 +49,7 @@ function preflight(response: ServerResponse, isAllowed: boolean): void {
   response.end();
 }
 
-function readCall(
-  rpc: RpcEndpoint,
-  request: IncomingMessage,
-  response: ServerResponse,
-  connection: Caller['connection'],
-): void {
+function readCall(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
   const { messageBytes } = rpc.limits;
   // Node discards the rest of the body, within `requestTimeout`. A close now could lose this reply.
   const refuse = (): void => replyText(response, 413, `The body is larger than ${messageBytes} bytes.`);
@@ -78,7 +68,7 @@ function readCall(
   request.on('end', () => {
     if (bytes > messageBytes) return;
     const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString();
-    const answer = rpc.dispatcher.dispatch(text, new PostCaller(response, connection));
+    const answer = rpc.dispatcher.dispatch(text, new PostCaller(request, response));
     if (typeof answer === 'object') void answer.then((settled) => respond(response, settled));
     else respond(response, answer);
   });
@@ -94,11 +84,20 @@ function respond(response: ServerResponse, body: Response): void {
   response.end(body);
 }
 
+/** By socket, since a client that pipelines has several calls on one. */
+const connections = new WeakMap<object, Caller['connection']>();
+
 class PostCaller implements Caller {
+  readonly connection: Caller['connection'];
+
   constructor(
+    request: IncomingMessage,
     private readonly response: ServerResponse,
-    readonly connection: Caller['connection'],
-  ) {}
+  ) {
+    const known = connections.get(request.socket);
+    this.connection = known ?? { callsInFlight: 0 };
+    if (!known) connections.set(request.socket, this.connection);
+  }
 
   onGone(listener: () => void): () => void {
     if (this.response.destroyed) listener();

@@ -1,0 +1,39 @@
+import type { Server } from 'node:net';
+import { said } from '../../../base/logger.ts';
+import { type Endpoint, listen } from '../../../net/address.ts';
+import { schemeOf, wrapMethod } from '../../../net/servers.ts';
+import type { StartContext } from '../../../public.ts';
+import { ownerOf } from '../owner.ts';
+import type { Connections } from './connections.ts';
+import { OPEN_CONNECTIONS } from './drain.ts';
+
+/** Listens, and ties the server's end to that of the service behind `ctx`. Returns its URL. */
+export async function serve(
+  ctx: StartContext,
+  server: Server,
+  connections: Connections,
+  endpoint: Endpoint,
+): Promise<string> {
+  const { drain } = ownerOf(ctx);
+  // Not as listeners: Socket.IO takes those off, and one for 'upgrade' changes what Node does.
+  ctx.defer(
+    wrapMethod(server, 'emit', (emit) => (event: string, ...args: unknown[]) => {
+      connections.observe(event, args[0], args[1]);
+      return Reflect.apply(emit, server, [event, ...args]);
+    }),
+  );
+  // Those that need the server stop before it does, and their last replies should say so too.
+  ctx.defer(ctx.host.subscribe(({ type }) => type === 'host.stopping' && connections.endKeepAlive()));
+
+  const address = await listen(server, endpoint);
+  ctx.defer(() => connections.destroy());
+  ctx.signal.throwIfAborted();
+  ctx.signal.addEventListener('abort', () => ctx.waitUntil(connections.drain(drain), OPEN_CONNECTIONS));
+  // Such as running out of file descriptors, which passes.
+  server.on('error', ctx.report);
+  ctx.defer(() => void server.off('error', ctx.report));
+
+  const url = 'path' in endpoint ? `unix:${address}` : `${schemeOf(server)}://${address}`;
+  ctx.log.info(said({ url }), `listening on ${url}`);
+  return url;
+}

@@ -1,0 +1,150 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import type { Server } from 'node:net';
+import { invalid, show } from '../../base/errors.ts';
+import { callback, isRecord, required, section } from '../../base/fields.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
+import { isServer, wrapMethod } from '../../net/servers.ts';
+import {
+  type CommonSpec,
+  type Needs,
+  type NoNeeds,
+  type Service,
+  type StartContext,
+  service,
+} from '../../public.ts';
+import { Connections } from './draining/connections.ts';
+import { serve } from './draining/serve.ts';
+import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
+import { readLimits, serverLimitFields } from './limits.ts';
+import { ownerOf } from './owner.ts';
+import type { ServerResource, ServerServiceSpec } from './types.ts';
+
+const fields = {
+  ...commonFields,
+  ...endpointFields,
+  server: required(callback),
+  limits: section(serverLimitFields),
+};
+
+const NODES_KEEP_ALIVE = 5000;
+
+/** The events that bring work to the user's code. */
+const HANDLED = new Set(['request', 'checkContinue', 'stream', 'upgrade', 'connect']);
+
+/**
+ * Defines a service around a server of your own: `http`, `https`, `http2` or `net`. It listens, filters
+ * nothing, and drains at a stop.
+ *
+ * @example
+ * const web = serverService({
+ *   name: 'web',
+ *   port: 8080,
+ *   async server({ defer }) {
+ *     const app = Fastify().get('/', () => 'hello');
+ *     defer(() => app.close());
+ *     await app.ready();
+ *     return app.server;
+ *   },
+ * });
+ */
+export function serverService<S extends Server, N extends Needs = NoNeeds>(
+  spec: ServerServiceSpec<S, N>,
+): Service<ServerResource<S>, N> {
+  checkEndpoint(checkSpec('serverService', spec, fields), spec);
+  const limits = readLimits(spec.limits);
+
+  return service({
+    ...commonOf<CommonSpec<N>>(spec),
+    async onStart(ctx) {
+      const endpoint = await resolveEndpoint(ctx, spec);
+      const server = await ctx.call('server', () => spec.server(ctx));
+      checkServer(server);
+      // A value that the user or their framework has chosen stands, unless `limits` has one too.
+      if (
+        'keepAliveTimeout' in server &&
+        (server.keepAliveTimeout === NODES_KEEP_ALIVE || spec.limits?.keepAliveTimeout !== undefined)
+      )
+        server.keepAliveTimeout = limits.keepAliveTimeout;
+      traceEvents(ctx, server);
+      const url = await serve(ctx, server, new Connections(server, limits), endpoint);
+      failIfClosed(ctx, server);
+      return { url, server };
+    },
+  });
+}
+
+function checkServer(server: unknown): void {
+  if (!isServer(server)) {
+    throw invalid(`"server" must return an http, https, http2 or net server. ${adviceOn(server)}`);
+  }
+  if (!server.listening) return;
+  // Nobody else would, and it would keep the process alive.
+  server.close();
+  throw invalid(
+    '"server" returned a server that is already listening. Leave listen() out, and give the service "port" or "path". ' +
+      'In its place, Fastify needs "await app.ready()" and NestJS "await app.init()".',
+  );
+}
+
+function adviceOn(given: unknown): string {
+  if (typeof given === 'function') return 'For a listener or an Express app, return createServer(app).';
+  if (!isRecord(given)) return `It returned ${show(given)}.`;
+  if (isServer(given.server)) return 'For Fastify, "await app.ready()" and return app.server.';
+  if (typeof given.getHttpServer === 'function')
+    return 'For NestJS, "await app.init()" and return app.getHttpServer().';
+  if (typeof given.fetch === 'function')
+    return 'For Hono, return createAdaptorServer(app), from @hono/node-server.';
+  return 'Return the server that your framework is attached to.';
+}
+
+/** What a server accepts has no async context, so its errors would have no owner. */
+function traceEvents(ctx: StartContext, server: Server): void {
+  const owner = ownerOf(ctx);
+  ctx.defer(
+    wrapMethod(server, 'emit', (original) => {
+      const emit = ctx.bind(original);
+      return (...args: [string, ...unknown[]]) => {
+        const [event, first, second] = args;
+        if (
+          event === 'connection' ||
+          event === 'secureConnection' ||
+          event === 'session' ||
+          event === 'stream'
+        )
+          owner.adopt(first as EventEmitter);
+        if (event === 'request' || event === 'checkContinue') {
+          owner.adopt(first as EventEmitter);
+          owner.adopt(second as EventEmitter);
+        }
+        // An HTTP/2 request is emitted from within its 'stream'.
+        const isHandled = HANDLED.has(event) && (first as IncomingMessage).httpVersionMajor !== 2;
+        return isHandled
+          ? ctx.call('handler', () => Reflect.apply(original, server, args))
+          : Reflect.apply(emit, server, args);
+      };
+    }),
+  );
+}
+
+/** The 'close' event alone would not do: it waits for the last connection, while new ones are refused. */
+function failIfClosed(ctx: StartContext, server: Server): void {
+  function check(): void {
+    // At the host's stop, a dependent may close a library of its own that closes the server too.
+    if (server.listening || ctx.signal.aborted || ctx.host.state === 'stopping') return;
+    ctx.fail(
+      new Error('its server was closed while it ran. Leave close() to the service, or call it in ctx.defer'),
+      'ERR_EXITED',
+    );
+  }
+  const unwrap = wrapMethod(server, 'close', (close) => (done) => {
+    close.call(server, done);
+    check();
+    return server;
+  });
+  server.on('close', check);
+  ctx.defer(() => {
+    unwrap();
+    server.off('close', check);
+  });
+}

@@ -1,0 +1,103 @@
+import 'reflect-metadata';
+import { Agent, createServer } from 'node:http';
+import { createAdaptorServer } from '@hono/node-server';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import Fastify from 'fastify';
+import { Hono } from 'hono';
+import { Server } from 'socket.io';
+import { io as connect } from 'socket.io-client';
+import { serverService } from 'statehost/http';
+import { expect, it, onTestFinished } from 'vitest';
+import { gate, started } from '../support/hosts.ts';
+import { send } from '../support/network.ts';
+
+async function running(server) {
+  const web = serverService({ name: 'web', port: 0, server });
+  const host = await started([web]);
+  return { host, url: host.get(web).url };
+}
+
+function nestApp() {
+  class App {}
+  Module({})(App);
+  return NestFactory.create(App, { logger: false });
+}
+
+/** Each answers `/:id` with what `answer(id)` gives. */
+const FRAMEWORKS = {
+  async Fastify({ defer }, answer) {
+    const app = Fastify().get('/:id', ({ params }) => answer(params.id));
+    defer(() => app.close());
+    await app.ready();
+    return app.server;
+  },
+  async NestJS({ defer }, answer) {
+    const app = await nestApp();
+    defer(() => app.close());
+    app.getHttpAdapter().get('/:id', async ({ params }, response) => response.end(await answer(params.id)));
+    await app.init();
+    return app.getHttpServer();
+  },
+  Hono: (_, answer) =>
+    createAdaptorServer(new Hono().get('/:id', async (c) => c.text(await answer(c.req.param('id'))))),
+};
+
+it.each(Object.entries(FRAMEWORKS))('cuts no request of %s under load', async (_, create) => {
+  const [begun, answered, failures] = [new Set(), new Set(), new Set()];
+  const answer = (id) => begun.add(id) && new Promise((resolve) => setImmediate(resolve, id));
+  const { url, host } = await running((ctx) => create(ctx, answer));
+  const agent = new Agent({ keepAlive: true });
+  let sent = 0;
+  const clients = Array.from({ length: 20 }, async () => {
+    while (sent < 50_000) answered.add((await send(`${url}/${sent++}`, { agent })).text);
+  }).map((client) => client.catch(({ code }) => failures.add(code)));
+  await expect.poll(() => answered.size).toBeGreaterThan(500);
+  expect((await host.stop()).errors).toEqual([]);
+  await Promise.all(clients);
+  expect([answered, [...failures]]).toEqual([begun, ['ECONNREFUSED']]);
+});
+
+it.each([
+  ['Fastify', () => Fastify(), '"await app.ready()" and return app.server'],
+  ['NestJS', nestApp, 'return app.getHttpServer()'],
+  ['Hono', () => new Hono(), 'return createAdaptorServer(app)'],
+])('says what to return in place of the app of %s', async (_, create, advice) => {
+  await expect(running(create)).rejects.toThrow(advice);
+});
+
+it('answers what Socket.IO clients have asked, then closes them with 1001', async () => {
+  const finish = gate();
+  let asked = 0;
+  const { url, host } = await running(({ defer, waitUntil }) => {
+    const server = createServer();
+    const io = new Server(server);
+    defer(() => io.close());
+    io.on('connection', (socket) => {
+      socket.on('echo', (value, reply) => reply(value));
+      socket.on('slow', (value, reply) => ++asked && waitUntil(finish.then(() => reply(value))));
+    });
+    return server;
+  });
+  const clients = Array.from({ length: 20 }, () =>
+    connect(url, { transports: ['websocket'], forceNew: true, reconnection: false }),
+  );
+  onTestFinished(() => void clients.map((client) => client.close()));
+  const ends = clients.map(
+    (client) =>
+      new Promise((resolve) => client.on('disconnect', (why, { context }) => resolve([why, context.code]))),
+  );
+  const answers = clients.map((client, index) => client.emitWithAck('slow', index));
+  await expect.poll(() => asked).toBe(20);
+  const stopped = host.stop();
+  const chatter = clients.map(async (client) => {
+    for (let turn = 0; turn < 10_000; turn++) await client.emitWithAck('echo', turn);
+  });
+  const quiet = Promise.allSettled(chatter);
+  await expect(send(url)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+  finish.open();
+  expect(await Promise.all(answers)).toEqual(clients.map((_, index) => index));
+  expect(await Promise.all(ends)).toEqual(clients.map(() => ['transport close', 1001]));
+  expect([(await stopped).errors, host.errors()]).toEqual([[], []]);
+  await quiet;
+});
