@@ -1,24 +1,29 @@
 /** Keeps web pages on other sites from using a server, directly or by DNS rebinding. */
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
+import { authorityOf } from './replies.ts';
+
+/** A trailing dot only tells DNS that the name is complete. */
+const canonical = (name: string): string => name.toLowerCase().replace(/(?<=[^*])\.$/, '');
 
 /** Localhost names and IP addresses always pass: a hostile page cannot have them as its own. */
 export function hostFilter(allowed: readonly string[] = []): (request: IncomingMessage) => boolean {
-  const names = allowed.map((name) => name.toLowerCase());
+  const names = ['localhost', '*.localhost', ...allowed.map(canonical)];
   let lastAllowed: string | undefined;
-  return ({ headers: { host } }) => {
+
+  function allows(host: string | undefined): boolean {
     // No browser leaves the header out.
     if (host === undefined || host === lastAllowed) return true;
-    const name = host
-      .toLowerCase()
-      .replace(/:\d+$/, '')
-      .replace(/^\[(.*)\]$/, '$1');
+    const name = canonical(host.replace(/:\d+$/, '').replace(/^\[(.*)\]$/, '$1'));
     const matches = (entry: string): boolean =>
       entry.startsWith('*') ? name.endsWith(entry.slice(1)) : name === entry;
-    if (!isIP(name) && !['localhost', '*.localhost', ...names].some(matches)) return false;
+    if (!isIP(name) && !names.some(matches)) return false;
     lastAllowed = host;
     return true;
-  };
+  }
+
+  // A handler may go by either.
+  return (request) => allows(request.headers.host) && allows(authorityOf(request));
 }
 
 export const listsOrigin = (allowed: readonly string[], origin: string): boolean =>

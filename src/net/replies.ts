@@ -1,9 +1,17 @@
 import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 
+/** The start of a target in absolute form, which clients send to what they take for a proxy (RFC 9112, 3.2.2). */
+const ABSOLUTE = /^[a-z]+:\/\/([^/?#]*)/i;
+
+/** The host that the target names, if it names one. */
+export const authorityOf = ({ url = '/' }: IncomingMessage): string | undefined =>
+  url[0] === '/' ? undefined : ABSOLUTE.exec(url)?.[1];
+
 export function pathOf({ url = '/' }: IncomingMessage): string {
   const query = url.indexOf('?');
-  return query < 0 ? url : url.slice(0, query);
+  const target = query < 0 ? url : url.slice(0, query);
+  return target[0] === '/' ? target : target.replace(ABSOLUTE, '') || '/';
 }
 
 export function reply(

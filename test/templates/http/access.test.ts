@@ -40,11 +40,30 @@ it.each([
     ['api.example.com:443', 'a.example.org', 'localhost'],
     ['example.com', 'badexample.org'],
   ],
+  [
+    ['app', 'db.', '*.svc.cluster.local'],
+    ['app.', 'app.:80', 'db', 'localhost.', 'app.default.svc.cluster.local.'],
+    ['app..', 'other.', '.'],
+  ],
   [['*'], ['example.com'], []],
 ])('with allowedHosts %j, checks the Host header', async (allowedHosts, allowed, refused) => {
   const { url } = await open({ allowedHosts });
   for (const host of allowed) expect(await statuses(url, { host }), host).toEqual([200, 101]);
   for (const host of refused) expect(await statuses(url, { host }), host).toEqual([403, 403]);
+});
+
+it('routes a target in absolute form by its path, and checks its host too', async () => {
+  const { url } = await serving(
+    (http, ctx) => {
+      http.registerHttp(ctx, '/r', (request, response) => response.end(request.url));
+      http.registerApi(ctx, 'a', { ok: () => true });
+    },
+    { allowedHosts: ['app'] },
+  );
+  const targets = ['http://app/r/s?to=/x', 'HTTP://app.:80/r', 'http://app?/r', 'http://other/r', '//app/r'];
+  const replies = await Promise.all(targets.map((path) => send(url, { path, headers: { host: 'app' } })));
+  expect(replies.map(({ status }) => status)).toEqual([200, 200, 405, 403, 404]);
+  expect(replies[0].text).toBe(targets[0]);
 });
 
 it('lets only listed origins, and its own, open a WebSocket', async () => {

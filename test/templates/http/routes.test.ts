@@ -71,6 +71,14 @@ it('serves TLS, and stops with a connection that has sent nothing', async () => 
   expect((await host.stop()).errors).toEqual([]);
 });
 
+it.each([
+  [undefined, 'timeout=75'],
+  ['2m', 'timeout=120'],
+])('with keepAliveTimeout %s, keeps an idle connection for %s', async (keepAliveTimeout, told) => {
+  const { url } = await serving(() => {}, { limits: { keepAliveTimeout } });
+  expect((await send(url, { headers: { connection: 'keep-alive' } })).headers['keep-alive']).toBe(told);
+});
+
 it('names the address of a port in use', async () => {
   const port = await listen(createServer());
   await expect(started([httpService({ name: 'http', port })])).rejects.toThrow(
