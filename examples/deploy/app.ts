@@ -10,24 +10,25 @@ const config = configService({
   schema: z.object({
     host: z.string().default('127.0.0.1'),
     port: z.int().default(8080),
+    namespace: z.string().default('default'),
     databaseUrl: z.string(),
   }),
 });
 
-const http = httpService({
-  name: 'http',
-  needs: { config },
-  host: ({ deps }) => deps.config.current.host,
-  port: ({ deps }) => deps.config.current.port,
-  // The names under which the Service in kubernetes.yaml is reached. Add your public ones.
-  allowedHosts: ['app', '*.svc.cluster.local'],
-  handler: () => (_, response) => response.end('hello\n'),
-});
-
 export default async function app(): Promise<AnyService> {
+  const { databaseUrl, namespace } = await config.load();
+  const http = httpService({
+    name: 'http',
+    needs: { config },
+    host: ({ deps }) => deps.config.current.host,
+    port: ({ deps }) => deps.config.current.port,
+    // The names under which the Service in kubernetes.yaml is reached. Add your public ones.
+    allowedHosts: ['app', `app.${namespace}`, `app.${namespace}.svc`, '*.svc.cluster.local'],
+    handler: () => (_, response) => response.end('hello\n'),
+  });
   const job = tickService({
     name: 'job',
-    singleton: postgresLock({ url: (await config.load()).databaseUrl }),
+    singleton: postgresLock({ url: databaseUrl }),
     restart: true,
     tick: ({ log, fence }) => log.info(`working with fence ${fence}`),
   });

@@ -22,6 +22,9 @@ spec:
           env:
             - name: STATEHOST_DRAIN_DELAY
               value: 5s
+            - name: APP_NAMESPACE # other namespaces reach it as app.<namespace>
+              valueFrom:
+                fieldRef: { fieldPath: metadata.namespace }
             - name: APP_DATABASE_URL
               valueFrom:
                 secretKeyRef: { name: app, key: database-url }

@@ -22,7 +22,12 @@ it("runs as the manifests' two replicas: probes pass, one runs the job, and a st
   onTestFinished(database.remove);
   const [container] = deployment.spec.template.spec.containers;
   const env = {
-    ...Object.fromEntries(container.env.map(({ name, value = database.url }) => [name, value])),
+    ...Object.fromEntries(
+      container.env.map(({ name, value, valueFrom }) => [
+        name,
+        value ?? (valueFrom.fieldRef?.fieldPath === 'metadata.namespace' ? 'shop' : database.url),
+      ]),
+    ),
     APP_PORT: '0',
     STATEHOST_TELEMETRY: '0',
   };
@@ -43,6 +48,9 @@ it("runs as the manifests' two replicas: probes pass, one runs the job, and a st
     replicas.map((replica) => replica.says('working with fence 1').then(() => replica)),
   );
   const [, url] = await holder.says(/"listening on (\S+)"/);
+  const names = ['app.shop', 'app.shop.svc', 'app.shop.svc.cluster.local.', 'app.other'];
+  const replies = await Promise.all(names.map((host) => send(url, { headers: { host } })));
+  expect(replies.map(({ status }) => status)).toEqual([200, 200, 200, 403]);
   holder.child.kill('SIGTERM');
   await holder.says('after a drain of 5 s');
   const [statuses, reply] = await Promise.all([
