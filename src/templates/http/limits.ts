@@ -22,6 +22,8 @@ const DEFAULTS: Limits = {
 
 const names = Object.keys(DEFAULTS) as (keyof Limits)[];
 
+export const isDuration = (name: keyof Limits): boolean => /(Timeout|Interval)$/.test(name);
+
 export const serverLimitFields: Fields = {
   keepAliveTimeout: deadline,
   streamTimeout: duration,
@@ -29,9 +31,7 @@ export const serverLimitFields: Fields = {
 };
 
 export const limitFields: Fields = {
-  ...Object.fromEntries(
-    names.map((name) => [name, /(Timeout|Interval)$/.test(name) ? deadline : atLeast(1)]),
-  ),
+  ...Object.fromEntries(names.map((name) => [name, isDuration(name) ? deadline : atLeast(1)])),
   ...serverLimitFields,
 };
 

@@ -1,22 +1,26 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
+import { show } from '../../base/errors.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
 import type { Endpoint } from '../../net/address.ts';
-import { pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
+import { authorityOf, pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
 import type { StartContext } from '../../public.ts';
 import { Catalogue } from './catalogue.ts';
+import { createHttpServer } from './create-server.ts';
 import { Connections } from './draining/connections.ts';
 import { serve } from './draining/serve.ts';
 import type { Limits } from './limits.ts';
 import { ownerOf } from './owner.ts';
+import { Refusals } from './refusals.ts';
 import { awaitRegistrants } from './registrants.ts';
 import { replyUnavailable, runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
 import { Dispatcher } from './rpc/dispatcher.ts';
 import type { Authorize } from './rpc/jwt.ts';
 import { type RpcEndpoint, servePost } from './rpc/post.ts';
+import type { Rules } from './rules.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
-import { Request, Upgrades } from './upgrades.ts';
+import { Upgrades } from './upgrades.ts';
 
 export interface ServerSettings {
   readonly endpoint: Endpoint;
@@ -34,7 +38,9 @@ const BAD_HOST = 'This Host is not in allowedHosts.';
 /** Listens, and ties the server's end to that of the service behind `ctx`. */
 export async function openServer(ctx: StartContext, settings: ServerSettings): Promise<HttpResource> {
   const { limits, handler, authorize } = settings;
-  const server = await create(settings);
+  const refusals = new Refusals(ctx, limits);
+  const rules: Rules = { limits, refusals };
+  const server = await createHttpServer(rules, settings.tls);
   const connections = new Connections(server, limits);
   const catalogue = new Catalogue(settings.rpc?.namespaces);
   const isStarting = awaitRegistrants(ctx);
@@ -46,13 +52,20 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   const rpc: RpcEndpoint | undefined = settings.rpc && {
     path: settings.rpc.path ?? '/',
     cors: settings.rpc.cors ?? [],
-    dispatcher: new Dispatcher(catalogue, limits, isStarting),
-    limits,
+    dispatcher: new Dispatcher(catalogue, rules, isStarting),
+    rules,
     authorize,
   };
-  const upgrades = new Upgrades(catalogue, rpc, limits, isStarting);
-  const allowsHost = hostFilter(settings.allowedHosts);
+  const upgrades = new Upgrades(catalogue, rpc, rules, isStarting);
+  const isListed = hostFilter(settings.allowedHosts);
   const fallback = handler && { owner: ownerOf(ctx), value: handler };
+
+  function allowsHost(request: IncomingMessage): boolean {
+    if (isListed(request)) return true;
+    const names = new Set([request.headers.host, authorityOf(request)].filter(Boolean));
+    refusals.refused(`a request for the host ${[...names].map(show).join(' and ')}`, 'allowedHosts');
+    return false;
+  }
 
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
     if (!allowsHost(request)) return replyText(response, 403, BAD_HOST);
@@ -80,9 +93,10 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     // Whoever serves it closes it, and only a peer that holds out to the deadline is cut from here.
     connections.endWith(transport, (drain) => drain.isTimeToCut(0, Infinity) && transport.destroy());
     if (!allowsHost(request)) refuseUpgrade(transport, 403, BAD_HOST);
-    else if (!allowsOrigin(request, settings.allowedOrigins))
+    else if (!allowsOrigin(request, settings.allowedOrigins)) {
+      refusals.refused(`a WebSocket from the origin ${show(request.headers.origin)}`, 'allowedOrigins');
       refuseUpgrade(transport, 403, 'This Origin is not in allowedOrigins.');
-    else void upgrades.accept(request, transport, head);
+    } else void upgrades.accept(request, transport, head);
   });
 
   ctx.signal.addEventListener('abort', () => upgrades.close());
@@ -94,19 +108,4 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     registerApi: (...args) => catalogue.registerApi(...args),
     registerProtocol: (...args) => catalogue.registerProtocol(...args),
   };
-}
-
-async function create({
-  tls,
-  limits: { requestTimeout, keepAliveTimeout },
-}: ServerSettings): Promise<Server> {
-  const options = {
-    IncomingMessage: Request as typeof IncomingMessage,
-    requestTimeout,
-    keepAliveTimeout,
-    headersTimeout: requestTimeout,
-    connectionsCheckingInterval: Math.min(requestTimeout, 1000),
-  };
-  if (!tls) return createServer(options);
-  return (await import('node:https')).createServer({ handshakeTimeout: requestTimeout, ...tls, ...options });
 }

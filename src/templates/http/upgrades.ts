@@ -1,32 +1,19 @@
-import { IncomingMessage } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
+import { show } from '../../base/errors.ts';
 import { attempt } from '../../base/work.ts';
 import { batchWrites } from '../../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
-import type { Limits } from './limits.ts';
 import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
 import type { RpcEndpoint } from './rpc/post.ts';
 import { RpcSocket } from './rpc/socket.ts';
+import type { Rules } from './rules.ts';
 import type { Protocol } from './types.ts';
 
 type Agreed = Registration<{ protocol: Protocol; version: number }>;
-
-/** Node hands over any `Upgrade`, also the `h2c` that some clients add to plain requests. This narrows it. */
-export class Request extends IncomingMessage {
-  // Declared only: the constructor of IncomingMessage calls the setter before fields exist.
-  declare private wantsUpgrade: boolean;
-
-  get upgrade(): boolean {
-    return this.wantsUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
-  }
-
-  set upgrade(value: boolean) {
-    this.wantsUpgrade = value;
-  }
-}
 
 /** The WebSockets of one server: JSON-RPC, and peers that ask for a subprotocol. */
 export class Upgrades {
@@ -38,9 +25,10 @@ export class Upgrades {
   constructor(
     private readonly catalogue: Catalogue,
     private readonly rpc: RpcEndpoint | undefined,
-    limits: Limits,
+    private readonly rules: Rules,
     private readonly isStarting: () => boolean,
   ) {
+    const { limits } = rules;
     // The types of ws lack `closeTimeout`.
     const options: ServerOptions & { closeTimeout: number } = {
       noServer: true,
@@ -54,30 +42,43 @@ export class Upgrades {
 
   async accept(request: IncomingMessage, transport: Duplex, head: Buffer): Promise<void> {
     const { rpc } = this;
+    const { refusals } = this.rules;
     const offered = request.headers['sec-websocket-protocol'];
     const upgrade = (serve: (socket: WebSocket) => void): void => {
       if (this.isClosing) refuseUpgrade(transport, 503, 'Service unavailable.');
-      // ws closes the socket after an error, with the code that says why.
-      else
-        this.server.handleUpgrade(request, transport, head, (socket) => serve(socket.on('error', () => {})));
+      else this.server.handleUpgrade(request, transport, head, (socket) => serve(this.watch(socket)));
     };
 
     if (offered) {
       const agreed = this.negotiate(offered.split(',').map((token) => token.trim()));
       if (agreed ? !agreed.owner.isServing : this.isStarting())
         return refuseUpgrade(transport, 503, 'Service unavailable.');
-      if (!agreed) return refuseUpgrade(transport, 400, 'None of the offered subprotocols is served here.');
+      if (!agreed) {
+        refusals.refused(`a WebSocket that offered the subprotocols ${show(offered)}`, 'registerProtocol');
+        return refuseUpgrade(transport, 400, 'None of the offered subprotocols is served here.');
+      }
       this.chosen.set(request, `${agreed.value.protocol.name}.${agreed.value.version}`);
       return upgrade((socket) => servePeer(agreed, socket, request));
     }
 
     if (pathOf(request) !== rpc?.path) return refuseUpgrade(transport, 404, 'Not found.');
     const refusal = await rpc.authorize?.(request);
-    if (refusal) return refuseUpgrade(transport, 401, refusal);
+    if (refusal) {
+      refusals.refused(`a WebSocket: ${show(refusal)}`, 'rpc.jwtSecret');
+      return refuseUpgrade(transport, 401, refusal);
+    }
     upgrade((socket) => {
-      const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc.dispatcher, rpc.limits);
+      const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc.dispatcher, this.rules);
       this.rpcSockets.add(rpcSocket);
       socket.on('close', () => this.rpcSockets.delete(rpcSocket));
+    });
+  }
+
+  private watch(socket: WebSocket): WebSocket {
+    // ws closes the socket after an error, with the code that says why.
+    return socket.on('error', ({ code }: NodeJS.ErrnoException) => {
+      if (code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')
+        this.rules.refusals.overLimit('closed a WebSocket whose message was too large', 'messageBytes');
     });
   }
 

@@ -2,7 +2,7 @@
 import { isRecord } from '../../../base/fields.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Catalogue } from '../catalogue.ts';
-import type { Limits } from '../limits.ts';
+import type { Rules } from '../rules.ts';
 import { type Answer, type Caller, callMethod, failure, UNAVAILABLE } from './call.ts';
 import type { Subscriber } from './subscriptions.ts';
 
@@ -26,7 +26,7 @@ const idOf = (request: unknown): Id | undefined =>
 export class Dispatcher {
   constructor(
     private readonly catalogue: Catalogue,
-    private readonly limits: Limits,
+    private readonly rules: Rules,
     /** Whether more may be about to be registered. */
     private readonly isStarting: () => boolean,
   ) {}
@@ -40,10 +40,12 @@ export class Dispatcher {
       return envelope(null, PARSE_ERROR);
     }
     const { connection } = caller;
-    if (connection.callsInFlight >= this.limits.callsInFlight) {
+    const { limits, refusals } = this.rules;
+    if (connection.callsInFlight >= limits.callsInFlight) {
+      refusals.overLimit('refused a call on a connection with too many in flight', 'callsInFlight');
       const refusal = failure(
         CODES.limitExceeded,
-        `Too many calls in flight: the limit is ${this.limits.callsInFlight}`,
+        `Too many calls in flight: the limit is ${limits.callsInFlight}`,
       );
       if (Array.isArray(message)) return refuseBatch(message, refusal);
       return idOf(message) === undefined ? undefined : envelope(idOf(message) ?? null, refusal);
@@ -61,9 +63,11 @@ export class Dispatcher {
 
   /** One call after another, so that none runs once the response is too large. */
   private async batch(requests: unknown[], caller: Caller, subscriber?: Subscriber): Promise<Response> {
-    const { batchCalls, batchResponseBytes } = this.limits;
+    const { limits, refusals } = this.rules;
+    const { batchCalls, batchResponseBytes } = limits;
     if (requests.length === 0) return envelope(null, INVALID_REQUEST);
     if (requests.length > batchCalls) {
+      refusals.overLimit(`refused a batch of ${requests.length} calls`, 'batchCalls');
       return refuseBatch(
         requests,
         failure(CODES.invalidRequest, `Batch too large: the limit is ${batchCalls} calls`),
@@ -83,6 +87,8 @@ export class Dispatcher {
       if (bytes <= batchResponseBytes && response) responses.push(response);
       else if (id !== undefined) responses.push(envelope(id, tooLarge));
     }
+    if (bytes > batchResponseBytes)
+      refusals.overLimit('broke off a batch whose response was too large', 'batchResponseBytes');
     return responses.length > 0 ? `[${responses.join(',')}]` : undefined;
   }
 

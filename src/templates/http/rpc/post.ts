@@ -1,8 +1,9 @@
 /** JSON-RPC over POST. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { show } from '../../../base/errors.ts';
 import { listsOrigin } from '../../../net/access.ts';
 import { replyText } from '../../../net/replies.ts';
-import type { Limits } from '../limits.ts';
+import type { Rules } from '../rules.ts';
 import type { Caller } from './call.ts';
 import type { Dispatcher, Response } from './dispatcher.ts';
 import type { Authorize } from './jwt.ts';
@@ -10,7 +11,7 @@ import type { Authorize } from './jwt.ts';
 export interface RpcEndpoint {
   readonly path: string;
   readonly dispatcher: Dispatcher;
-  readonly limits: Limits;
+  readonly rules: Rules;
   readonly cors: readonly string[];
   readonly authorize?: Authorize;
 }
@@ -20,18 +21,24 @@ const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i;
 
 export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
   const { origin, 'content-type': type = '' } = request.headers;
+  const { refusals } = rpc.rules;
   const isAllowed = origin !== undefined && listsOrigin(rpc.cors, origin);
   if (isAllowed) response.setHeader('access-control-allow-origin', origin).setHeader('vary', 'origin');
 
-  if (request.method === 'OPTIONS') preflight(response, isAllowed);
-  else if (request.method !== 'POST')
+  if (request.method === 'OPTIONS') {
+    if (!isAllowed && origin) refusals.refused(`a call from the origin ${show(origin)}`, 'rpc.cors');
+    preflight(response, isAllowed);
+  } else if (request.method !== 'POST')
     replyText(response, 405, 'JSON-RPC takes POST or a WebSocket.', { allow: 'POST, OPTIONS' });
-  else if (!JSON_TYPE.test(type)) replyText(response, 415, 'The content type must be application/json.');
-  else if (!rpc.authorize) readCall(rpc, request, response);
+  else if (!JSON_TYPE.test(type)) {
+    refusals.refused(`a call of the type ${show(type)}`, 'content-type');
+    replyText(response, 415, 'The content type must be application/json.');
+  } else if (!rpc.authorize) readCall(rpc, request, response);
   else {
     void rpc.authorize(request).then((refusal) => {
-      if (refusal) replyText(response, 401, refusal, { 'www-authenticate': 'Bearer' });
-      else readCall(rpc, request, response);
+      if (!refusal) return readCall(rpc, request, response);
+      refusals.refused(`a call: ${show(refusal)}`, 'rpc.jwtSecret');
+      replyText(response, 401, refusal, { 'www-authenticate': 'Bearer' });
     });
   }
 }
@@ -50,9 +57,12 @@ function preflight(response: ServerResponse, isAllowed: boolean): void {
 }
 
 function readCall(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
-  const { messageBytes } = rpc.limits;
+  const { messageBytes } = rpc.rules.limits;
   // Node discards the rest of the body, within `requestTimeout`. A close now could lose this reply.
-  const refuse = (): void => replyText(response, 413, `The body is larger than ${messageBytes} bytes.`);
+  const refuse = (): void => {
+    rpc.rules.refusals.overLimit('refused a call whose body was too large', 'messageBytes');
+    replyText(response, 413, `The body is larger than ${messageBytes} bytes.`);
+  };
   if (Number(request.headers['content-length']) > messageBytes) {
     refuse();
     return;

@@ -1,8 +1,8 @@
 import type { WebSocket } from 'ws';
 import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { type Deferred, deferred } from '../../../base/deferred.ts';
-import type { Limits } from '../limits.ts';
 import { Trigger } from '../owner.ts';
+import type { Rules } from '../rules.ts';
 import type { Dispatcher, Response } from './dispatcher.ts';
 import { type Channel, Subscriptions } from './subscriptions.ts';
 
@@ -20,9 +20,9 @@ export class RpcSocket implements Channel {
   constructor(
     private readonly socket: WebSocket,
     private readonly dispatcher: Dispatcher,
-    private readonly limits: Limits,
+    private readonly rules: Rules,
   ) {
-    this.subscriptions = new Subscriptions(this, limits);
+    this.subscriptions = new Subscriptions(this, rules);
     socket.on('message', (data) => this.receive(data.toString()));
     socket.on('close', () => this.gone.fire());
   }
@@ -52,8 +52,9 @@ export class RpcSocket implements Channel {
 
   private send(text: string, onWritten?: () => void): void {
     const { socket } = this;
-    if (socket.bufferedAmount > this.limits.unsentBytes) {
-      socket.close(1008, `Too slow: more than ${this.limits.unsentBytes} bytes are unread`);
+    if (socket.bufferedAmount > this.rules.limits.unsentBytes && !this.gone.fired) {
+      this.rules.refusals.overLimit('closed a WebSocket that left too much unread', 'unsentBytes');
+      socket.close(1008, `Too slow: more than ${this.rules.limits.unsentBytes} bytes are unread`);
       this.gone.fire();
     }
     socket.send(text, onWritten);
@@ -61,7 +62,7 @@ export class RpcSocket implements Channel {
 
   push(text: string): Promise<void> | undefined {
     this.isLagging &&= this.socket.bufferedAmount > 0;
-    if (this.isLagging || this.socket.bufferedAmount + text.length < this.limits.unsentBytes / 2) {
+    if (this.isLagging || this.socket.bufferedAmount + text.length < this.rules.limits.unsentBytes / 2) {
       this.send(text);
       return undefined;
     }

@@ -4,9 +4,9 @@ import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { deferred } from '../../../base/deferred.ts';
 import { CODES, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
-import type { Limits } from '../limits.ts';
 import { isAbortEcho } from '../owner.ts';
 import type { Registration } from '../registry.ts';
+import type { Rules } from '../rules.ts';
 import { type Answer, type Caller, callMethod, failure, toJson } from './call.ts';
 
 /** What one message may do to its connection's subscriptions. */
@@ -31,7 +31,7 @@ export class Subscriptions {
 
   constructor(
     private readonly channel: Channel,
-    private readonly limits: Limits,
+    private readonly rules: Rules,
   ) {}
 
   /** `answered` settles when the caller has been sent the id, which must come before any notification. */
@@ -41,10 +41,14 @@ export class Subscriptions {
     answered: Promise<void>,
   ): Answer | Promise<Answer> {
     const open = (valid: unknown): string => {
-      if (this.active.size >= this.limits.subscriptions) {
+      if (this.active.size >= this.rules.limits.subscriptions) {
+        this.rules.refusals.overLimit(
+          'refused a subscription on a connection with too many',
+          'subscriptions',
+        );
         throw new RpcError(
           CODES.limitExceeded,
-          `Too many subscriptions: the limit is ${this.limits.subscriptions}`,
+          `Too many subscriptions: the limit is ${this.rules.limits.subscriptions}`,
         );
       }
       const id = `0x${randomBytes(16).toString('hex')}`;
@@ -101,7 +105,7 @@ export class Subscriptions {
 
     await over.promise;
     for (const forget of listeners) forget();
-    await withDeadline(systemClock, this.limits.closeTimeout, pumped, () =>
+    await withDeadline(systemClock, this.rules.limits.closeTimeout, pumped, () =>
       owner.ctx.log.warn(`a subscription of "${namespace}" goes on after its signal has aborted`),
     );
   }

@@ -1,0 +1,8 @@
+import type { Limits } from './limits.ts';
+import type { Refusals } from './refusals.ts';
+
+/** What all the requests and calls of one server are held to. */
+export interface Rules {
+  readonly limits: Limits;
+  readonly refusals: Refusals;
+}
