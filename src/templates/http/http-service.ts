@@ -14,6 +14,7 @@ import { fromContext, resolveField } from '../../base/template.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { pathField } from './catalogue.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
+import { asListener, checkHandlerField } from './handler-mistakes.ts';
 import { limitFields, readLimits } from './limits.ts';
 import { requireJwt, secretField } from './rpc/jwt.ts';
 import { openServer } from './server.ts';
@@ -65,6 +66,7 @@ const fields = {
 export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>): Service<HttpResource, N> {
   const owner = checkSpec('httpService', spec, fields);
   checkEndpoint(owner, spec);
+  checkHandlerField(owner, spec.handler);
   const { tls, handler, allowedHosts, allowedOrigins, rpc = {} } = spec;
   const { jwtSecret } = rpc || {};
   // A secret read from a variable that is not set must not turn the check off.
@@ -79,7 +81,7 @@ export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>)
       return openServer(ctx, {
         endpoint: await resolveEndpoint(ctx, spec),
         tls: tls && (await resolveField(ctx, 'tls', tls, tlsField)),
-        handler: handler && (await resolveField(ctx, 'handler', handler, required(callback))),
+        handler: handler && asListener(await handler(ctx)),
         authorize: secret ? await requireJwt(secret) : undefined,
         rpc: rpc || undefined,
         allowedHosts,

@@ -4,6 +4,7 @@ import { deferred } from '../../base/deferred.ts';
 import { attempt } from '../../base/work.ts';
 import { replyText } from '../../net/replies.ts';
 import { endEventStream, isGivenUp, wasEndedByDrain } from './draining/endings.ts';
+import { mistakeIn } from './handler-mistakes.ts';
 import type { Limits } from './limits.ts';
 import type { Registration } from './registry.ts';
 import type { HttpHandler } from './types.ts';
@@ -45,11 +46,17 @@ export function runHandler(
   });
   owner.adopt(request);
   owner.adopt(response);
-  attempt(() => owner.ctx.call('handler', () => handler(request, response))).then(settle, (error) => {
-    if (!(wasEndedByDrain(response) && LATE_WRITE.test(error?.code))) owner.ctx.report(error);
+  const fail = (error: unknown): void => {
+    const isEcho = wasEndedByDrain(response) && LATE_WRITE.test(Object(error).code);
+    if (!isEcho) owner.ctx.report(error);
     replyFailure(response);
     settle();
-  });
+  };
+  attempt(() => owner.ctx.call('handler', () => handler(request, response))).then((result) => {
+    const mistake = response.headersSent ? undefined : mistakeIn(handler, result);
+    if (mistake) fail(mistake);
+    else settle();
+  }, fail);
   const forget = (): void => {
     forgetStop();
     forgetDrain();

@@ -127,6 +127,26 @@ it.each([
   await expect(serving(register)).rejects.toThrow(text);
 });
 
+it.each([
+  [express(), 'this is the listener itself. Write handler: () => app.'],
+  [says('ok'), 'Write handler: () => app.'],
+  [() => ({ callback() {} }), 'For Koa, return app.callback().'],
+  [() => ({ fetch() {} }), 'getRequestListener(app.fetch)'],
+  [() => {}, 'It returned undefined.'],
+])('says what to write for a handler that gives no listener: %#', async (handler, advice) => {
+  await expect(serving(() => {}, { handler })).rejects.toThrow(advice);
+});
+
+it('answers 500, and says what to write, when a handler returns a Fetch Response', async () => {
+  const { url, host } = await serving((http, ctx) => http.registerHttp(ctx, '/a', () => new Response('a')), {
+    handler: () => async (_request) => new Response('b'),
+  });
+  expect([(await send(`${url}/a`)).status, (await send(`${url}/b`)).status]).toEqual([500, 500]);
+  expect(messages(host.errors())).toEqual(
+    Array(2).fill(expect.stringContaining('getRequestListener(app.fetch)')),
+  );
+});
+
 it('answers 500 without the stack for a handler that throws, logs it, and stays up', async () => {
   const { url, host, logs } = await serving((http, ctx) => {
     http.registerHttp(
