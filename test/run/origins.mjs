@@ -7,7 +7,7 @@ import pg from 'pg';
 import { machineService, orchestrator, run, service, tickService } from 'statehost';
 import { httpService } from 'statehost/http';
 import { webSocketService } from 'statehost/websocket';
-import { WebSocket } from 'ws';
+import { WebSocket, WebSocketServer } from 'ws';
 import { createMachine } from 'xstate';
 
 const boom = () => {
@@ -109,6 +109,17 @@ const ORIGINS = {
       }),
     (ctx) => {
       const socket = peer(ctx, 'p.1').on('open', () => socket.send('hi', () => socket.terminate()));
+    },
+  ),
+  'a listener on an upgraded socket': shared(
+    (ctx) =>
+      ctx.deps.http.registerUpgrade(ctx, '/', (...handshake) =>
+        new WebSocketServer({ noServer: true }).handleUpgrade(...handshake, (socket) =>
+          socket.on('message', () => boom(socket.terminate())),
+        ),
+      ),
+    (ctx) => {
+      const socket = peer(ctx).on('open', () => socket.send('hi'));
     },
   ),
   '`onMessage` of a consumer': {

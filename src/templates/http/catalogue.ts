@@ -12,8 +12,9 @@ import {
 import { schemaField } from '../../base/schema.ts';
 import type { StartContext } from '../../public.ts';
 import { ownerOf } from './owner.ts';
-import { type Registration, Registry } from './registry.ts';
-import type { HttpHandler, Protocol, RpcContext } from './types.ts';
+import { Paths } from './paths.ts';
+import { Registry } from './registry.ts';
+import type { HttpHandler, Protocol, RpcContext, UpgradeHandler } from './types.ts';
 
 export interface Method {
   readonly namespace: string;
@@ -50,8 +51,8 @@ export class Catalogue {
   readonly subscriptions = new Registry<Method>('the subscription');
   /** By `name.version`. */
   readonly protocols = new Registry<{ protocol: Protocol; version: number }>('the protocol');
-  private readonly paths = new Registry<HttpHandler>('the path');
-  private longestPath = 0;
+  readonly paths = new Paths<HttpHandler>('the path');
+  readonly upgrades = new Paths<UpgradeHandler>('upgrades at');
 
   constructor(private readonly namespaces?: readonly string[]) {}
 
@@ -62,8 +63,13 @@ export class Catalogue {
   registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void {
     const owner = ownerOf(ctx);
     checkFields('registerHttp()', { path, handler }, { path: pathField, handler: required(callback) });
-    this.paths.add(path.replace(/\/+$/, '') || '/', owner, handler);
-    this.longestPath = Math.max(this.longestPath, path.length);
+    this.paths.add(path, owner, handler);
+  }
+
+  registerUpgrade(ctx: StartContext, path: string, handler: UpgradeHandler): void {
+    const owner = ownerOf(ctx);
+    checkFields('registerUpgrade()', { path, handler }, { path: pathField, handler: required(callback) });
+    this.upgrades.add(path, owner, handler);
   }
 
   registerApi(
@@ -107,17 +113,8 @@ export class Catalogue {
       this.protocols.add(`${protocol.name}.${version}`, owner, { protocol, version });
   }
 
-  /** The longest registered path that `path` is, or lies below. */
-  route(path: string): Registration<HttpHandler> | undefined {
-    let end = path.length <= this.longestPath ? path.length : path.lastIndexOf('/', this.longestPath);
-    for (; end > 0; end = path.lastIndexOf('/', end - 1)) {
-      const found = this.paths.get(path.slice(0, end));
-      if (found) return found;
-    }
-    return this.paths.get('/');
-  }
-
   prune(): void {
-    for (const registry of [this.paths, this.methods, this.subscriptions, this.protocols]) registry.prune();
+    for (const registry of [this.paths, this.upgrades, this.methods, this.subscriptions, this.protocols])
+      registry.prune();
   }
 }

@@ -74,7 +74,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     const isCall = request.method === 'POST' || request.method === 'OPTIONS';
     if (atRpcPath && isCall && catalogue.hasApi) return servePost(rpc, request, response);
 
-    const route = catalogue.route(path);
+    const route = catalogue.paths.route(path);
     if (route)
       return route.owner.isServing
         ? runHandler(route, request, response, limits)
@@ -96,7 +96,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     else if (!allowsOrigin(request, settings.allowedOrigins)) {
       refusals.refused(`a WebSocket from the origin ${show(request.headers.origin)}`, 'allowedOrigins');
       refuseUpgrade(transport, 403, 'This Origin is not in allowedOrigins.');
-    } else void upgrades.accept(request, transport, head);
+    } else upgrades.accept(request, transport, head);
   });
 
   ctx.signal.addEventListener('abort', () => upgrades.close());
@@ -105,6 +105,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   return {
     url,
     registerHttp: (...args) => catalogue.registerHttp(...args),
+    registerUpgrade: (...args) => catalogue.registerUpgrade(...args),
     registerApi: (...args) => catalogue.registerApi(...args),
     registerProtocol: (...args) => catalogue.registerProtocol(...args),
   };

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { WebSocket } from 'ws';
@@ -9,6 +10,9 @@ import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../public.ts';
 
 /** A Node request listener, such as an Express app. It may be async. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
+
+/** A listener for Node's `upgrade` event. It may be async. */
+export type UpgradeHandler = (request: IncomingMessage, socket: Duplex, head: Buffer) => unknown;
 
 export interface ServerLimits {
   /** How long an idle connection stays open. Default `'75s'`, above the 60 s of common load balancers. */
@@ -120,6 +124,13 @@ export interface HttpResource {
   readonly url: string;
   /** Serves `path` and all below it. The longest match wins. */
   registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void;
+  /**
+   * Hands over the WebSocket handshakes at `path` and below, once their `Host` and `Origin` have passed.
+   *
+   * @example
+   * http.registerUpgrade(ctx, '/chat', (request, socket, head) => wss.handleUpgrade(request, socket, head, greet));
+   */
+  registerUpgrade(ctx: StartContext, path: string, handler: UpgradeHandler): void;
   /** Serves each method as `namespace_method`, and each subscription through `namespace_subscribe`. */
   registerApi<Methods, Subscriptions>(
     ctx: StartContext,

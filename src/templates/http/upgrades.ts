@@ -1,21 +1,24 @@
 import type { IncomingMessage } from 'node:http';
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
 import { show } from '../../base/errors.ts';
-import { attempt } from '../../base/work.ts';
 import { batchWrites } from '../../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
-import { isAbortEcho } from './owner.ts';
-import type { Registration } from './registry.ts';
+import { type Agreed, servePeer, serveUpgrade } from './peers.ts';
 import type { RpcEndpoint } from './rpc/post.ts';
 import { RpcSocket } from './rpc/socket.ts';
 import type { Rules } from './rules.ts';
-import type { Protocol } from './types.ts';
 
-type Agreed = Registration<{ protocol: Protocol; version: number }>;
+interface Handshake {
+  readonly request: IncomingMessage;
+  readonly transport: Socket;
+  readonly head: Buffer;
+}
 
-/** The WebSockets of one server: JSON-RPC, and peers that ask for a subprotocol. */
+const UNAVAILABLE = 'Service unavailable.';
+
+/** The WebSockets of one server: JSON-RPC, peers that ask for a subprotocol, and raw upgrades. */
 export class Upgrades {
   private readonly server: WebSocketServer;
   private readonly chosen = new WeakMap<IncomingMessage, string>();
@@ -40,38 +43,49 @@ export class Upgrades {
     this.server = new WebSocketServer(options);
   }
 
-  async accept(request: IncomingMessage, transport: Duplex, head: Buffer): Promise<void> {
-    const { rpc } = this;
-    const { refusals } = this.rules;
+  accept(request: IncomingMessage, transport: Socket, head: Buffer): void {
+    const { catalogue, rpc } = this;
+    const handshake = { request, transport, head };
+    const path = pathOf(request);
     const offered = request.headers['sec-websocket-protocol'];
-    const upgrade = (serve: (socket: WebSocket) => void): void => {
-      if (this.isClosing) refuseUpgrade(transport, 503, 'Service unavailable.');
-      else this.server.handleUpgrade(request, transport, head, (socket) => serve(this.watch(socket)));
-    };
+    const agreed = offered ? this.negotiate(offered.split(',').map((token) => token.trim())) : undefined;
+    const raw = catalogue.upgrades.route(path);
+    const isRpc = !offered && path === rpc?.path && (catalogue.hasApi || !raw);
+    const claimed = agreed ?? raw;
 
-    if (offered) {
-      const agreed = this.negotiate(offered.split(',').map((token) => token.trim()));
-      if (agreed ? !agreed.owner.isServing : this.isStarting())
-        return refuseUpgrade(transport, 503, 'Service unavailable.');
-      if (!agreed) {
-        refusals.refused(`a WebSocket that offered the subprotocols ${show(offered)}`, 'registerProtocol');
-        return refuseUpgrade(transport, 400, 'None of the offered subprotocols is served here.');
-      }
+    if (isRpc) void this.acceptRpc(rpc, handshake);
+    else if (claimed ? !claimed.owner.isServing : this.isStarting())
+      refuseUpgrade(transport, 503, UNAVAILABLE);
+    else if (agreed) {
       this.chosen.set(request, `${agreed.value.protocol.name}.${agreed.value.version}`);
-      return upgrade((socket) => servePeer(agreed, socket, request));
-    }
+      this.complete(handshake, (socket) => servePeer(agreed, socket, request));
+    } else if (raw) serveUpgrade(raw, request, transport, head, this.rules.limits);
+    else if (offered) {
+      this.rules.refusals.refused(
+        `a WebSocket that offered the subprotocols ${show(offered)}`,
+        'registerProtocol',
+      );
+      refuseUpgrade(transport, 400, 'None of the offered subprotocols is served here.');
+    } else refuseUpgrade(transport, 404, 'Not found.');
+  }
 
-    if (pathOf(request) !== rpc?.path) return refuseUpgrade(transport, 404, 'Not found.');
+  private async acceptRpc(rpc: RpcEndpoint, handshake: Handshake): Promise<void> {
+    const { request, transport } = handshake;
     const refusal = await rpc.authorize?.(request);
     if (refusal) {
-      refusals.refused(`a WebSocket: ${show(refusal)}`, 'rpc.jwtSecret');
+      this.rules.refusals.refused(`a WebSocket: ${show(refusal)}`, 'rpc.jwtSecret');
       return refuseUpgrade(transport, 401, refusal);
     }
-    upgrade((socket) => {
+    this.complete(handshake, (socket) => {
       const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc.dispatcher, this.rules);
       this.rpcSockets.add(rpcSocket);
       socket.on('close', () => this.rpcSockets.delete(rpcSocket));
     });
+  }
+
+  private complete({ request, transport, head }: Handshake, serve: (socket: WebSocket) => void): void {
+    if (this.isClosing) refuseUpgrade(transport, 503, UNAVAILABLE);
+    else this.server.handleUpgrade(request, transport, head, (socket) => serve(this.watch(socket)));
   }
 
   private watch(socket: WebSocket): WebSocket {
@@ -94,34 +108,4 @@ export class Upgrades {
     this.isClosing = true;
     for (const socket of this.rpcSockets) socket.retire(1001, 'The server is stopping');
   }
-}
-
-function servePeer(
-  { owner, value: { protocol, version } }: Agreed,
-  socket: WebSocket,
-  request: IncomingMessage,
-): void {
-  const controller = new AbortController();
-  const { signal } = controller;
-  const abort = owner.ctx.bind(() => controller.abort());
-  owner.adopt(socket);
-  const listeners = [
-    owner.stopping.on(() => {
-      abort();
-      socket.close(1001, 'The service is stopping');
-    }),
-    owner.stopped.on(() => socket.terminate()),
-  ];
-  const closed = new Promise((resolve) => socket.once('close', resolve)).then(abort);
-  const returned = attempt(() =>
-    owner.ctx.call('protocol', () => protocol.run(socket, { version, signal, request })),
-  ).catch((error) => {
-    if (isAbortEcho(signal, error)) return;
-    owner.ctx.report(error);
-    socket.close(1011, 'Internal error');
-  });
-  const over = Promise.all([closed, returned]).then(() => {
-    for (const forget of listeners) forget();
-  });
-  owner.ctx.waitUntil(over, `a peer of ${protocol.name}`);
 }
