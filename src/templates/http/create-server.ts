@@ -43,5 +43,7 @@ export async function createHttpServer({ limits, refusals }: Rules, tls?: TlsOpt
     .on('tlsClientError', explain)
     .on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
       socket.on('error', explain);
+      // Node remembers it once asked, and cannot find out after the caller has gone.
+      void socket.remoteAddress;
     });
 }

@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
@@ -92,7 +92,17 @@ export interface HttpServiceSpec<N extends Needs = NoNeeds> extends CommonSpec<N
 /** Params as the caller sent them, by position or by name; `[]` if none. Declare a schema for types. */
 export type RpcParams = readonly unknown[] & Readonly<Record<string, unknown>>;
 
+export type Claims = Readonly<Record<string, unknown>>;
+
 export interface RpcContext {
+  /** Who is calling. Over a WebSocket, it is what the handshake said. */
+  readonly caller: {
+    /** The peer's IP address, so a proxy's if there is one. A unix socket has none. */
+    readonly address: string | undefined;
+    readonly headers: Readonly<IncomingHttpHeaders>;
+    /** The payload of the token, with `rpc.jwtSecret`. */
+    readonly claims: Claims | undefined;
+  };
   /** Aborts when the caller has gone or unsubscribed, or the service can wait no longer. */
   readonly signal: AbortSignal;
 }

@@ -71,13 +71,19 @@ export class Upgrades {
 
   private async acceptRpc(rpc: RpcEndpoint, handshake: Handshake): Promise<void> {
     const { request, transport } = handshake;
-    const refusal = await rpc.authorize?.(request);
-    if (refusal) {
-      this.rules.refusals.refused(`a WebSocket: ${show(refusal)}`, 'rpc.jwtSecret');
-      return refuseUpgrade(transport, 401, refusal);
+    const verdict = await rpc.authorize?.(request);
+    if (typeof verdict === 'string') {
+      this.rules.refusals.refused(`a WebSocket: ${show(verdict)}`, 'rpc.jwtSecret');
+      return refuseUpgrade(transport, 401, verdict);
     }
     this.complete(handshake, (socket) => {
-      const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc.dispatcher, this.rules);
+      const rpcSocket = new RpcSocket(
+        batchWrites(socket, transport),
+        rpc.dispatcher,
+        this.rules,
+        request,
+        verdict,
+      );
       this.rpcSockets.add(rpcSocket);
       socket.on('close', () => this.rpcSockets.delete(rpcSocket));
     });

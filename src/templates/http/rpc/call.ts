@@ -1,4 +1,5 @@
 /** Running one method for one caller. */
+import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { pathOfIssue } from '../../../base/schema.ts';
 import { isThenable } from '../../../base/work.ts';
@@ -6,10 +7,13 @@ import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
 import { isAbortEcho, type Owner } from '../owner.ts';
 import type { Registration } from '../registry.ts';
-import type { RpcContext } from '../types.ts';
+import type { Claims, RpcContext } from '../types.ts';
 
 /** The other end of a request or a WebSocket. */
 export interface Caller {
+  /** The POST, or the WebSocket's handshake. */
+  readonly request: IncomingMessage;
+  readonly claims: Claims | undefined;
   /** Shared by all callers on one connection. */
   readonly connection: { callsInFlight: number };
   /** Returns a function that takes the listener off again. */
@@ -34,7 +38,7 @@ export function toJson(value: unknown): string {
   return json;
 }
 
-/** Most methods never look at their signal, so it is made on demand. */
+/** Most methods never look at their signal or caller, so those are made on demand. */
 class CallContext implements RpcContext {
   #controller?: AbortController;
   #stopListening?: () => void;
@@ -45,6 +49,11 @@ class CallContext implements RpcContext {
   constructor(caller: Caller, owner: Owner) {
     this.#caller = caller;
     this.#owner = owner;
+  }
+
+  get caller(): RpcContext['caller'] {
+    const { request, claims } = this.#caller;
+    return { address: request.socket.remoteAddress, headers: request.headers, claims };
   }
 
   get signal(): AbortSignal {

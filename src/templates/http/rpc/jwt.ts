@@ -2,9 +2,10 @@ import type { IncomingMessage } from 'node:http';
 import { types } from 'node:util';
 import { describe } from '../../../base/errors.ts';
 import { field } from '../../../base/fields.ts';
+import type { Claims } from '../types.ts';
 
-/** Resolves with the reason to refuse a request, or with nothing. */
-export type Authorize = (request: IncomingMessage) => Promise<string | undefined>;
+/** Resolves with the claims of a request's token, or with the reason to refuse it. */
+export type Authorize = (request: IncomingMessage) => Promise<Claims | string>;
 
 /** A token that never expires has to be fresh. go-ethereum's clients sign a new one for each request. */
 const MAX_AGE_SECONDS = 60;
@@ -30,8 +31,9 @@ export async function requireJwt(secret: string | Uint8Array): Promise<Authorize
     const token = /^Bearer (\S+)$/i.exec(headers.authorization ?? '')?.[1];
     if (!token) return 'A bearer token is required.';
     try {
-      const { exp, iat = 0 } = (await jwtVerify(token, key, { algorithms: ['HS256'] })).payload;
-      if (exp !== undefined || Math.abs(Date.now() / 1000 - iat) <= MAX_AGE_SECONDS) return undefined;
+      const { payload } = await jwtVerify(token, key, { algorithms: ['HS256'] });
+      const { exp, iat = 0 } = payload;
+      if (exp !== undefined || Math.abs(Date.now() / 1000 - iat) <= MAX_AGE_SECONDS) return payload;
       return `The token needs an "exp", or an "iat" within ${MAX_AGE_SECONDS} s of now.`;
     } catch (error) {
       return `The token is not valid: ${describe(error)}.`;

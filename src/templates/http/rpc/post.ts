@@ -4,6 +4,7 @@ import { show } from '../../../base/errors.ts';
 import { listsOrigin } from '../../../net/access.ts';
 import { replyText } from '../../../net/replies.ts';
 import type { Rules } from '../rules.ts';
+import type { Claims } from '../types.ts';
 import type { Caller } from './call.ts';
 import type { Dispatcher, Response } from './dispatcher.ts';
 import type { Authorize } from './jwt.ts';
@@ -35,10 +36,10 @@ export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: 
     replyText(response, 415, 'The content type must be application/json.');
   } else if (!rpc.authorize) readCall(rpc, request, response);
   else {
-    void rpc.authorize(request).then((refusal) => {
-      if (!refusal) return readCall(rpc, request, response);
-      refusals.refused(`a call: ${show(refusal)}`, 'rpc.jwtSecret');
-      replyText(response, 401, refusal, { 'www-authenticate': 'Bearer' });
+    void rpc.authorize(request).then((verdict) => {
+      if (typeof verdict !== 'string') return readCall(rpc, request, response, verdict);
+      refusals.refused(`a call: ${show(verdict)}`, 'rpc.jwtSecret');
+      replyText(response, 401, verdict, { 'www-authenticate': 'Bearer' });
     });
   }
 }
@@ -56,7 +57,12 @@ function preflight(response: ServerResponse, isAllowed: boolean): void {
   response.end();
 }
 
-function readCall(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
+function readCall(
+  rpc: RpcEndpoint,
+  request: IncomingMessage,
+  response: ServerResponse,
+  claims?: Claims,
+): void {
   const { messageBytes } = rpc.rules.limits;
   // Node discards the rest of the body, within `requestTimeout`. A close now could lose this reply.
   const refuse = (): void => {
@@ -78,7 +84,7 @@ function readCall(rpc: RpcEndpoint, request: IncomingMessage, response: ServerRe
   request.on('end', () => {
     if (bytes > messageBytes) return;
     const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString();
-    const answer = rpc.dispatcher.dispatch(text, new PostCaller(request, response));
+    const answer = rpc.dispatcher.dispatch(text, new PostCaller(request, response, claims));
     if (typeof answer === 'object') void answer.then((settled) => respond(response, settled));
     else respond(response, answer);
   });
@@ -101,8 +107,9 @@ class PostCaller implements Caller {
   readonly connection: Caller['connection'];
 
   constructor(
-    request: IncomingMessage,
+    readonly request: IncomingMessage,
     private readonly response: ServerResponse,
+    readonly claims: Claims | undefined,
   ) {
     const known = connections.get(request.socket);
     this.connection = known ?? { callsInFlight: 0 };

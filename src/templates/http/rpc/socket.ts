@@ -1,8 +1,10 @@
+import type { IncomingMessage } from 'node:http';
 import type { WebSocket } from 'ws';
 import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { type Deferred, deferred } from '../../../base/deferred.ts';
 import { Trigger } from '../owner.ts';
 import type { Rules } from '../rules.ts';
+import type { Claims } from '../types.ts';
 import type { Dispatcher, Response } from './dispatcher.ts';
 import { type Channel, Subscriptions } from './subscriptions.ts';
 
@@ -21,6 +23,8 @@ export class RpcSocket implements Channel {
     private readonly socket: WebSocket,
     private readonly dispatcher: Dispatcher,
     private readonly rules: Rules,
+    readonly request: IncomingMessage,
+    readonly claims: Claims | undefined,
   ) {
     this.subscriptions = new Subscriptions(this, rules);
     socket.on('message', (data) => this.receive(data.toString()));

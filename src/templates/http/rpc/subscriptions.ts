@@ -7,6 +7,7 @@ import type { Method } from '../catalogue.ts';
 import { isAbortEcho } from '../owner.ts';
 import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
+import type { RpcContext } from '../types.ts';
 import { type Answer, type Caller, callMethod, failure, toJson } from './call.ts';
 
 /** What one message may do to its connection's subscriptions. */
@@ -40,7 +41,7 @@ export class Subscriptions {
     params: unknown[],
     answered: Promise<void>,
   ): Answer | Promise<Answer> {
-    const open = (valid: unknown): string => {
+    const open = (valid: unknown, { caller }: RpcContext): string => {
       if (this.active.size >= this.rules.limits.subscriptions) {
         this.rules.refusals.overLimit(
           'refused a subscription on a connection with too many',
@@ -54,7 +55,7 @@ export class Subscriptions {
       const id = `0x${randomBytes(16).toString('hex')}`;
       const controller = new AbortController();
       controller.abort = owner.ctx.bind(controller.abort);
-      const values = feed.handler(valid, { signal: controller.signal }) as AsyncIterable<unknown>;
+      const values = feed.handler(valid, { signal: controller.signal, caller }) as AsyncIterable<unknown>;
       owner.ctx.waitUntil(
         this.keep(id, controller, { owner, value: feed }, values, answered),
         'a subscription',
