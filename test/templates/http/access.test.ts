@@ -86,6 +86,19 @@ it('answers CORS only for listed origins', async () => {
   expect(await allowOrigin('https://other.example')).toEqual([undefined, undefined]);
 });
 
+it('allows the headers that a listed origin asks for', async () => {
+  const { url } = await open({ rpc: { cors: ['https://app.example'] } });
+  const allowed = async (origin) => {
+    const headers = {
+      origin,
+      'access-control-request-headers': 'Content-Type,X-Api-Key, traceparent, no name',
+    };
+    return (await send(url, { method: 'OPTIONS', headers })).headers['access-control-allow-headers'];
+  };
+  expect(await allowed('https://app.example')).toBe('content-type, authorization, x-api-key, traceparent');
+  expect(await allowed('https://other.example')).toBeUndefined();
+});
+
 it('requires a valid, current HS256 token on both transports', async () => {
   const secret = Buffer.alloc(64, 1);
   const { url } = await open({ rpc: { jwtSecret: () => secret } });

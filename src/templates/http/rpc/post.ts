@@ -19,6 +19,7 @@ export interface RpcEndpoint {
 
 // A page on another site can send other types without asking first.
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrequest)\s*(;|$)/i;
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: ServerResponse): void {
   const { origin, 'content-type': type = '' } = request.headers;
@@ -28,7 +29,7 @@ export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: 
 
   if (request.method === 'OPTIONS') {
     if (!isAllowed && origin) refusals.refused(`a call from the origin ${show(origin)}`, 'rpc.cors');
-    preflight(response, isAllowed);
+    preflight(request, response, isAllowed);
   } else if (request.method !== 'POST')
     replyText(response, 405, 'JSON-RPC takes POST or a WebSocket.', { allow: 'POST, OPTIONS' });
   else if (!JSON_TYPE.test(type)) {
@@ -44,14 +45,23 @@ export function servePost(rpc: RpcEndpoint, request: IncomingMessage, response: 
   }
 }
 
-function preflight(response: ServerResponse, isAllowed: boolean): void {
+function preflight({ headers }: IncomingMessage, response: ServerResponse, isAllowed: boolean): void {
   if (!isAllowed) {
     replyText(response, 403, 'This origin is not in rpc.cors.');
     return;
   }
+  const asked = (headers['access-control-request-headers'] ?? '')
+    .split(',')
+    .map((name) => name.trim().toLowerCase());
+  const allowed = new Set([
+    'content-type',
+    'authorization',
+    ...asked.filter((name) => HEADER_NAME.test(name)),
+  ]);
   response.writeHead(204, {
+    vary: 'origin, access-control-request-headers',
     'access-control-allow-methods': 'POST',
-    'access-control-allow-headers': 'content-type, authorization',
+    'access-control-allow-headers': [...allowed].join(', '),
     'access-control-max-age': '600',
   });
   response.end();
