@@ -82,7 +82,7 @@ export function httpService<N extends Needs = NoNeeds>(spec: HttpServiceSpec<N>)
         endpoint: await resolveEndpoint(ctx, spec),
         tls: tls && (await resolveField(ctx, 'tls', tls, tlsField)),
         handler: handler && asListener(await handler(ctx)),
-        authorize: secret ? await requireJwt(secret) : undefined,
+        authorize: secret ? await requireJwt(secret, ctx.log) : undefined,
         rpc: rpc || undefined,
         allowedHosts,
         allowedOrigins,

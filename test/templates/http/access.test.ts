@@ -99,6 +99,17 @@ it('allows the headers that a listed origin asks for', async () => {
   expect(await allowed('https://other.example')).toBeUndefined();
 });
 
+it.each([
+  [`0x${'ab'.repeat(32)}`, 1],
+  [Buffer.from(`${'AB'.repeat(32)}\n`), 1],
+  [Buffer.from('ab'.repeat(32), 'hex'), 0],
+  ['a long phrase that is no hex at all', 0],
+])("warns of a jwtSecret in go-ethereum's hex form, without showing it: %#", async (jwtSecret, count) => {
+  const { logs } = await open({ rpc: { jwtSecret } });
+  expect(logs.filter(({ msg }) => msg.includes('Buffer.from(text.trim()'))).toHaveLength(count);
+  expect(JSON.stringify(logs)).not.toMatch(/abab/i);
+});
+
 it('requires a valid, current HS256 token on both transports', async () => {
   const secret = Buffer.alloc(64, 1);
   const { url } = await open({ rpc: { jwtSecret: () => secret } });

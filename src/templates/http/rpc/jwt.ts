@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { types } from 'node:util';
 import { describe } from '../../../base/errors.ts';
 import { field } from '../../../base/fields.ts';
+import type { StartContext } from '../../../public.ts';
 import type { Claims } from '../types.ts';
 
 /** Resolves with the claims of a request's token, or with the reason to refuse it. */
@@ -18,7 +19,16 @@ export const secretField = {
   secret: true,
 };
 
-export async function requireJwt(secret: string | Uint8Array): Promise<Authorize> {
+/** What go-ethereum keeps in its jwtsecret file. It signs with the bytes that the digits spell. */
+const HEX_FORM = /^\s*(0x)?[\da-f]{64}\s*$/i;
+
+export async function requireJwt(secret: string | Uint8Array, log: StartContext['log']): Promise<Authorize> {
+  if (HEX_FORM.test(Buffer.from(secret).toString())) {
+    log.warn(
+      "rpc.jwtSecret looks like go-ethereum's hex form, but is used as text, so such clients' tokens will be refused. " +
+        "For them, pass Buffer.from(text.trim().replace(/^0x/, ''), 'hex').",
+    );
+  }
   const { jwtVerify } = await import('jose');
   const key = await crypto.subtle.importKey(
     'raw',
