@@ -39,6 +39,10 @@ export function replyText(
   reply(response, status, 'text/plain; charset=utf-8', `${text}\n`, headers);
 }
 
+export function replyUnavailable(response: ServerResponse): void {
+  replyText(response, 503, 'Service unavailable.', { 'retry-after': '1' });
+}
+
 export function refuseUpgrade(socket: Duplex, status: number, text: string): void {
   const head = [
     `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,

@@ -17,6 +17,8 @@ import { Registry } from './registry.ts';
 import type { HttpHandler, Protocol, RpcContext, UpgradeHandler } from './types.ts';
 
 export interface Method {
+  /** Such as `eth_call`, or for a subscription `eth_newHeads`. */
+  readonly name: string;
   readonly namespace: string;
   readonly schema?: StandardSchemaV1;
   handler(params: unknown, ctx: RpcContext): unknown;
@@ -101,7 +103,12 @@ export class Catalogue {
         const { params: schema, handler } =
           typeof declared === 'function' ? { params: undefined, handler: declared } : declared;
         if (isServed)
-          registry.add(`${namespace}_${name}`, owner, { namespace, schema, handler: handler.bind(table) });
+          registry.add(`${namespace}_${name}`, owner, {
+            name: `${namespace}_${name}`,
+            namespace,
+            schema,
+            handler: handler.bind(table),
+          });
       }
     }
   }

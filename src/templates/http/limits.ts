@@ -14,6 +14,8 @@ const DEFAULTS: Limits = {
   callsInFlight: 1000,
   subscriptions: 100,
   unsentBytes: 16 * MiB,
+  requestsInFlight: Infinity,
+  callTimeout: Infinity,
   requestTimeout: 30_000,
   closeTimeout: 2000,
   keepAliveTimeout: 75_000,
@@ -39,7 +41,7 @@ export const limitFields: Fields = {
 const LARGEST = 2 ** 31 - 2000;
 
 /** Those that only we read, so that `Infinity` can mean none. */
-const OURS: readonly string[] = ['streamTimeout'];
+const OURS: readonly string[] = ['streamTimeout', 'callTimeout'];
 
 export function readLimits(given: HttpLimits = {}): Limits {
   const read = (name: keyof Limits): number =>

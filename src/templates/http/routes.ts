@@ -2,16 +2,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { deferred } from '../../base/deferred.ts';
 import { attempt } from '../../base/work.ts';
-import { replyText } from '../../net/replies.ts';
+import { replyText, replyUnavailable } from '../../net/replies.ts';
 import { endEventStream, isGivenUp, wasEndedByDrain } from './draining/endings.ts';
 import { mistakeIn } from './handler-mistakes.ts';
-import type { Limits } from './limits.ts';
 import type { Registration } from './registry.ts';
+import type { Rules } from './rules.ts';
 import type { HttpHandler } from './types.ts';
-
-export function replyUnavailable(response: ServerResponse): void {
-  replyText(response, 503, 'Service unavailable.', { 'retry-after': '1' });
-}
 
 /** What a writer is told when its stream has been ended under it. */
 const LATE_WRITE = /^ERR_STREAM_(PREMATURE_CLOSE|WRITE_AFTER_END|DESTROYED)$/;
@@ -21,8 +17,13 @@ export function runHandler(
   { owner, value: handler }: Registration<HttpHandler>,
   request: IncomingMessage,
   response: ServerResponse,
-  limits: Limits,
+  { limits, capacity }: Rules,
 ): void {
+  if (!capacity.admits()) {
+    replyUnavailable(response);
+    return;
+  }
+  capacity.inFlight++;
   const { socket } = request;
   const over = deferred();
   let awaited = 2;
@@ -38,7 +39,10 @@ export function runHandler(
   response.on('close', onClose);
   if (!response.socket) socket.setMaxListeners(0).on('close', onClose);
 
-  const forgetStop = owner.stopped.on(() => response.destroy());
+  const forgetStop = owner.stopped.on(() => {
+    response.destroy();
+    over.resolve();
+  });
   const forgetDrain = owner.drain.add((drain) => {
     endEventStream(drain, limits, response);
     // The loop that wrote the events may never notice.
@@ -58,6 +62,7 @@ export function runHandler(
     else settle();
   }, fail);
   const forget = (): void => {
+    capacity.inFlight--;
     forgetStop();
     forgetDrain();
   };

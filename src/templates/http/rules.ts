@@ -1,3 +1,4 @@
+import type { Capacity } from './capacity.ts';
 import type { Limits } from './limits.ts';
 import type { Refusals } from './refusals.ts';
 
@@ -5,4 +6,5 @@ import type { Refusals } from './refusals.ts';
 export interface Rules {
   readonly limits: Limits;
   readonly refusals: Refusals;
+  readonly capacity: Capacity;
 }

@@ -4,8 +4,9 @@ import type { TlsOptions } from 'node:tls';
 import { show } from '../../base/errors.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
 import type { Endpoint } from '../../net/address.ts';
-import { authorityOf, pathOf, refuseUpgrade, replyText } from '../../net/replies.ts';
+import { authorityOf, pathOf, refuseUpgrade, replyText, replyUnavailable } from '../../net/replies.ts';
 import type { StartContext } from '../../public.ts';
+import { Capacity } from './capacity.ts';
 import { Catalogue } from './catalogue.ts';
 import { createHttpServer } from './create-server.ts';
 import { Connections } from './draining/connections.ts';
@@ -14,7 +15,7 @@ import type { Limits } from './limits.ts';
 import { ownerOf } from './owner.ts';
 import { Refusals } from './refusals.ts';
 import { awaitRegistrants } from './registrants.ts';
-import { replyUnavailable, runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
+import { runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
 import { Dispatcher } from './rpc/dispatcher.ts';
 import type { Authorize } from './rpc/jwt.ts';
 import { type RpcEndpoint, servePost } from './rpc/post.ts';
@@ -39,7 +40,7 @@ const BAD_HOST = 'This Host is not in allowedHosts.';
 export async function openServer(ctx: StartContext, settings: ServerSettings): Promise<HttpResource> {
   const { limits, handler, authorize } = settings;
   const refusals = new Refusals(ctx, limits);
-  const rules: Rules = { limits, refusals };
+  const rules: Rules = { limits, refusals, capacity: new Capacity(limits.requestsInFlight, refusals) };
   const server = await createHttpServer(rules, settings.tls);
   const connections = new Connections(server, limits);
   const catalogue = new Catalogue(settings.rpc?.namespaces);
@@ -76,12 +77,10 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
 
     const route = catalogue.paths.route(path);
     if (route)
-      return route.owner.isServing
-        ? runHandler(route, request, response, limits)
-        : replyUnavailable(response);
+      return route.owner.isServing ? runHandler(route, request, response, rules) : replyUnavailable(response);
     if (fallback) {
       if (isStarting()) turnNotFoundIntoUnavailable(response);
-      return runHandler(fallback, request, response, limits);
+      return runHandler(fallback, request, response, rules);
     }
     if (atRpcPath && (isCall || catalogue.hasApi)) return servePost(rpc, request, response);
     return isStarting() ? replyUnavailable(response) : replyText(response, 404, 'Not found.');

@@ -36,6 +36,10 @@ export interface HttpLimits extends ServerLimits {
   subscriptions?: number;
   /** What a JSON-RPC WebSocket may leave unread before it is closed. Default 16 MiB. */
   unsentBytes?: number;
+  /** Handlers and JSON-RPC calls, for the whole server. Default: none. */
+  requestsInFlight?: number;
+  /** For each JSON-RPC call. Default: none. */
+  callTimeout?: Duration;
   /** To read a whole request. Default `'30s'`. */
   requestTimeout?: Duration;
 }
@@ -103,7 +107,7 @@ export interface RpcContext {
     /** The payload of the token, with `rpc.jwtSecret`. */
     readonly claims: Claims | undefined;
   };
-  /** Aborts when the caller has gone or unsubscribed, or the service can wait no longer. */
+  /** Aborts when the caller has gone or unsubscribed, at `callTimeout`, or when the service can wait no longer. */
   readonly signal: AbortSignal;
 }
 

@@ -1,7 +1,8 @@
 import { SignJWT } from 'jose';
 import { describe, expect, it } from 'vitest';
+import { z } from 'zod';
 import { aborted, gate } from '../../support/hosts.ts';
-import { dial, message, post, serving } from '../../support/network.ts';
+import { call, dial, message, post, send, serving } from '../../support/network.ts';
 
 const withApi = (methods, spec, subscriptions = {}, apiSpec = {}) =>
   serving((http, ctx) => http.registerApi(ctx, 'a', methods, { subscriptions }), spec, apiSpec);
@@ -40,4 +41,68 @@ describe('ctx.caller', () => {
     client.socket.terminate();
     expect(await read).toMatchObject({ address: '127.0.0.1', claims: undefined });
   });
+});
+
+describe('limits.callTimeout', () => {
+  const timedOut = { error: { code: -32002, message: 'Request timed out' } };
+
+  it('answers for a late call and aborts it, goes on with the batch, and still waits for it before onStop', async () => {
+    const [finish, order] = [gate(), []];
+    async function slow(_, { signal }) {
+      await aborted(signal);
+      await finish;
+      order.push('call');
+      signal.throwIfAborted();
+    }
+    const { url, host } = await withApi(
+      { slow, fast: async () => 1 },
+      { limits: { callTimeout: 10 } },
+      {},
+      { onStop: () => order.push('onStop') },
+    );
+    const { text } = await post(url, [message('a_slow'), message('a_fast')]);
+    expect(JSON.parse(text)).toMatchObject([timedOut, { result: 1 }]);
+    const stopped = host.stop();
+    await call(url, 'a_fast');
+    finish.open();
+    await stopped;
+    expect([order, host.errors()]).toEqual([['call', 'onStop'], []]);
+  });
+
+  it('does not run a method whose params were checked too late', async () => {
+    const [checked, ran] = [gate(), []];
+    const late = { params: z.tuple([]).refine(async () => checked), handler: () => ran.push(1) };
+    const { url, host } = await withApi({ late }, { limits: { callTimeout: 10 } });
+    expect(await call(url, 'a_late')).toMatchObject(timedOut);
+    checked.open(true);
+    await host.stop();
+    expect([ran, host.errors()]).toEqual([[], []]);
+  });
+});
+
+it('caps handlers and calls together with limits.requestsInFlight, until their work is done', async () => {
+  const finish = gate();
+  let begun = 0;
+  const { url } = await serving(
+    (http, ctx) => {
+      http.registerHttp(ctx, '/slow', (_, response) => ++begun && finish.then(() => response.end()));
+      http.registerApi(ctx, 'a', { slow: () => ++begun && finish, fast: () => 1 });
+    },
+    { limits: { requestsInFlight: 3 } },
+  );
+  const [client, leaver] = [await dial(url), await dial(url)];
+  const held = [send(`${url}/slow`), call(url, 'a_slow')];
+  leaver.tell(message('a_slow'));
+  await expect.poll(() => begun).toBe(3);
+  leaver.socket.terminate();
+  const full = { status: 503, headers: { 'retry-after': '1' } };
+  expect([
+    await send(`${url}/slow`),
+    await post(url, message('a_fast')),
+    await client.call('a_fast'),
+  ]).toMatchObject([full, full, { error: { code: -32005 } }]);
+  finish.open();
+  await Promise.all(held);
+  for (let turn = 0; turn < 4; turn++)
+    expect([(await send(`${url}/slow`)).status, (await call(url, 'a_slow')).result]).toEqual([200, null]);
 });

@@ -42,6 +42,8 @@ it.each([
   ['limits.batchCalls', 'of 2 calls', { limits: { batchCalls: 1 } }, tells([ok, ok])],
   ['limits.batchResponseBytes', 'is 9', { limits: { batchResponseBytes: 9 } }, tells([ok])],
   ['limits.callsInFlight', 'is 1', { limits: { callsInFlight: 1 } }, tells(message('a_slow'), ok)],
+  ['limits.requestsInFlight', 'is 1', { limits: { requestsInFlight: 1 } }, tells(message('a_slow'), ok)],
+  ['limits.callTimeout', 'a_slow', { limits: { callTimeout: 10 } }, tells(message('a_slow'))],
   ['limits.subscriptions', 'is 1', { limits: { subscriptions: 1 } }, tells(quiet, quiet)],
   ['limits.unsentBytes', 'is 9', { limits: { unsentBytes: 9 } }, tells(message('a_subscribe', ['flood']))],
 ])('logs a refusal with %s, and says %s', async (setting, detail, spec, provoke) => {

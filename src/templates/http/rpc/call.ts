@@ -1,12 +1,14 @@
 /** Running one method for one caller. */
 import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { startTimer, systemClock } from '../../../base/clock.ts';
 import { pathOfIssue } from '../../../base/schema.ts';
 import { isThenable } from '../../../base/work.ts';
 import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
 import { isAbortEcho, type Owner } from '../owner.ts';
 import type { Registration } from '../registry.ts';
+import type { Rules } from '../rules.ts';
 import type { Claims, RpcContext } from '../types.ts';
 
 /** The other end of a request or a WebSocket. */
@@ -29,6 +31,8 @@ export const failure = (code: number, message: string, data?: unknown): Answer =
   `"error":${JSON.stringify({ code, message, data })}`;
 
 export const UNAVAILABLE = failure(CODES.unavailable, 'Service unavailable');
+// The code and the words are go-ethereum's.
+const TIMED_OUT = failure(CODES.unavailable, 'Request timed out');
 const INTERNAL_ERROR = failure(CODES.internalError, 'Internal error');
 
 /** `undefined` is `null`. What JSON has no form for throws. */
@@ -43,6 +47,7 @@ class CallContext implements RpcContext {
   #controller?: AbortController;
   #stopListening?: () => void;
   #ended = false;
+  #isAnswered = false;
   readonly #caller: Caller;
   readonly #owner: Owner;
 
@@ -69,6 +74,16 @@ class CallContext implements RpcContext {
     this.#controller.abort();
   }
 
+  /** The caller has been answered without it. */
+  abandon(): void {
+    this.#isAnswered = true;
+    this.#owner.ctx.bind(() => this.abort())();
+  }
+
+  throwIfAbandoned(): void {
+    if (this.#isAnswered) this.signal.throwIfAborted();
+  }
+
   /** Whether an error is only the echo of an abort. */
   end(error?: unknown): boolean {
     this.#ended = true;
@@ -79,9 +94,10 @@ class CallContext implements RpcContext {
 
 /** Answers at once if the method does. Otherwise its owner's `onStop` waits for it. */
 export function callMethod(
-  { owner, value: { schema, handler } }: Registration<Method>,
+  { owner, value: { name, schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
+  { limits, refusals }: Rules,
   hook = 'method',
 ): Answer | Promise<Answer> {
   const ctx = new CallContext(caller, owner);
@@ -103,7 +119,12 @@ export function callMethod(
   let result: unknown;
   try {
     result = owner.ctx.call(hook, () =>
-      schema ? validate(schema, params).then((valid) => handler(valid, ctx)) : handler(params, ctx),
+      schema
+        ? validate(schema, params).then((valid) => {
+            ctx.throwIfAbandoned();
+            return handler(valid, ctx);
+          })
+        : handler(params, ctx),
     );
     if (!isThenable(result)) return succeed(result);
   } catch (error) {
@@ -111,15 +132,24 @@ export function callMethod(
   }
 
   return new Promise((resolve) => {
+    const abandon = (answer: Answer): void => {
+      resolve(answer);
+      ctx.abandon();
+    };
+    const cancelDeadline = startTimer(systemClock, limits.callTimeout, () => {
+      refusals.overLimit(`gave up on a call of ${name}`, 'callTimeout');
+      abandon(TIMED_OUT);
+    });
     const forget = owner.stopped.on(() => {
-      ctx.abort();
-      resolve(UNAVAILABLE);
+      cancelDeadline();
+      abandon(UNAVAILABLE);
     });
     const answered = Promise.resolve(result)
       .then(succeed)
       .catch(fail)
       .then((answer) => {
         forget();
+        cancelDeadline();
         resolve(answer);
       });
     owner.ctx.waitUntil(answered, 'a JSON-RPC call');

@@ -15,6 +15,7 @@ const PARSE_ERROR = failure(CODES.parseError, 'Parse error');
 const INVALID_REQUEST = failure(CODES.invalidRequest, 'Invalid Request');
 const METHOD_NOT_FOUND = failure(CODES.methodNotFound, 'Method not found');
 const NEEDS_WEBSOCKET = failure(CODES.methodNotFound, 'Subscriptions need a WebSocket');
+const SERVER_FULL = failure(CODES.limitExceeded, 'The server has too many requests in flight');
 const NO_NAME = failure(CODES.invalidParams, 'The first param must be the name of a subscription');
 
 const envelope = (id: Id, answer: Answer): string => `{"jsonrpc":"2.0","id":${JSON.stringify(id)},${answer}}`;
@@ -40,13 +41,9 @@ export class Dispatcher {
       return envelope(null, PARSE_ERROR);
     }
     const { connection } = caller;
-    const { limits, refusals } = this.rules;
-    if (connection.callsInFlight >= limits.callsInFlight) {
-      refusals.overLimit('refused a call on a connection with too many in flight', 'callsInFlight');
-      const refusal = failure(
-        CODES.limitExceeded,
-        `Too many calls in flight: the limit is ${limits.callsInFlight}`,
-      );
+    const { capacity } = this.rules;
+    const refusal = this.refusalFor(caller);
+    if (refusal) {
       if (Array.isArray(message)) return refuseBatch(message, refusal);
       return idOf(message) === undefined ? undefined : envelope(idOf(message) ?? null, refusal);
     }
@@ -55,10 +52,19 @@ export class Dispatcher {
       : this.single(message, caller, subscriber);
     if (typeof response !== 'object') return response;
     connection.callsInFlight++;
+    capacity.inFlight++;
     return response.then((settled) => {
       connection.callsInFlight--;
+      capacity.inFlight--;
       return settled;
     });
+  }
+
+  private refusalFor({ connection }: Caller): Answer | undefined {
+    const { limits, refusals, capacity } = this.rules;
+    if (connection.callsInFlight < limits.callsInFlight) return capacity.admits() ? undefined : SERVER_FULL;
+    refusals.overLimit('refused a call on a connection with too many in flight', 'callsInFlight');
+    return failure(CODES.limitExceeded, `Too many calls in flight: the limit is ${limits.callsInFlight}`);
   }
 
   /** One call after another, so that none runs once the response is too large. */
@@ -118,7 +124,7 @@ export class Dispatcher {
   ): Answer | Promise<Answer> {
     const { methods, subscriptions } = this.catalogue;
     const found = methods.get(method);
-    if (found) return found.owner.isServing ? callMethod(found, params, caller) : UNAVAILABLE;
+    if (found) return found.owner.isServing ? callMethod(found, params, caller, this.rules) : UNAVAILABLE;
     if (method === 'rpc_modules') {
       const namespaces = [
         'rpc',

@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { show } from '../../../base/errors.ts';
 import { listsOrigin } from '../../../net/access.ts';
-import { replyText } from '../../../net/replies.ts';
+import { replyText, replyUnavailable } from '../../../net/replies.ts';
 import type { Rules } from '../rules.ts';
 import type { Claims } from '../types.ts';
 import type { Caller } from './call.ts';
@@ -93,6 +93,7 @@ function readCall(
   });
   request.on('end', () => {
     if (bytes > messageBytes) return;
+    if (!rpc.rules.capacity.admits()) return replyUnavailable(response);
     const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString();
     const answer = rpc.dispatcher.dispatch(text, new PostCaller(request, response, claims));
     if (typeof answer === 'object') void answer.then((settled) => respond(response, settled));

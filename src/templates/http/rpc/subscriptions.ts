@@ -62,7 +62,13 @@ export class Subscriptions {
       );
       return id;
     };
-    return callMethod({ owner, value: { ...feed, handler: open } }, params, this.channel, 'subscription');
+    return callMethod(
+      { owner, value: { ...feed, handler: open } },
+      params,
+      this.channel,
+      this.rules,
+      'subscription',
+    );
   }
 
   unsubscribe(id: unknown): Answer {
