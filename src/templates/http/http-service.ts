@@ -44,6 +44,7 @@ const fields = {
       path: { ...pathField, required: false },
       namespaces: textList,
       cors: origins,
+      bigint: field("'hex' or 'string'", (value) => value === 'hex' || value === 'string'),
       jwtSecret: fromContext(secretField),
     }),
     off,

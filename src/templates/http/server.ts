@@ -40,7 +40,12 @@ const BAD_HOST = 'This Host is not in allowedHosts.';
 export async function openServer(ctx: StartContext, settings: ServerSettings): Promise<HttpResource> {
   const { limits, handler, authorize } = settings;
   const refusals = new Refusals(ctx, limits);
-  const rules: Rules = { limits, refusals, capacity: new Capacity(limits.requestsInFlight, refusals) };
+  const rules: Rules = {
+    limits,
+    refusals,
+    capacity: new Capacity(limits.requestsInFlight, refusals),
+    bigint: settings.rpc?.bigint,
+  };
   const server = await createHttpServer(rules, settings.tls);
   const connections = new Connections(server, limits);
   const catalogue = new Catalogue(settings.rpc?.namespaces);

@@ -44,6 +44,8 @@ export interface HttpLimits extends ServerLimits {
   requestTimeout?: Duration;
 }
 
+export type BigIntForm = 'hex' | 'string';
+
 export interface RpcOptions<N extends Needs = NoNeeds> {
   /** Default `/`. */
   path?: string;
@@ -51,6 +53,8 @@ export interface RpcOptions<N extends Needs = NoNeeds> {
   namespaces?: readonly string[];
   /** Origins whose pages may POST, or `'*'`. Default: none. */
   cors?: readonly string[];
+  /** How a `bigint` is sent: `"0xff"`, as Ethereum's clients expect, or `"255"`. Default: it is an error. */
+  bigint?: BigIntForm;
   /** Requires an HS256 bearer token signed with this, of 32 bytes or more. */
   jwtSecret?: FromContext<string | Uint8Array, StartContext<N>>;
 }

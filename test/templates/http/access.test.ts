@@ -142,6 +142,7 @@ it.each([
   [{ rpc: { cors: ['https://app.example/'] } }, '"rpc.cors" must be an array of origins'],
   [{ allowedHosts: ['example.com:80'] }, 'with no port'],
   [{ limits: { batchCalls: 0 } }, '"limits.batchCalls" must be a whole number from 1 up'],
+  [{ rpc: { bigint: true } }, `"rpc.bigint" must be 'hex' or 'string'`],
   [{ port: '80' }, '"port" must be a port number'],
 ])('refuses a setting that would not work: %j', (spec, text) => {
   expect(() => httpService({ name: 'http', port: 0, ...spec })).toThrow(text);

@@ -1,7 +1,8 @@
 import { SignJWT } from 'jose';
+import { RpcError } from 'statehost/http';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { aborted, gate } from '../../support/hosts.ts';
+import { aborted, gate, messages } from '../../support/hosts.ts';
 import { call, dial, message, post, send, serving } from '../../support/network.ts';
 
 const withApi = (methods, spec, subscriptions = {}, apiSpec = {}) =>
@@ -105,4 +106,33 @@ it('caps handlers and calls together with limits.requestsInFlight, until their w
   await Promise.all(held);
   for (let turn = 0; turn < 4; turn++)
     expect([(await send(`${url}/slow`)).status, (await call(url, 'a_slow')).result]).toEqual([200, null]);
+});
+
+describe('rpc.bigint', () => {
+  const methods = {
+    values: () => ({ list: [0n, -255n, 2n ** 64n], plain: 1 }),
+    refuse: () => Promise.reject(new RpcError(3, 'Too little', 255n)),
+  };
+  async function* feed() {
+    yield 255n;
+  }
+
+  it.each([
+    ['hex', ['0x0', '-0xff', '0x10000000000000000'], '0xff'],
+    ['string', ['0', '-255', '18446744073709551616'], '255'],
+  ])('as %s covers results, errors and notifications', async (bigint, list, one) => {
+    const client = await dial((await withApi(methods, { rpc: { bigint } }, { feed })).url);
+    expect((await client.call('a_values')).result).toEqual({ list, plain: 1 });
+    expect((await client.call('a_refuse')).error.data).toBe(one);
+    await client.call('a_subscribe', ['feed']);
+    expect((await client.next()).params.result).toBe(one);
+  });
+
+  it('is named, with the method, in the error that a bigint is without it', async () => {
+    const { url, host } = await withApi(methods);
+    expect((await call(url, 'a_values')).error.code).toBe(-32603);
+    expect(messages(host.errors())).toEqual([
+      "app/api failed to serve: a_values gave a BigInt, which JSON has no form for. Set rpc.bigint to 'hex' or 'string'.",
+    ]);
+  });
 });

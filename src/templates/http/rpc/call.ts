@@ -10,6 +10,7 @@ import { isAbortEcho, type Owner } from '../owner.ts';
 import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
 import type { Claims, RpcContext } from '../types.ts';
+import { type Answer, failure, toJson, UNAVAILABLE } from './answers.ts';
 
 /** The other end of a request or a WebSocket. */
 export interface Caller {
@@ -22,25 +23,11 @@ export interface Caller {
   onGone(listener: () => void): () => void;
 }
 
-/** The second half of a response: `"result":…` or `"error":…`. */
-export type Answer = string;
-
 const MAX_ISSUES = 20;
 
-export const failure = (code: number, message: string, data?: unknown): Answer =>
-  `"error":${JSON.stringify({ code, message, data })}`;
-
-export const UNAVAILABLE = failure(CODES.unavailable, 'Service unavailable');
 // The code and the words are go-ethereum's.
 const TIMED_OUT = failure(CODES.unavailable, 'Request timed out');
 const INTERNAL_ERROR = failure(CODES.internalError, 'Internal error');
-
-/** `undefined` is `null`. What JSON has no form for throws. */
-export function toJson(value: unknown): string {
-  const json = JSON.stringify(value ?? null);
-  if (json === undefined) throw new TypeError(`a ${typeof value} cannot be sent as JSON`);
-  return json;
-}
 
 /** Most methods never look at their signal or caller, so those are made on demand. */
 class CallContext implements RpcContext {
@@ -97,14 +84,17 @@ export function callMethod(
   { owner, value: { name, schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
-  { limits, refusals }: Rules,
+  { limits, refusals, bigint }: Rules,
   hook = 'method',
 ): Answer | Promise<Answer> {
   const ctx = new CallContext(caller, owner);
   const fail = (error: unknown): Answer => {
     if (ctx.end(error)) return UNAVAILABLE;
     try {
-      if (isRpcError(error)) return failure(error.code, error.message, error.data);
+      if (isRpcError(error)) {
+        const { code, message, data } = error;
+        return `"error":${toJson({ code, message, data }, name, bigint)}`;
+      }
       owner.ctx.report(error);
     } catch (unserialisable) {
       owner.ctx.report(unserialisable);
@@ -113,7 +103,7 @@ export function callMethod(
   };
   const succeed = (result: unknown): Answer => {
     ctx.end();
-    return `"result":${toJson(result)}`;
+    return `"result":${toJson(result, name, bigint)}`;
   };
 
   let result: unknown;

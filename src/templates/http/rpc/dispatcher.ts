@@ -3,7 +3,8 @@ import { isRecord } from '../../../base/fields.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Catalogue } from '../catalogue.ts';
 import type { Rules } from '../rules.ts';
-import { type Answer, type Caller, callMethod, failure, UNAVAILABLE } from './call.ts';
+import { type Answer, failure, METHOD_NOT_FOUND, UNAVAILABLE } from './answers.ts';
+import { type Caller, callMethod } from './call.ts';
 import type { Subscriber } from './subscriptions.ts';
 
 type Id = string | number | null;
@@ -13,7 +14,6 @@ export type Response = string | undefined;
 
 const PARSE_ERROR = failure(CODES.parseError, 'Parse error');
 const INVALID_REQUEST = failure(CODES.invalidRequest, 'Invalid Request');
-const METHOD_NOT_FOUND = failure(CODES.methodNotFound, 'Method not found');
 const NEEDS_WEBSOCKET = failure(CODES.methodNotFound, 'Subscriptions need a WebSocket');
 const SERVER_FULL = failure(CODES.limitExceeded, 'The server has too many requests in flight');
 const NO_NAME = failure(CODES.invalidParams, 'The first param must be the name of a subscription');

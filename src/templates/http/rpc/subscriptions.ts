@@ -8,7 +8,8 @@ import { isAbortEcho } from '../owner.ts';
 import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
 import type { RpcContext } from '../types.ts';
-import { type Answer, type Caller, callMethod, failure, toJson } from './call.ts';
+import { type Answer, failure, toJson } from './answers.ts';
+import { type Caller, callMethod } from './call.ts';
 
 /** What one message may do to its connection's subscriptions. */
 export interface Subscriber {
@@ -81,7 +82,7 @@ export class Subscriptions {
   private async keep(
     id: string,
     controller: AbortController,
-    { owner, value: { namespace } }: Registration<Method>,
+    { owner, value: { name, namespace } }: Registration<Method>,
     values: AsyncIterable<unknown>,
     answered: Promise<void>,
   ): Promise<void> {
@@ -102,7 +103,7 @@ export class Subscriptions {
 
     const head = `{"jsonrpc":"2.0","method":"${namespace}_subscription","params":{"subscription":"${id}","result":`;
     const pumped = answered
-      .then(() => this.pump(values, head, signal))
+      .then(() => this.pump(name, values, head, signal))
       .catch((error) => {
         if (isAbortEcho(signal, error)) return;
         owner.ctx.report(error);
@@ -117,11 +118,16 @@ export class Subscriptions {
     );
   }
 
-  private async pump(values: AsyncIterable<unknown>, head: string, signal: AbortSignal): Promise<void> {
+  private async pump(
+    name: string,
+    values: AsyncIterable<unknown>,
+    head: string,
+    signal: AbortSignal,
+  ): Promise<void> {
     let sent = 0;
     for await (const value of values) {
       if (signal.aborted) return;
-      await this.channel.push(`${head}${toJson(value)}}}`);
+      await this.channel.push(`${head}${toJson(value, name, this.rules.bigint)}}}`);
       if (++sent % NOTIFICATIONS_PER_TURN === 0) await nextTurn();
       if (signal.aborted) return;
     }
