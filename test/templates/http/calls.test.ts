@@ -136,3 +136,30 @@ describe('rpc.bigint', () => {
     ]);
   });
 });
+
+it('sends each id back as it came, and takes no other "id" for it', async () => {
+  const { url } = await withApi({ ok: () => 1 });
+  const ids = [
+    '9007199254740993',
+    '-9007199254740993',
+    '1e400',
+    '1.10',
+    '-0',
+    '7',
+    '"9007199254740993"',
+    'null',
+  ];
+  const request = (id) =>
+    `{"params":[{"id":1.5},"\\\\","\\"id\\":2.5,]}"],"note":"id", "id" : ${id},"x":{"id":3.5},"jsonrpc":"2.0","method":"a_ok"}`;
+  const response = (id) => `{"jsonrpc":"2.0","id":${id},"result":1}`;
+  const client = await dial(url);
+  for (const id of ids) {
+    client.tell(request(id));
+    expect([(await post(url, request(id))).text, await client.nextText()]).toEqual([
+      response(id),
+      response(id),
+    ]);
+  }
+  const { text } = await post(url, `[["id",1],${ids.map(request)}]`);
+  expect(text).toContain(`"Invalid Request"}},${ids.map(response)}]`);
+});

@@ -5,9 +5,8 @@ import type { Catalogue } from '../catalogue.ts';
 import type { Rules } from '../rules.ts';
 import { type Answer, failure, METHOD_NOT_FOUND, UNAVAILABLE } from './answers.ts';
 import { type Caller, callMethod } from './call.ts';
+import { type Id, idToJson, isId, parseMessage } from './ids.ts';
 import type { Subscriber } from './subscriptions.ts';
-
-type Id = string | number | null;
 
 /** Undefined when there is nothing to send, as for a notification. */
 export type Response = string | undefined;
@@ -18,9 +17,8 @@ const NEEDS_WEBSOCKET = failure(CODES.methodNotFound, 'Subscriptions need a WebS
 const SERVER_FULL = failure(CODES.limitExceeded, 'The server has too many requests in flight');
 const NO_NAME = failure(CODES.invalidParams, 'The first param must be the name of a subscription');
 
-const envelope = (id: Id, answer: Answer): string => `{"jsonrpc":"2.0","id":${JSON.stringify(id)},${answer}}`;
+const envelope = (id: Id, answer: Answer): string => `{"jsonrpc":"2.0","id":${idToJson(id)},${answer}}`;
 
-const isId = (id: unknown): id is Id => id === null || typeof id === 'string' || typeof id === 'number';
 const idOf = (request: unknown): Id | undefined =>
   isRecord(request) && isId(request.id) ? request.id : undefined;
 
@@ -36,7 +34,7 @@ export class Dispatcher {
   dispatch(text: string, caller: Caller, subscriber?: Subscriber): Response | Promise<Response> {
     let message: unknown;
     try {
-      message = JSON.parse(text);
+      message = parseMessage(text);
     } catch {
       return envelope(null, PARSE_ERROR);
     }
