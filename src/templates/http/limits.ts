@@ -16,6 +16,7 @@ const DEFAULTS: Limits = {
   unsentBytes: 16 * MiB,
   requestsInFlight: Infinity,
   callTimeout: Infinity,
+  pingInterval: 30_000,
   requestTimeout: 30_000,
   closeTimeout: 2000,
   keepAliveTimeout: 75_000,

@@ -40,6 +40,8 @@ export interface HttpLimits extends ServerLimits {
   requestsInFlight?: number;
   /** For each JSON-RPC call. Default: none. */
   callTimeout?: Duration;
+  /** A WebSocket peer that shows no life from one ping to the next is dropped. Default `'30s'`. */
+  pingInterval?: Duration;
   /** To read a whole request. Default `'30s'`. */
   requestTimeout?: Duration;
 }

@@ -5,6 +5,7 @@ import { show } from '../../base/errors.ts';
 import { batchWrites } from '../../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
+import { keepPinging } from './heartbeat.ts';
 import { type Agreed, servePeer, serveUpgrade } from './peers.ts';
 import type { RpcEndpoint } from './rpc/post.ts';
 import { RpcSocket } from './rpc/socket.ts';
@@ -91,10 +92,12 @@ export class Upgrades {
 
   private complete({ request, transport, head }: Handshake, serve: (socket: WebSocket) => void): void {
     if (this.isClosing) refuseUpgrade(transport, 503, UNAVAILABLE);
-    else this.server.handleUpgrade(request, transport, head, (socket) => serve(this.watch(socket)));
+    else
+      this.server.handleUpgrade(request, transport, head, (socket) => serve(this.watch(socket, transport)));
   }
 
-  private watch(socket: WebSocket): WebSocket {
+  private watch(socket: WebSocket, transport: Socket): WebSocket {
+    keepPinging(socket, transport, this.rules);
     // ws closes the socket after an error, with the code that says why.
     return socket.on('error', ({ code }: NodeJS.ErrnoException) => {
       if (code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')

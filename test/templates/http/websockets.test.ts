@@ -1,6 +1,6 @@
-import { EventEmitter, on } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { createPublicClient, webSocket } from 'viem';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
 import { aborted, messages, never, throws } from '../../support/hosts.ts';
 import { call, dial, message, serving } from '../../support/network.ts';
@@ -134,6 +134,29 @@ describe('subscriptions', () => {
     slow.socket.resume();
     expect(await slow.closed).toBe(1008);
   });
+});
+
+it('pings its peers every 30 s, and drops only one that does not answer', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const { url, logs } = await serving((http, ctx) =>
+    http.registerProtocol(ctx, { name: 'p', versions: [1], run: (socket) => socket.pause() }),
+  );
+  const [alive, unread, dead] = [
+    await dial(url),
+    await dial(url, {}, ['p.1']),
+    await dial(url, { autoPong: false }),
+  ];
+  function pinged(...peers) {
+    vi.advanceTimersByTime(30_000);
+    return Promise.all(peers.map(({ socket }) => once(socket, 'ping')));
+  }
+  await pinged(alive, unread, dead);
+  // A round trip on another connection, by when the pong has been read.
+  await call(url, 'rpc_modules');
+  await pinged(alive, unread);
+  expect(await dead.closed).toBe(1006);
+  expect(logs.flatMap(({ setting }) => setting ?? [])).toEqual(['limits.pingInterval']);
 });
 
 describe('protocols', () => {
