@@ -5,6 +5,7 @@ import {
   either,
   type Fields,
   field,
+  flag,
   isPlainObject,
   required,
   section,
@@ -21,10 +22,12 @@ export interface Method {
   readonly name: string;
   readonly namespace: string;
   readonly schema?: StandardSchemaV1;
+  readonly resume?: boolean;
   handler(params: unknown, ctx: RpcContext): unknown;
 }
 
-type Declared = Method['handler'] | { params: StandardSchemaV1; handler: Method['handler'] };
+type Declared =
+  Method['handler'] | { params?: StandardSchemaV1; handler: Method['handler']; resume?: boolean };
 
 const matching = (expected: string, pattern: RegExp) =>
   required(field(expected, (value) => typeof value === 'string' && pattern.test(value)));
@@ -33,6 +36,9 @@ export const pathField = matching('a path that begins with "/", with no query or
 const namespaceField = matching('letters and digits, other than "rpc"', /^(?!rpc$)[a-z\d][a-z\d.-]*$/i);
 const methodField = required(
   either(callback, section({ params: required(schemaField), handler: required(callback) })),
+);
+const subscriptionField = required(
+  either(callback, section({ params: schemaField, handler: required(callback), resume: flag })),
 );
 const protocolFields: Fields = {
   name: matching('letters, digits, "-", "_" and "."', /^[\w.-]+$/),
@@ -91,22 +97,28 @@ export class Catalogue {
     checkFields('registerApi()', options, { subscriptions: plain });
     const isServed = this.namespaces?.includes(namespace) ?? true;
 
-    for (const [registry, table] of [
-      [this.methods, methods],
-      [this.subscriptions, options.subscriptions ?? {}],
+    for (const [registry, table, rule] of [
+      [this.methods, methods, methodField],
+      [this.subscriptions, options.subscriptions ?? {}, subscriptionField],
     ] as const) {
       for (const [name, declared] of Object.entries<Declared>({ ...table })) {
-        checkFields(`registerApi("${namespace}")`, { [name]: declared }, { [name]: methodField });
+        checkFields(`registerApi("${namespace}")`, { [name]: declared }, { [name]: rule });
         if (registry === this.methods && /^(un)?subscribe$/.test(name)) {
           throw new Error(`${namespace}_${name} is built in. Pass { subscriptions } as the fourth argument.`);
         }
-        const { params: schema, handler } =
-          typeof declared === 'function' ? { params: undefined, handler: declared } : declared;
+        const {
+          params: schema,
+          handler,
+          resume,
+        }: Exclude<Declared, Method['handler']> = typeof declared === 'function'
+          ? { handler: declared }
+          : declared;
         if (isServed)
           registry.add(`${namespace}_${name}`, owner, {
             name: `${namespace}_${name}`,
             namespace,
             schema,
+            resume,
             handler: handler.bind(table),
           });
       }

@@ -17,6 +17,7 @@ const DEFAULTS: Limits = {
   requestsInFlight: Infinity,
   callTimeout: Infinity,
   pingInterval: 30_000,
+  subscribeTimeout: 30_000,
   requestTimeout: 30_000,
   closeTimeout: 2000,
   keepAliveTimeout: 75_000,

@@ -29,6 +29,7 @@ export function isAbortEcho(signal: AbortSignal | undefined, error: unknown): bo
 
 /** One run of a service that owns a server, or has registered something on one. */
 export class Owner {
+  readonly ready = new Trigger();
   /** It has entered `stopping`: subscriptions and peers end now. */
   readonly stopping = new Trigger();
   /** It waits no longer: whatever is still in flight is cut off. */
@@ -49,7 +50,10 @@ export class Owner {
   }
 
   enter(state: string | undefined): void {
-    if (state === 'ready') this.isServing = !this.stopping.fired;
+    if (state === 'ready' && !this.stopping.fired) {
+      this.isServing = true;
+      this.ready.fire();
+    }
     if (state !== 'stopping') return;
     this.isServing = false;
     this.stopping.fire();

@@ -17,8 +17,10 @@ import { Refusals } from './refusals.ts';
 import { awaitRegistrants } from './registrants.ts';
 import { runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
 import { Dispatcher } from './rpc/dispatcher.ts';
+import type { RpcEndpoint } from './rpc/endpoint.ts';
+import { Feeds } from './rpc/feeds.ts';
 import type { Authorize } from './rpc/jwt.ts';
-import { type RpcEndpoint, servePost } from './rpc/post.ts';
+import { servePost } from './rpc/post.ts';
 import type { Rules } from './rules.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
 import { Upgrades } from './upgrades.ts';
@@ -59,6 +61,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     path: settings.rpc.path ?? '/',
     cors: settings.rpc.cors ?? [],
     dispatcher: new Dispatcher(catalogue, rules, isStarting),
+    feeds: new Feeds(ctx, catalogue, isStarting),
     rules,
     authorize,
   };
@@ -110,7 +113,11 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     url,
     registerHttp: (...args) => catalogue.registerHttp(...args),
     registerUpgrade: (...args) => catalogue.registerUpgrade(...args),
-    registerApi: (...args) => catalogue.registerApi(...args),
+    registerApi(registrant, ...args) {
+      catalogue.registerApi(registrant, ...args);
+      // Our host's events do not cover a service of another host, nor one that registers while it is ready.
+      ownerOf(registrant).ready.on(() => rpc?.feeds.lookAgain());
+    },
     registerProtocol: (...args) => catalogue.registerProtocol(...args),
   };
 }

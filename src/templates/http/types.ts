@@ -42,6 +42,8 @@ export interface HttpLimits extends ServerLimits {
   callTimeout?: Duration;
   /** A WebSocket peer that shows no life from one ping to the next is dropped. Default `'30s'`. */
   pingInterval?: Duration;
+  /** How long a subscribe waits for a service that is starting or restarting. Default `'30s'`. */
+  subscribeTimeout?: Duration;
   /** To read a whole request. Default `'30s'`. */
   requestTimeout?: Duration;
 }
@@ -118,12 +120,27 @@ export interface RpcContext {
 }
 
 /** By name: a function, or one with a Standard Schema for its params. */
-export type RpcMethods<Params, Result = unknown> = {
+export type RpcMethods<Params> = {
   readonly [Name in keyof Params]:
-    | ((params: RpcParams, ctx: RpcContext) => Result)
+    | ((params: RpcParams, ctx: RpcContext) => unknown)
     | {
         params: StandardSchemaV1<unknown, Params[Name]>;
-        handler(params: Params[Name], ctx: RpcContext): Result;
+        handler(params: Params[Name], ctx: RpcContext): unknown;
+      };
+};
+
+/** With no schema, nothing is inferred. The first test lets the output of a schema that takes anything stand. */
+type ParamsOr<Inferred> = 0 extends 1 & Inferred ? Inferred : unknown extends Inferred ? RpcParams : Inferred;
+
+/** As methods, but each yields its notifications. */
+export type RpcSubscriptions<Params> = {
+  readonly [Name in keyof Params]:
+    | ((params: RpcParams, ctx: RpcContext) => AsyncIterable<unknown>)
+    | {
+        params?: StandardSchemaV1<unknown, Params[Name]>;
+        handler(params: ParamsOr<Params[Name]>, ctx: RpcContext): AsyncIterable<unknown>;
+        /** It outlives a restart of its service, on the same socket and id. Events in between are missed. */
+        resume?: boolean;
       };
 };
 
@@ -156,7 +173,7 @@ export interface HttpResource {
     ctx: StartContext,
     namespace: string,
     methods: RpcMethods<Methods>,
-    options?: { subscriptions?: RpcMethods<Subscriptions, AsyncIterable<unknown>> },
+    options?: { subscriptions?: RpcSubscriptions<Subscriptions> },
   ): void;
   registerProtocol(ctx: StartContext, protocol: Protocol): void;
 }

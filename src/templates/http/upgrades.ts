@@ -7,7 +7,7 @@ import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
 import { keepPinging } from './heartbeat.ts';
 import { type Agreed, servePeer, serveUpgrade } from './peers.ts';
-import type { RpcEndpoint } from './rpc/post.ts';
+import type { RpcEndpoint } from './rpc/endpoint.ts';
 import { RpcSocket } from './rpc/socket.ts';
 import type { Rules } from './rules.ts';
 
@@ -78,13 +78,7 @@ export class Upgrades {
       return refuseUpgrade(transport, 401, verdict);
     }
     this.complete(handshake, (socket) => {
-      const rpcSocket = new RpcSocket(
-        batchWrites(socket, transport),
-        rpc.dispatcher,
-        this.rules,
-        request,
-        verdict,
-      );
+      const rpcSocket = new RpcSocket(batchWrites(socket, transport), rpc, request, verdict);
       this.rpcSockets.add(rpcSocket);
       socket.on('close', () => this.rpcSockets.delete(rpcSocket));
     });

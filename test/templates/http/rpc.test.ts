@@ -283,6 +283,9 @@ it('types params by their schema', async () => {
         // @ts-expect-error
         wrong: { params: z.object({ id: z.number() }), handler: ({ id }) => id.toUpperCase() },
       }, { subscriptions: {
+        resumed: { resume: true, async *handler([from], { caller }) { yield [from, caller.address]; } },
+        both: { resume: true, params: z.tuple([z.number()]), async *handler([from]) { yield from.toFixed(); } },
+        loose: { params: z.any(), async *handler(params) { yield params.a.b; } },
         async *plain([from]) { yield from; },
         typed: { params: z.tuple([z.number()]), async *handler([from]) { yield from.toFixed(); } },
       } });

@@ -136,10 +136,7 @@ export class Dispatcher {
     if (!subscriber) return NEEDS_WEBSOCKET;
     const [first, ...rest]: unknown[] = Array.isArray(params) ? params : [];
     if (verb === 'unsubscribe') return subscriber.unsubscribe(first);
-    if (typeof first !== 'string') return NO_NAME;
-    const feed = subscriptions.get(`${namespace}_${first}`);
-    if (feed) return feed.owner.isServing ? subscriber.subscribe(feed, rest) : UNAVAILABLE;
-    return this.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
+    return typeof first === 'string' ? subscriber.subscribe(`${namespace}_${first}`, rest) : NO_NAME;
   }
 }
 

@@ -3,10 +3,11 @@ import type { WebSocket } from 'ws';
 import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { type Deferred, deferred } from '../../../base/deferred.ts';
 import { Trigger } from '../owner.ts';
-import type { Rules } from '../rules.ts';
 import type { Claims } from '../types.ts';
-import type { Dispatcher, Response } from './dispatcher.ts';
-import { type Channel, Subscriptions } from './subscriptions.ts';
+import type { Response } from './dispatcher.ts';
+import type { RpcEndpoint } from './endpoint.ts';
+import type { Channel } from './subscription.ts';
+import { Subscriptions } from './subscriptions.ts';
 
 /** Subscriptions wait this long for a peer that lags. Longer, and what they read from would pile up. */
 const CATCH_UP_TIME = 1000;
@@ -21,12 +22,11 @@ export class RpcSocket implements Channel {
 
   constructor(
     private readonly socket: WebSocket,
-    private readonly dispatcher: Dispatcher,
-    private readonly rules: Rules,
+    private readonly rpc: RpcEndpoint,
     readonly request: IncomingMessage,
     readonly claims: Claims | undefined,
   ) {
-    this.subscriptions = new Subscriptions(this, rules);
+    this.subscriptions = new Subscriptions(this, rpc.feeds, rpc.rules);
     socket.on('message', (data) => this.receive(data.toString()));
     socket.on('close', () => this.gone.fire());
   }
@@ -38,10 +38,10 @@ export class RpcSocket implements Channel {
   private receive(text: string): void {
     if (this.gone.fired) return;
     let answered: Deferred<void> | undefined;
-    const response = this.dispatcher.dispatch(text, this, {
-      subscribe: (feed, params) => {
+    const response = this.rpc.dispatcher.dispatch(text, this, {
+      subscribe: (name, params) => {
         answered ??= deferred();
-        return this.subscriptions.subscribe(feed, params, answered.promise);
+        return this.subscriptions.subscribe(name, params, answered.promise);
       },
       unsubscribe: (id) => this.subscriptions.unsubscribe(id),
     });
@@ -56,9 +56,9 @@ export class RpcSocket implements Channel {
 
   private send(text: string, onWritten?: () => void): void {
     const { socket } = this;
-    if (socket.bufferedAmount > this.rules.limits.unsentBytes && !this.gone.fired) {
-      this.rules.refusals.overLimit('closed a WebSocket that left too much unread', 'unsentBytes');
-      socket.close(1008, `Too slow: more than ${this.rules.limits.unsentBytes} bytes are unread`);
+    if (socket.bufferedAmount > this.rpc.rules.limits.unsentBytes && !this.gone.fired) {
+      this.rpc.rules.refusals.overLimit('closed a WebSocket that left too much unread', 'unsentBytes');
+      socket.close(1008, `Too slow: more than ${this.rpc.rules.limits.unsentBytes} bytes are unread`);
       this.gone.fire();
     }
     socket.send(text, onWritten);
@@ -66,7 +66,7 @@ export class RpcSocket implements Channel {
 
   push(text: string): Promise<void> | undefined {
     this.isLagging &&= this.socket.bufferedAmount > 0;
-    if (this.isLagging || this.socket.bufferedAmount + text.length < this.rules.limits.unsentBytes / 2) {
+    if (this.isLagging || this.socket.bufferedAmount + text.length < this.rpc.rules.limits.unsentBytes / 2) {
       this.send(text);
       return undefined;
     }
@@ -78,6 +78,7 @@ export class RpcSocket implements Channel {
 
   retire(code: number, reason: string): void {
     this.farewell ??= { code, reason };
+    this.subscriptions.closing.fire();
     // After the answer to a call that is ending at this very moment.
     setImmediate(() => this.closeIfDue());
   }

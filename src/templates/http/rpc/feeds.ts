@@ -1,0 +1,59 @@
+import { startTimer, systemClock } from '../../../base/clock.ts';
+import type { StartContext } from '../../../public.ts';
+import type { Catalogue, Method } from '../catalogue.ts';
+import type { Trigger } from '../owner.ts';
+import type { Registration } from '../registry.ts';
+
+export type Feed = Registration<Method>;
+
+/** The subscriptions that one server offers, and waiting for one whose service is on its way up. */
+export class Feeds {
+  private readonly waiters = new Set<() => void>();
+
+  constructor(
+    private readonly ctx: StartContext,
+    private readonly catalogue: Catalogue,
+    /** Whether more may be about to be registered. */
+    readonly isStarting: () => boolean,
+  ) {
+    ctx.defer(ctx.host.subscribe(({ type }) => type !== 'tick' && this.lookAgain()));
+  }
+
+  get(name: string): Feed | undefined {
+    return this.catalogue.subscriptions.get(name);
+  }
+
+  /** It is not served now, but may be soon. */
+  isComing(name: string): boolean {
+    if (this.ctx.signal.aborted || this.ctx.host.state === 'stopping') return false;
+    const feed = this.get(name);
+    return feed ? !feed.owner.isServing : this.isStarting();
+  }
+
+  /** Resolves once it is served or is no longer coming, or else when `cancel` fires or `ms` have passed. */
+  wait(name: string, cancel: Trigger, ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      if (cancel.fired || !this.isComing(name)) return resolve();
+      const end = (): void => {
+        this.waiters.delete(look);
+        forget();
+        cancelTimer();
+        resolve();
+      };
+      const look = (): void => {
+        if (!this.isComing(name)) end();
+      };
+      const forget = cancel.on(end);
+      const cancelTimer = startTimer(systemClock, ms, end);
+      this.waiters.add(look);
+    });
+  }
+
+  /** Later, when the owners have heard of the same event. */
+  lookAgain(): void {
+    if (this.waiters.size === 0) return;
+    queueMicrotask(() => {
+      for (const look of this.waiters) look();
+    });
+  }
+}
