@@ -163,3 +163,11 @@ it('sends each id back as it came, and takes no other "id" for it', async () => 
   const { text } = await post(url, `[["id",1],${ids.map(request)}]`);
   expect(text).toContain(`"Invalid Request"}},${ids.map(response)}]`);
 });
+
+it('answers -32603 for an async refinement that throws, which runs once', async () => {
+  let runs = 0;
+  const params = z.tuple([z.string().refine(async () => Promise.reject(new Error(`busy ${++runs}`)))]);
+  const { url, host } = await withApi({ get: { params, handler() {} } });
+  expect((await call(url, 'a_get', ['x'])).error.code).toBe(-32603);
+  expect(messages(host.errors())).toEqual(['app/api failed to serve: busy 1']);
+});

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { startTimer, systemClock } from '../../../base/clock.ts';
-import { pathOfIssue } from '../../../base/schema.ts';
+import { pathOfIssue, runSchema } from '../../../base/schema.ts';
 import { isThenable } from '../../../base/work.ts';
 import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
@@ -147,11 +147,11 @@ export function callMethod(
 }
 
 async function validate(schema: StandardSchemaV1, params: unknown): Promise<unknown> {
-  const result = await schema['~standard'].validate(params);
+  const result = await runSchema(schema, params);
   if (!result.issues) return result.value;
   if (Array.isArray(params) && params.length === 0) {
     // No params at all, which also suits a method whose named params are all optional.
-    const named = await schema['~standard'].validate({});
+    const named = await runSchema(schema, {});
     if (!named.issues) return named.value;
   }
   const issues = result.issues
