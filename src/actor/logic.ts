@@ -98,11 +98,11 @@ class Logic implements AnyService {
 
   /** `actor.stop()` ends an actor on the spot, so a fresh one takes the chart the rest of the way. */
   private finishElsewhere(snapshot: AnyMachineSnapshot): void {
-    const heir = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
+    const successor = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
     for (const { instance } of instanceIn(snapshot).member.children?.values() ?? []) {
-      if (instance) instance.actor._parent = heir;
+      if (instance) instance.actor._parent = successor;
     }
-    heir.start().send({ type: 'stop', force: true });
+    successor.start().send({ type: 'stop', force: true });
   }
 
   getPersistedSnapshot(snapshot: AnyMachineSnapshot): Snapshot<unknown> {

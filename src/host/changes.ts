@@ -28,7 +28,7 @@ export class Changes {
     // Out of the caller's stack, which may be that of a hook, halfway through a transition.
     await undefined;
     const member = enrol(this.tree, service, this.orchestrator('add'));
-    member.onProbation = true;
+    member.isBeingAdded = true;
     this.tree.emit({ type: 'added', member });
     const ready = this.whenReady(member);
     startIfPossible(member);
@@ -129,7 +129,7 @@ export class Changes {
 
   private observe({ type, member }: TreeEvent): void {
     if (type === 'ready' && !member.dismissed) {
-      member.onProbation = false;
+      member.isBeingAdded = false;
       this.takeWait(member)?.resolve();
     } else if (type === 'abandoned' || type === 'standby') {
       for (const waiting of this.awaitingReady.keys()) this.rejectIfBlocked(waiting);

@@ -34,7 +34,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     for (const child of children) {
       child.hold = sequential ? 'turn' : undefined;
       child.failures = 0;
-      if (!child.excused && !child.onProbation) this.awaited.add(child);
+      if (!child.isUnawaited && !child.isBeingAdded) this.awaited.add(child);
     }
     if (sequential) this.queue = children.reverse();
     else for (const child of children) startIfPossible(child);

@@ -67,7 +67,7 @@ export class ChildSupervision implements Supervision {
     dismissWithDependents(child);
     if (!child.isOptional) return;
     for (const member of withDependents(child)) {
-      member.excused = true;
+      member.isUnawaited = true;
       member.supervisor?.stopAwaiting(member);
     }
   }

@@ -40,9 +40,9 @@ export class Member {
   /** Why it is held as `failed`. */
   finalErrors?: ServiceError[];
   /** It is optional, and it or something that it needs has failed: no start waits for it. */
-  excused = false;
+  isUnawaited = false;
   /** It was added to a running host and has yet to be ready. */
-  onProbation = false;
+  isBeingAdded = false;
 
   constructor(
     readonly service: AnyService,
@@ -97,7 +97,7 @@ export class Member {
 
   /** Its orchestrator is ready without it, and outlives its failure. */
   get isExpendable(): boolean {
-    return this.isOptional || this.onProbation || this.hold === 'removed';
+    return this.isOptional || this.isBeingAdded || this.hold === 'removed';
   }
 
   get isContained(): boolean {

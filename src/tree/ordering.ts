@@ -21,7 +21,7 @@ export function markStarting(member: Member, instance: Running): void {
 export function markReady(member: Member): void {
   if (member.dismissed) return;
   member.available = true;
-  member.excused = false;
+  member.isUnawaited = false;
   for (const dependent of member.dependents) dependent.unavailableNeeds--;
   for (const dependent of member.dependents) startIfPossible(dependent);
   member.supervisor?.childIsReady(member);
