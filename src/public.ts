@@ -6,7 +6,7 @@ export { ServiceError } from './base/errors.ts';
 export type { Lock } from './base/lock.ts';
 export type { Health, ServiceHealth } from './host/health.ts';
 export { createHost } from './host/host.ts';
-export type { Host, HostOptions, Outcome } from './host/types.ts';
+export type { Host, HostOptions, Outcome, UpdateResult } from './host/types.ts';
 export { type MachineServiceSpec, machineService } from './kinds/machine-service.ts';
 export { orchestrator } from './kinds/orchestrator.ts';
 export { service } from './kinds/service.ts';

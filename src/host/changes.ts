@@ -1,5 +1,4 @@
-import { type Deferred, deferred } from '../base/deferred.ts';
-import { aggregate, invalid, type ServiceError, stoppedError } from '../base/errors.ts';
+import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
 import { showNonService } from '../base/spec.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
@@ -11,17 +10,20 @@ import {
   startIfPossible,
   withDependents,
 } from '../tree/ordering.ts';
-import type { Tree, TreeEvent } from '../tree/tree.ts';
+import { spreadPauses } from '../tree/pauses.ts';
+import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
+import type { Waits } from './waits.ts';
 
-/** `add`, `remove` and `restart` on a running tree. Any number may be under way at once. */
+/** `add`, `remove`, `restart`, `pause` and `resume` on a running tree. Any number may be under way at once. */
 export class Changes {
-  private readonly awaitingReady = new Map<Member, Deferred<void>>();
-  private readonly removals = new Map<Member, { done: Promise<ServiceError[]>; finish(): void }>();
+  /** Those that have yet to leave the tree. */
+  readonly removals = new Map<Member, Promise<ServiceError[]>>();
 
-  constructor(private readonly tree: Tree) {
-    tree.subscribe((event) => this.observe(event));
-  }
+  constructor(
+    private readonly tree: Tree,
+    private readonly waits: Waits,
+  ) {}
 
   async add(service: AnyService): Promise<void> {
     if (!isService(service)) throw invalid(`add() takes a service, not ${showNonService(service)}`);
@@ -29,13 +31,15 @@ export class Changes {
     await undefined;
     const member = enrol(this.tree, service, this.orchestrator('add'));
     member.isBeingAdded = true;
+    member.wasAdded = true;
+    spreadPauses(this.tree);
     this.tree.emit({ type: 'added', member });
-    const ready = this.whenReady(member);
+    const ready = this.waits.whenReady(member);
     startIfPossible(member);
     try {
       await ready;
     } catch (error) {
-      if (this.tree.root.instance?.isActive) await this.takeOut(member);
+      if (this.tree.root.instance?.isActive && !member.isLeaving) await this.takeOut(member);
       throw error;
     }
   }
@@ -56,20 +60,45 @@ export class Changes {
 
   async restart(service: AnyService): Promise<void> {
     await undefined;
-    this.orchestrator('restart');
-    const member = this.tree.find(service).outer;
-    if (!member.parent) throw invalid(`${member.path} cannot be restarted: it is the root.`);
-    if (member.isBeingRemoved) throw stoppedError(`${member.path} is being removed.`);
-    if (member.hold === 'backoff' || member.hold === 'failed') member.hold = undefined;
-    member.failures = 0;
+    const member = this.child('restart', 'restarted', service);
+    if (member.isOnPause) throw stoppedError(`${findBlocker(member)?.path} is paused. Resume it first.`);
+    forgetFailures(member);
     member.restarts++;
-    member.supervisor?.cancelTimerOf(member);
     dismissWithDependents(member);
-    // What runs under another singleton may come back on another replica.
-    const returning = [...withDependents(member)].filter(
-      (other) => other === member || (other.singleton === member.singleton && !findBlocker(other)),
-    );
-    const ready = Promise.all(returning.map((other) => this.whenReady(other)));
+    const ready = Promise.all([member, ...returningWith(member)].map((other) => this.waits.whenReady(other)));
+    startIfPossible(member);
+    await ready;
+  }
+
+  async pause(service: AnyService): Promise<{ errors: ServiceError[] }> {
+    await undefined;
+    const member = this.child('pause', 'paused', service);
+    const wasPaused = member.isPaused;
+    const stopped = [...withDependents(member)].map((affected) => this.waits.whenStopped(affected));
+    this.tree.paused.add(member);
+    member.isPaused = true;
+    forgetFailures(member);
+    const affected = spreadPauses(this.tree);
+    dismissWithDependents(member);
+    for (const other of affected) other.supervisor?.stopAwaiting(other);
+    if (!wasPaused) this.tree.emit({ type: 'paused', member });
+    return { errors: [...new Set((await Promise.all(stopped)).flat())] };
+  }
+
+  async resume(service: AnyService): Promise<void> {
+    await undefined;
+    const member = this.child('resume', 'resumed', service);
+    if (!member.isPaused) {
+      if (member.isOnPause)
+        throw invalid(`${member.path} is paused because of ${findBlocker(member)?.path}. Resume that.`);
+      return;
+    }
+    this.tree.paused.delete(member);
+    member.isPaused = false;
+    spreadPauses(this.tree);
+    const returning = findBlocker(member) ? [] : [member, ...returningWith(member)];
+    const ready = Promise.all(returning.map((other) => this.waits.whenReady(other)));
+    this.tree.emit({ type: 'resumed', member });
     startIfPossible(member);
     await ready;
   }
@@ -78,74 +107,53 @@ export class Changes {
     const { root } = this.tree;
     if (!root.inner.children)
       throw invalid(`${operation}() needs an orchestrator at the root, and ${root.path} is not one.`);
-    if (!root.instance?.isActive)
-      throw stoppedError(`${operation}() needs a running host, and ${root.path} is not running.`);
+    requireRunning(this.tree, operation);
     return root.inner;
   }
 
-  private whenReady(member: Member): Promise<void> {
-    const ready = this.awaitingReady.get(member) ?? deferred();
-    this.awaitingReady.set(member, ready);
-    this.rejectIfBlocked(member);
-    return ready.promise;
-  }
-
-  private takeWait(member: Member): Deferred<void> | undefined {
-    const ready = this.awaitingReady.get(member);
-    this.awaitingReady.delete(member);
-    return ready;
-  }
-
-  private rejectIfBlocked(member: Member): void {
-    const blocker = findBlocker(member);
-    if (!blocker) return;
-    const error =
-      blocker.hold === 'failed'
-        ? aggregate(blocker.finalErrors ?? [])
-        : stoppedError(`${blocker.path} ${blocker.hold === 'standby' ? 'is standing by' : 'was removed'}.`);
-    this.takeWait(member)?.reject(error);
+  /** The member of a service that has an orchestrator to stop and start it. */
+  private child(operation: string, done: string, service: AnyService): Member {
+    this.orchestrator(operation);
+    const member = this.tree.find(service).outer;
+    if (!member.parent) throw invalid(`${member.path} cannot be ${done}: it is the root.`);
+    if (member.isBeingRemoved) throw stoppedError(`${member.path} is being removed.`);
+    return member;
   }
 
   private takeOut(member: Member): Promise<ServiceError[]> {
     const earlier = this.removals.get(member);
-    if (earlier || member.hold === 'removed') return earlier?.done ?? Promise.resolve([]);
-    const { instance } = member;
-    const { promise: stopped, resolve: finish } = deferred();
-    const done = stopped.then(() => {
+    if (earlier || (member.hold === 'removed' && !member.isLeaving)) return earlier ?? Promise.resolve([]);
+    const done = this.waits.whenStopped(member).then((errors) => {
       this.removals.delete(member);
       withdraw(this.tree, member);
+      spreadPauses(this.tree);
       this.tree.emit({ type: 'removed', member });
-      return [...(instance?.errors ?? [])];
+      return errors;
     });
-    this.removals.set(member, { done, finish });
+    this.removals.set(member, done);
     member.hold = 'removed';
-    for (const part of member.walk()) this.rejectIfBlocked(part);
+    for (const part of member.walk()) this.waits.rejectIfBlocked(part);
     member.supervisor?.cancelTimerOf(member);
     dismiss(member);
     member.supervisor?.stopAwaiting(member);
-    if (!instance) finish();
     return done;
   }
-
-  private observe({ type, member }: TreeEvent): void {
-    if (type === 'ready' && !member.dismissed) {
-      member.isBeingAdded = false;
-      this.takeWait(member)?.resolve();
-    } else if (type === 'abandoned' || type === 'standby') {
-      for (const waiting of this.awaitingReady.keys()) this.rejectIfBlocked(waiting);
-    } else if (type === 'stopped') {
-      this.removals.get(member)?.finish();
-      if (member === this.tree.root) this.rejectAll([...(member.instance?.errors ?? [])]);
-    }
-  }
-
-  private rejectAll(errors: ServiceError[]): void {
-    for (const member of this.awaitingReady.keys()) {
-      const error =
-        errors.length > 0
-          ? aggregate(errors)
-          : stoppedError(`The host stopped before ${member.path} was ready.`);
-      this.takeWait(member)?.reject(error);
-    }
-  }
 }
+
+export function requireRunning({ root }: Tree, operation: string): void {
+  if (!root.instance?.isActive)
+    throw stoppedError(`${operation}() needs a running host, and ${root.path} is not running.`);
+}
+
+/** Ends a backoff, revives one that has failed for good, and resets the count. */
+export function forgetFailures(member: Member): void {
+  if (member.hold === 'backoff' || member.hold === 'failed') member.hold = undefined;
+  member.failures = 0;
+  member.supervisor?.cancelTimerOf(member);
+}
+
+/** What runs under another singleton may come back on another replica. */
+const returningWith = (member: Member): Member[] =>
+  [...withDependents(member)].filter(
+    (other) => other !== member && other.singleton === member.singleton && !findBlocker(other),
+  );

@@ -30,10 +30,14 @@ import { Changes } from './changes.ts';
 import { checkHealth } from './health.ts';
 import { warnOfIdleContain } from './strays.ts';
 import type { Host, HostOptions, Outcome } from './types.ts';
+import { Updates } from './updates.ts';
+import { Waits } from './waits.ts';
 
 const ERROR_HISTORY = 100;
 
 const TREE: unique symbol = Symbol.for('statehost.tree');
+
+const UPDATES: unique symbol = Symbol('updates');
 
 const having = (expected: string, method: string) =>
   field(expected, (value) => isRecord(value) && typeof value[method] === 'function');
@@ -75,7 +79,8 @@ export function plantTree(
     throw invalid(`Expected a service or an orchestrator to run, not ${showNonService(root)}`);
   if (logger) warnUnlessPino(logger);
   const drain = toMs(drainDelay, 0);
-  const top = blueprintOf(root).restart || drain > 0 ? wrapRoot(root, drain) : root;
+  const top =
+    blueprintOf(root).restart || drain > 0 || seams?.outlivesFailures ? wrapRoot(root, drain) : root;
   const tree = openTree(top, {
     clock,
     seams,
@@ -86,7 +91,7 @@ export function plantTree(
   return tree;
 }
 
-export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
+export function hostTree(tree: Tree, { signal, inspect, only }: HostOptions): Host {
   const { root, clock } = tree;
   const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
   const actor = createMemberActor(tree, root, {
@@ -94,7 +99,9 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
     inspect: observe && guarded(observe, complaintsAbout('An observer of statehost', { clock })),
   });
   const view = viewOf(tree);
-  const changes = new Changes(tree);
+  const waits = new Waits(tree);
+  const changes = new Changes(tree, waits);
+  const updates = new Updates(tree, changes, waits, only);
   const history: ServiceError[] = [];
   const ready = deferred();
   const done = deferred<Outcome>();
@@ -123,8 +130,9 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
   if (signal?.aborted) end([]);
   else signal?.addEventListener('abort', onAbort);
 
-  const host: Host & { [TREE]: Tree } = {
+  const host: Host & { [TREE]: Tree; [UPDATES]: Updates } = {
     [TREE]: tree,
+    [UPDATES]: updates,
     actor,
     done: done.promise,
     stop,
@@ -169,6 +177,9 @@ export function hostTree(tree: Tree, { signal, inspect }: HostOptions): Host {
     add: (service) => changes.add(service),
     remove: (service) => changes.remove(service),
     restart: (service) => changes.restart(service),
+    pause: (service) => changes.pause(service),
+    resume: (service) => changes.resume(service),
+    update: (next) => updates.update(next),
 
     async [Symbol.asyncDispose]() {
       const { errors } = await stop();
@@ -184,3 +195,6 @@ export function treeOf(host: Host): Tree {
   if (!tree) throw invalid(`Expected a host from createHost(), not ${show(host)}.`);
   return tree;
 }
+
+/** For `statehost dev`, which reports an update before its services are ready. */
+export const updatesOf = (host: Host): Updates => (host as Host & { [UPDATES]: Updates })[UPDATES];

@@ -41,11 +41,11 @@ export function handleStrays(tree: Tree): (stray: Stray) => void {
   };
 }
 
-function blame({ root }: Tree, { cause, kind, origin }: Stray, suffix: string): void {
+function blame({ root, seams }: Tree, { cause, kind, origin }: Stray, suffix: string): void {
   if (!root.instance) return;
   const { run, member, hook } = origin ?? { run: root.instance, member: root, hook: '' };
   const isLate = run.state === 'stopped';
-  const isContained = origin !== undefined && member.isContained;
+  const isContained = (origin !== undefined && member.isContained) || seams.outlivesFailures === true;
   const error = new ServiceError({
     service: member.path,
     phase: phaseOf({ run, hook }),
@@ -54,7 +54,7 @@ function blame({ root }: Tree, { cause, kind, origin }: Stray, suffix: string): 
     hint: !origin ? HINTS.unknown : isLate ? HINTS.late : isContained ? undefined : HINTS.named,
   });
 
-  if (isContained && isLate) {
+  if (isContained && (isLate || !origin)) {
     run.report(error);
     return;
   }

@@ -33,6 +33,14 @@ export interface Outcome {
   exitCode: number;
 }
 
+/** Paths. */
+export interface UpdateResult {
+  added: string[];
+  removed: string[];
+  /** Those that were replaced, and those that came back with what they need. */
+  restarted: string[];
+}
+
 export interface Host extends HostView, AsyncDisposable {
   /**
    * Resolves when ready. After a failure it rolls back, then rejects with an `AggregateError` of
@@ -60,6 +68,15 @@ export interface Host extends HostView, AsyncDisposable {
   remove(service: AnyService): Promise<{ errors: ServiceError[] }>;
   /** Restarts a service and all that need it. Resolves when they are ready again. */
   restart(service: AnyService): Promise<void>;
+  /** Stops a service and all that need it, until `resume`. They do not count towards health meanwhile. */
+  pause(service: AnyService): Promise<{ errors: ServiceError[] }>;
+  /** Resolves when the service and all that need it are ready again. */
+  resume(service: AnyService): Promise<void>;
+  /**
+   * Takes a new definition of the whole tree. By path, a service that is the same object runs on, and one that
+   * differs is replaced, with what needs it. An invalid tree is refused before anything stops.
+   */
+  update(root: AnyService): Promise<UpdateResult>;
   /** The root actor. */
   readonly actor: ActorRef<ServiceSnapshot, ServiceEvent>;
 }

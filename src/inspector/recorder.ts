@@ -104,7 +104,10 @@ export class Recorder implements Watched {
 
   private recordEvent(event: TreeEvent): void {
     const { type, member } = event;
-    if (type === 'added') this.track(member);
+    if (event.type === 'replaced') this.recordEvent({ type: 'removed', member: event.was });
+    if (type === 'added' || type === 'replaced') this.track(member);
+    if (type === 'paused' || type === 'resumed')
+      for (const other of this.tree.members.values()) this.touch(other);
     if (type === 'removed') for (const { path } of member.visible()) this.tracks.delete(path);
     if (this.listeners.size > 0) {
       // Why a service is not running depends on the orchestrators above it.

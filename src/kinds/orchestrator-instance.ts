@@ -34,7 +34,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     for (const child of children) {
       child.hold = sequential ? 'turn' : undefined;
       child.failures = 0;
-      if (!child.isUnawaited && !child.isBeingAdded) this.awaited.add(child);
+      if (!child.isUnawaited && !child.isBeingAdded && !child.isOnPause) this.awaited.add(child);
     }
     if (sequential) this.queue = children.reverse();
     else for (const child of children) startIfPossible(child);
@@ -59,6 +59,12 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   stopAwaiting(child: Member): void {
     if (this.awaited.delete(child)) this.continueStart();
+  }
+
+  replaceChildren(gone: readonly Member[], fresh: readonly Member[]): void {
+    for (const child of gone) this.awaited.delete(child);
+    if (this.state === 'starting') for (const child of fresh) if (!child.isOnPause) this.awaited.add(child);
+    this.continueStart();
   }
 
   childIsReady(child: Member): void {

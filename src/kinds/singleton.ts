@@ -32,6 +32,7 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
     wraps: 'singleton',
     machine: singletonMachine,
     chart: own.chart,
+    singleton,
     depth: 1 + (own.depth ?? 0),
     services: [define(own)],
     instantiate: (tree, member) => new SingletonInstance(tree, member, singleton[LOCK]),

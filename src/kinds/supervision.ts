@@ -17,7 +17,7 @@ export class ChildSupervision implements Supervision {
   }
 
   get isExpendable(): boolean {
-    return this.child.isExpendable;
+    return this.child.isExpendable || this.supervisor.tree.seams.outlivesFailures === true;
   }
 
   get resetAfter(): number {

@@ -14,12 +14,13 @@ export function stateOf(member: Member): State {
 export function detailOf(member: Member): string | undefined {
   const { instance, outer, parent } = member;
   if (instance) return instance.detail;
+  if (member.isOnPause) return 'paused';
   if (member.singleton?.inner.hold === 'standby' && member.isStandingBy) return 'standby';
   if (outer.hold === 'failed') return 'failed';
   if (!parent) return undefined;
   if (!parent.instance) return detailOf(parent);
   if (!parent.instance.isActive) return undefined;
-  return outer.hold === 'backoff' ? 'restarting' : 'waiting';
+  return outer.hold === 'backoff' || outer.isLeaving ? 'restarting' : 'waiting';
 }
 
 /** What of a service's own code holds up its start or stop, such as `onStart`. */

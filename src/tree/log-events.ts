@@ -60,6 +60,11 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
     case 'abandoned':
       logger.warn({ service }, 'has failed for good; the rest runs on');
       break;
+    case 'replaced':
+      logger.debug({ service }, event.type);
+      break;
+    case 'paused':
+    case 'resumed':
     case 'added':
     case 'removed':
       logger.info({ service }, event.type);

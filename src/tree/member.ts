@@ -13,7 +13,7 @@ export class Member {
   readonly children?: Map<string, Member>;
   /** By name: copies of the services that it runs in another process. They are shown, and never started or stopped from here. */
   guests?: Map<string, Member>;
-  readonly needs: Member[] = [];
+  needs: Member[] = [];
   readonly dependents = new Set<Member>();
 
   /** Set from when it starts until it has stopped. */
@@ -43,10 +43,18 @@ export class Member {
   isUnawaited = false;
   /** It was added to a running host and has yet to be ready. */
   isBeingAdded = false;
+  /** It came from `add`, so an update that does not list it leaves it. */
+  wasAdded = false;
+  /** An update is taking it out, perhaps for another at its path. */
+  isLeaving = false;
+  isPaused = false;
+  /** It is paused, or needs or is inside one that is. */
+  isOnPause = false;
 
   constructor(
-    readonly service: AnyService,
-    readonly blueprint: Blueprint,
+    /** An update gives an orchestrator that runs on its new definition. */
+    public service: AnyService,
+    public blueprint: Blueprint,
     readonly parent?: Member,
     rootPath = service.name,
   ) {
@@ -97,7 +105,7 @@ export class Member {
 
   /** Its orchestrator is ready without it, and outlives its failure. */
   get isExpendable(): boolean {
-    return this.isOptional || this.isBeingAdded || this.hold === 'removed';
+    return this.isOptional || this.isBeingAdded || this.isOnPause || this.hold === 'removed';
   }
 
   get isContained(): boolean {

@@ -13,6 +13,7 @@ export interface Roster {
   /** Services that do not run here, though others may still wake them. */
   readonly absent: WeakSet<AnyService>;
   readonly seams: { readonly owner?: { readonly path: string } };
+  memberOf(service: AnyService): Member | undefined;
   blueprintOf(service: AnyService): Blueprint;
 }
 
@@ -27,7 +28,7 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
 
   for (const member of added.values()) {
     for (const need of new Set(Object.values(member.blueprint.needs))) {
-      const provider = added.get(need) ?? tree.members.get(need);
+      const provider = added.get(need) ?? tree.memberOf(need);
       if (!provider && tree.supplied.has(need)) continue;
       if (!provider) throw unlisted(member, need);
       checkNeed(member, provider, positions);

@@ -16,7 +16,7 @@ export type HostEvent = { readonly service: string; readonly at: number } & (
   | { readonly type: 'backoff'; readonly attempt: number; readonly delayMs: number }
   /** An optional service has failed for good. */
   | { readonly type: 'abandoned' }
-  | { readonly type: 'added' | 'removed' }
+  | { readonly type: 'added' | 'removed' | 'replaced' | 'paused' | 'resumed' }
   /** A singleton waits for its lock, or has got it. */
   | { readonly type: 'standby' }
   | { readonly type: 'leading'; readonly fence: number }
@@ -31,15 +31,15 @@ export interface ServiceInfo {
   readonly path: string;
   /** `stopped` also before its start, and `ready` on standby. */
   readonly state: State;
-  /** A substate such as `ticking`, or why it is not running: `waiting`, `restarting`, `failed` or `standby`. */
+  /** A substate such as `ticking`, or why it is not running: `waiting`, `restarting`, `failed`, `paused` or `standby`. */
   readonly detail?: string;
   /** The children of an orchestrator. */
   readonly services?: readonly string[];
   readonly needs: readonly string[];
   readonly neededBy: readonly string[];
-  /** False if the host's health does not depend on it: it is optional, or is being added or removed. */
+  /** False if the host's health does not depend on it: it is optional, paused, or being added or removed. */
   readonly required: boolean;
-  /** The service, perhaps itself, that keeps it from running: one that has failed for good, is being removed or stands by. */
+  /** The service, perhaps itself, that keeps it from running: one that is paused, has failed for good, is being removed or stands by. */
   readonly blockedBy?: string;
   /** What of its own holds up its start or stop, such as `onStart`. */
   readonly waitingFor: readonly string[];

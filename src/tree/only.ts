@@ -2,6 +2,7 @@ import { invalid, listSome } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import { withdraw } from './membership.ts';
 import type { Tree } from './tree.ts';
+import type { AnyService } from './types.ts';
 
 /** The member that a full path, a path from the root, or a name that only one has, stands for. */
 export function findByName(root: Member, name: string): Member {
@@ -19,8 +20,8 @@ export function findByName(root: Member, name: string): Member {
   return found.at(-1) as Member;
 }
 
-/** Takes out all but the named services, what they need, and the orchestrators around those. */
-export function keepOnly(tree: Tree, names: readonly string[]): void {
+/** Takes out all but the named services, what they need, and the orchestrators around those. Returns what it took out. */
+export function keepOnly(tree: Tree, names: readonly string[]): AnyService[] {
   const { root } = tree;
   const whole = new Set(names.map((name) => findByName(root, name)));
   const kept = new Set<Member>();
@@ -31,5 +32,7 @@ export function keepOnly(tree: Tree, names: readonly string[]): void {
       for (const need of above.needs) whole.add(need);
     }
   }
-  for (const member of [...root.walk()]) if (!kept.has(member)) withdraw(tree, member);
+  const leftOut = [...root.walk()].filter((member) => !kept.has(member));
+  for (const member of leftOut) withdraw(tree, member);
+  return leftOut.map(({ service }) => service);
 }

@@ -6,7 +6,8 @@ import type { Member } from './member.ts';
 import type { Running } from './running.ts';
 
 export function startIfPossible(member: Member): void {
-  if (member.instance || member.hold || member.unavailableNeeds > 0) return;
+  if (member.instance || member.hold || member.isPaused || member.isLeaving || member.unavailableNeeds > 0)
+    return;
   for (let above = member.parent; above; above = above.parent) {
     if (above.dismissed || !above.instance?.isActive) return;
   }
@@ -65,11 +66,17 @@ export function withDependents(member: Member): Set<Member> {
   return found;
 }
 
-/** What keeps a member from being ready for good: itself, a need or an orchestrator, failed, removed or standing by. */
+/** What keeps a member from being ready for good: itself, a need or an orchestrator, paused, failed, removed or standing by. */
 export function findBlocker(member: Member): Member | undefined {
   const suspects = new Set([member]);
   for (const suspect of suspects) {
-    if (suspect.hold === 'failed' || suspect.hold === 'removed' || suspect.hold === 'standby') return suspect;
+    if (
+      suspect.isPaused ||
+      suspect.hold === 'failed' ||
+      suspect.hold === 'removed' ||
+      suspect.hold === 'standby'
+    )
+      return suspect;
     for (const need of suspect.needs) if (!need.available) suspects.add(need);
     if (suspect.parent) suspects.add(suspect.parent);
   }

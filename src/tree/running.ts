@@ -42,6 +42,8 @@ export interface Supervisor<Child> extends Running {
   stopAwaiting(child: Child): void;
   /** Cancels the child's wait to restart, or to count as stable. */
   cancelTimerOf(child: Child): void;
+  /** After an update: its start, if under way, no longer waits for the first, and waits for the second. */
+  replaceChildren(gone: readonly Child[], fresh: readonly Child[]): void;
   childIsReady(child: Child): void;
   childIsDown(child: Child): void;
   childHasFailed(child: Child): void;

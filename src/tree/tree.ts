@@ -11,6 +11,7 @@ import type { Member } from './member.ts';
 import { enrol, type Roster } from './membership.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import type { Plugin } from './observing.ts';
+import type { Pauses } from './pauses.ts';
 import type { AroundHook } from './plugins.ts';
 import type { Tracer } from './tracer.ts';
 import type { AnyService } from './types.ts';
@@ -22,7 +23,9 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
   | { readonly type: 'stall'; readonly took: number }
   | { readonly type: 'backoff'; readonly delay: number }
-  | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' }
+  | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' | 'paused' | 'resumed' }
+  /** An update has put `member` at the path of `was`. */
+  | { readonly type: 'replaced'; readonly was: Member }
   /** A guest's state or substate has changed, which no actor of this process tells. */
   | { readonly type: 'mirrored' }
 );
@@ -37,9 +40,11 @@ export interface Owner {
   shutdown(exitCode?: number): void;
 }
 
-/** Hooks for the test kit, which swaps services and decides when a tick runs, and for isolated services. */
+/** Hooks for the test kit, which swaps services and decides when a tick runs, for isolated services, and for `statehost dev`. */
 export interface Seams {
   owner?: Owner;
+  /** No failure ends the host: the service waits, with what needs it, for an update or a restart. */
+  outlivesFailures?: boolean;
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;
@@ -57,13 +62,17 @@ export interface TreeOptions {
 }
 
 /** What the services under one root share. */
-export class Tree implements Roster {
+export class Tree implements Roster, Pauses {
   readonly clock: Clock;
   readonly logger?: Logger;
   readonly root: Member;
   readonly members = new Map<AnyService, Member>();
   readonly supplied: Map<AnyService, unknown>;
   readonly absent = new WeakSet<AnyService>();
+  /** The paths of definitions that an update has replaced, which others may still refer to. */
+  readonly formerPaths = new WeakMap<AnyService, string>();
+  readonly paused = new Set<Member>();
+  onPause: ReadonlySet<Member> = new Set();
   readonly seams: Seams;
   /** All plugins that wrap hooks, as one. */
   aroundHook?: AroundHook;
@@ -117,8 +126,13 @@ export class Tree implements Roster {
     });
   }
 
+  memberOf(service: AnyService): Member | undefined {
+    const path = this.formerPaths.get(service);
+    return this.members.get(service) ?? (path === undefined ? undefined : this.at(path)?.outer);
+  }
+
   find(service: AnyService): Member {
-    const member = this.members.get(service);
+    const member = this.memberOf(service);
     if (member) return member.inner;
     if (!isService(service)) throw invalid(`Expected a service, not ${showNonService(service)}`);
     throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
@@ -134,7 +148,7 @@ export class Tree implements Roster {
   }
 
   resourceOf(service: AnyService): unknown {
-    const member = this.members.get(service);
+    const member = this.memberOf(service);
     return member ? member.instance?.resource : this.supplied.get(service);
   }
 
@@ -143,7 +157,7 @@ export class Tree implements Roster {
       throw invalid(`"${service.name}" cannot be woken: it is not a tick service.`);
     }
     // In a user's own machine, or a test of one service, the other is out of reach.
-    const member = this.isWhole && !this.absent.has(service) ? this.find(service) : this.members.get(service);
+    const member = this.isWhole && !this.absent.has(service) ? this.find(service) : this.memberOf(service);
     member?.inner.instance?.send({ type: 'tick' });
   };
 

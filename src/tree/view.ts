@@ -107,6 +107,16 @@ function toHostEvents(event: TreeEvent, at: number): HostEvent[] {
         .map(({ path }) => ({ type: event.type as 'added' | 'removed', service: path, at }));
     case 'mirrored':
       return [];
+    case 'replaced': {
+      const [before, after] = [event.was, member].map(
+        (top) => new Set(top.visible().map(({ path }) => path)),
+      );
+      return [...new Set([...(before ?? []), ...(after ?? [])])].map((path) => ({
+        type: !after?.has(path) ? 'removed' : before?.has(path) ? 'replaced' : 'added',
+        service: path,
+        at,
+      }));
+    }
     default:
       return [{ type: event.type, service, at }];
   }

@@ -31,6 +31,7 @@ export const EXPORTS = {
       'StartContext',
       'StopContext',
       'TickContext',
+      'UpdateResult',
       'TickServiceSpec',
     ],
   },

@@ -6,7 +6,7 @@ import { atLeast, callback, field, isRecord, required } from '../../base/fields.
 import { checkSpec, commonFields, livenessField } from '../../base/spec.ts';
 import { defineWithLock } from '../../kinds/singleton.ts';
 import { readSpec } from '../../kinds/spec.ts';
-import type { Needs, Service, ServiceSpec } from '../../tree/types.ts';
+import type { Needs, Service, ServiceSpec } from '../../public.ts';
 import { IsolatedInstance, type IsolatedSettings } from './isolated-instance.ts';
 import type { IsolatedResource, IsolatedServiceSpec, UncheckedNeeds } from './types.ts';
 

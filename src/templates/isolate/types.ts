@@ -1,5 +1,6 @@
 import type { Duration } from '../../base/duration.ts';
-import type { AnyService, CommonSpec, Hooks, Needs, ResourceOf, StartContext } from '../../tree/types.ts';
+import type { AnyService, CommonSpec, Needs, ResourceOf, StartContext } from '../../public.ts';
+import type { Hooks } from '../../tree/types.ts';
 
 type Method = (...args: never[]) => unknown;
 
