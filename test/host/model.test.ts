@@ -1,12 +1,22 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { play, scenario } from './model.ts';
+import { play } from './model.ts';
+import { scenario } from './scenarios.ts';
 
 const numRuns = Number(process.env.MODEL_CASES ?? 2000);
 const seed = Number(process.env.MODEL_SEED ?? 1);
 
 it(`holds its invariants in ${numRuns} random scenarios`, { timeout: 60 * numRuns }, async () => {
-  const totals = { faults: 0, restarts: 0, timeouts: 0, limits: 0, strays: 0, deaths: 0 };
+  const totals = {
+    faults: 0,
+    restarts: 0,
+    timeouts: 0,
+    limits: 0,
+    strays: 0,
+    deaths: 0,
+    updates: 0,
+    pauses: 0,
+  };
   const { random } = Math;
   const property = fc.asyncProperty(scenario, async (generated) => {
     // The jitter of restarts.

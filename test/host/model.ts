@@ -1,66 +1,11 @@
-/** Random trees, and a run of one that checks the invariants from what its hooks see. */
-import fc from 'fast-check';
+/** A run of one scenario, which checks the invariants from what its hooks see. */
 import { orchestrator, service, tickService } from 'statehost';
 import { Attribution } from '../../src/host/attribution.ts';
 import { hostTree, plantTree } from '../../src/host/host.ts';
 import { handleStrays } from '../../src/host/strays.ts';
 import { TestClock } from '../../src/testing/test-clock.ts';
 import { aborted, captureLogs, never } from '../support/hosts.ts';
-
-const DEADLINE = 100;
-const rarely = (rare, usual, odds = 4) => fc.oneof({ weight: odds, arbitrary: fc.constant(usual) }, rare);
-const delay = rarely(fc.integer({ min: 1, max: 1.2 * DEADLINE }), 0, 1);
-const behaviour = fc.record({ delay, end: rarely(fc.constantFrom('throw', 'throw', 'hang'), 'return', 7) });
-const script = fc.array(behaviour, { minLength: 1, maxLength: 3 });
-
-const common = {
-  needs: fc.array(fc.nat(20), { maxLength: 3 }),
-  optional: rarely(fc.constant(true), false),
-  contain: fc.constantFrom(undefined, true, true, false),
-  restart: rarely(fc.record({ max: fc.nat(3), delay: fc.nat(60), resetAfter: fc.nat(200) }), false, 1),
-};
-const leaf = fc.record({
-  ...common,
-  ticks: fc.boolean(),
-  start: script,
-  work: script,
-  reload: script,
-  stop: script,
-  failAfter: rarely(fc.nat(300), undefined, 3),
-  strayAfter: rarely(fc.nat(400), undefined, 4),
-  diesAfter: rarely(fc.nat(200), undefined, 4),
-});
-const group = (child) =>
-  fc.record({
-    ...common,
-    sequential: rarely(fc.constant(true), false),
-    stopTimeout: rarely(fc.constant(150), undefined),
-    children: fc.array(child, { minLength: 1, maxLength: 4 }),
-  });
-const operation = fc.record({
-  after: fc.nat(150),
-  type: fc.constantFrom(
-    'restart',
-    'restart',
-    'add',
-    'add',
-    'remove',
-    'remove',
-    'reload',
-    'wake',
-    'stop',
-    'force',
-    'kill',
-  ),
-  target: fc.nat(20),
-  leaf,
-});
-
-export const scenario = fc.record({
-  root: group(fc.oneof(leaf, leaf, group(fc.oneof(leaf, leaf, leaf, group(leaf))))),
-  operations: fc.array(operation, { maxLength: 6 }),
-  lifetime: fc.nat(600),
-});
+import { DEADLINE } from './scenarios.ts';
 
 /** Returns the invariants that were broken, and counts of what happened. */
 export async function play({ root, operations, lifetime }) {
@@ -70,7 +15,7 @@ export async function play({ root, operations, lifetime }) {
   const broken = [];
   const check = (holds, invariant, detail) => holds || broken.push(`${invariant}: ${detail}`);
   const runs = [];
-  const latestRun = new Map();
+  const done = { updates: 0, pauses: 0 };
   const injected = [];
   const defined = [];
   let forced = false;
@@ -128,8 +73,8 @@ export async function play({ root, operations, lifetime }) {
       );
   }
 
-  function defineLeaf(node, spec, inherited, isContained) {
-    const own = [];
+  function defineLeaf(entry, spec, inherited, isContained) {
+    const { node, runs: own } = entry;
     const hooks = {
       liveness: node.diesAfter !== undefined && { interval: 20, failures: 2 },
       isAlive: ({ resource: run }) => !(clock.now() >= run.diesAt),
@@ -137,13 +82,13 @@ export async function play({ root, operations, lifetime }) {
       stopTimeout: DEADLINE,
       async onStart(ctx) {
         const { path } = ctx;
-        const uses = [...inherited, ...Object.values(spec.needs)].map((need) => latestRun.get(need));
+        const uses = [...inherited, ...entry.needs].map((need) => need.runs.at(-1));
+        check(!entry.isPaused, 'the paused do not start', path);
         const run = { path, uses, index: own.length, logged: logs.length, hooks: 0, ticks: 0, stops: 0 };
         check(!own.some(isBusy), 'no overlap', `two instances of ${path}`);
         for (const dep of Object.values(ctx.deps))
           check(!dep?.stops, 'no outliving', `${path} got a released resource`);
         own.push(run);
-        latestRun.set(definition, run);
         runs.push(run);
         await act(
           run,
@@ -181,42 +126,80 @@ export async function play({ root, operations, lifetime }) {
       await act(run, node.work, run.ticks++).finally(() => (run.ticking = false));
     }
     const serve = ({ resource: run, signal }) => aborted(signal).then(() => act(run, node.work, run.index));
-    const definition = node.ticks
+    return node.ticks
       ? tickService({ ...spec, ...hooks, tick, interval: 70, tickTimeout: 90, maxFailures: 2 })
       : service({ ...spec, ...hooks, serve });
-    return definition;
   }
 
   function define(node, visible, inherited, isRoot = false, inContained = false) {
     const isContained = node.contain ?? inContained;
     const candidates = visible.filter((other) => node.optional || !other.optional);
-    const picked =
-      candidates.length > 0 ? node.needs.map((at) => candidates[at % candidates.length].definition) : [];
-    const needs = Object.fromEntries(picked.map((need) => [need.name, need]));
-    const entry = { optional: node.optional, ticks: node.ticks, children: [] };
-    const spec = {
-      name: `s${defined.push(entry)}`,
-      needs,
-      optional: node.optional && !isRoot,
-      restart: node.restart,
-      contain: node.contain,
-    };
+    const needs = candidates.length > 0 ? node.needs.map((at) => candidates[at % candidates.length]) : [];
+    const entry = { node, needs, optional: node.optional, ticks: node.ticks, children: [], runs: [] };
+    const name = `s${defined.push(entry)}`;
     for (const child of node.children ?? []) {
       entry.children.push(
-        define(child, [...visible, ...entry.children], [...inherited, ...picked], false, isContained),
+        define(child, [...visible, ...entry.children], [...inherited, ...needs], false, isContained),
       );
     }
-    const services = entry.children.map((child) => child.definition);
-    const { sequential, stopTimeout } = node;
-    entry.definition = node.children
-      ? orchestrator({
-          ...spec,
-          sequential,
-          stopTimeout,
-          services: sequential ? services : services.reverse(),
-        })
-      : defineLeaf(node, spec, inherited, isContained);
+
+    /** As when modules are loaded again: a new object for what has changed, and for what refers to that. */
+    entry.build = (changed) => {
+      const given = Object.fromEntries(needs.map(({ definition }) => [definition.name, definition]));
+      const spec = {
+        name,
+        needs: given,
+        optional: node.optional && !isRoot,
+        restart: node.restart,
+        contain: node.contain,
+      };
+      if (!node.children) {
+        const isSame =
+          entry !== changed &&
+          entry.given &&
+          Object.keys(given).every((key) => given[key] === entry.given[key]);
+        if (!isSame) entry.definition = defineLeaf(entry, spec, inherited, isContained);
+        entry.given = given;
+        return entry.definition;
+      }
+      const services = entry.children
+        .filter(({ isListed = true }) => isListed)
+        .map((child) => child.build(changed));
+      const { sequential, stopTimeout } = node;
+      if (entry === changed) entry.startTimeout = (entry.startTimeout ?? 1e6) + 1;
+      entry.definition = orchestrator({
+        ...spec,
+        sequential,
+        stopTimeout,
+        startTimeout: entry.startTimeout,
+        services: sequential ? services : services.reverse(),
+      });
+      return entry.definition;
+    };
+    entry.build();
     return entry;
+  }
+
+  /** Between events, the tree's counters are true, and nothing that could run is left standing. */
+  function checkAtRest() {
+    for (const member of tree.root.walk()) {
+      const { path, needs, dependents, instance, hold, isPaused, isLeaving, parent } = member;
+      const missing = needs.filter((need) => !need.available).length;
+      const users = [...dependents].filter((dependent) => dependent.instance).length;
+      check(
+        member.unavailableNeeds === missing && member.runningDependents === users,
+        'counters are true',
+        path,
+      );
+      let isOpen = Boolean(parent);
+      for (let above = parent; above; above = above.parent)
+        isOpen &&= above.instance?.isActive && !above.dismissed;
+      check(
+        instance || hold || isPaused || isLeaving || missing > 0 || !isOpen,
+        'nothing is forgotten',
+        path,
+      );
+    }
   }
 
   const timers = new Set();
@@ -253,8 +236,10 @@ export async function play({ root, operations, lifetime }) {
       .then(() => check(timers.size === 0, 'no timer left', timers.size)),
   );
 
+  const paused = [];
+  let wasTakenOut = false;
   for (const [index, { after, type, target, leaf }] of operations.entries()) {
-    await clock.advance(after);
+    if (after > 0) await clock.advance(after).then(checkAtRest);
     const pick = (entries) => entries[target % entries.length];
     const what = `${type} ${index}`;
     if (type === 'force' || type === 'kill') forced = true;
@@ -263,14 +248,54 @@ export async function play({ root, operations, lifetime }) {
     if (type === 'reload') call(what, host.reload());
     if (type === 'restart') call(what, host.restart(pick(defined).definition));
     if (type === 'remove') call(what, host.remove(pick(top.children).definition));
+    if (type === 'pause') {
+      const entry = pick(defined);
+      const resumes = entry.resumes;
+      call(
+        what,
+        host
+          .pause(entry.definition)
+          .then(() => (entry.isPaused = ++done.pauses && entry.resumes === resumes && !wasTakenOut)),
+      );
+      paused.push(entry);
+    }
+    if (type === 'resume' && paused.length > 0) {
+      const entry = Object.assign(pick(paused), { isPaused: false, resumes: index });
+      call(what, host.resume(entry.definition));
+    }
+    // A service that leaves the tree leaves its pause behind.
+    if (type === 'remove' || type === 'shrink') {
+      wasTakenOut = true;
+      for (const entry of paused) entry.isPaused = false;
+    }
+    if (type === 'shrink') pick(defined).isListed = false;
+    if (type === 'grow')
+      top.children.push(
+        define(
+          leaf,
+          top.children.filter(({ isListed = true }) => isListed),
+          [],
+          false,
+          root.contain,
+        ),
+      );
+    if (type === 'update' || type === 'shrink' || type === 'grow') {
+      const changed = type === 'update' && pick(defined.slice(1));
+      call(
+        what,
+        host.update(top.build(changed)).then(() => done.updates++),
+      );
+    }
     if (type === 'add') {
-      top.children.push(define(leaf, top.children, [], false, root.contain));
+      top.children.push(
+        Object.assign(define(leaf, top.children, [], false, root.contain), { isListed: false }),
+      );
       call(what, host.add(top.children.at(-1).definition));
     }
     const ticker = type === 'wake' && pick(defined.filter((entry) => entry.ticks));
     if (ticker) call(what, (async () => host.wake(ticker.definition))());
   }
-  await clock.advance(lifetime);
+  await clock.advance(lifetime).then(checkAtRest);
   call('the last stop', host.stop());
   await clock.advance(100_000);
   attribution.close();
@@ -288,6 +313,7 @@ export async function play({ root, operations, lifetime }) {
   const seen = {
     faults: injected.length,
     strays,
+    ...done,
     deaths: logs.filter((line) => line.msg.includes('is not alive')).length,
     restarts: runs.filter((run) => run.index > 0).length,
     timeouts: counted('ERR_TIMEOUT'),
