@@ -1,7 +1,6 @@
 /** The files of the two pages. */
 import { readdirSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, extname, join } from 'node:path';
+import { extname, join } from 'node:path';
 
 export interface Asset {
   readonly type: string;
@@ -19,17 +18,18 @@ const read = (file: string): Asset => ({
   body: readFileSync(file),
 });
 
+/** Finds a file by its path from the root of a package, statehost unless one is named. */
+type Locate = (path: string, packageName?: string) => string;
+
 /** By URL path. Only these are served, so no request names a file. */
-export function loadAssets(statelyUrl: string): Map<string, Asset> {
-  const folderOf = (name: string): string =>
-    dirname(createRequire(import.meta.url).resolve(`${name}/package.json`));
-  const pages = join(folderOf('statehost'), 'viz/dashboard');
-  const scripts = join(folderOf('statehost'), 'dist/viz/dashboard');
+export function loadAssets(statelyUrl: string, locate: Locate): Map<string, Asset> {
+  const pages = locate('viz/dashboard');
+  const scripts = locate('dist/viz/dashboard');
   return new Map<string, Asset>([
     ['/', read(join(pages, 'index.html'))],
     ['/stately', read(join(pages, 'stately.html'))],
     ['/style.css', read(join(pages, 'style.css'))],
-    ['/dagre.js', read(join(folderOf('@dagrejs/dagre'), 'dist/dagre.esm.js'))],
+    ['/dagre.js', read(locate('dist/dagre.esm.js', '@dagrejs/dagre'))],
     ['/settings.json', { type: 'application/json', body: JSON.stringify({ statelyUrl }) }],
     ...readdirSync(scripts)
       .filter((name) => name.endsWith('.js'))

@@ -1,5 +1,6 @@
-import { createRequire } from 'node:module';
 import { type DestinationStream, type Logger, pino } from 'pino';
+import { isInvalid } from './errors.ts';
+import { loadPackage } from './own-files.ts';
 import { StdoutLines } from './stdout-lines.ts';
 
 export type LogFormat = 'json' | 'pretty';
@@ -26,11 +27,24 @@ export function createLogger(format: LogFormat, level = 'info'): Logger {
         `dropped ${lines} lines (${bytes} bytes) of the log, which stdout refused`,
       ),
   );
-  const logger: Logger =
-    format === 'json'
-      ? pino({ level }, { write: (line) => output.write(line) })
-      : pino({ level, base: null }, prettyStream(output));
-  return Object.assign(logger, { [OUTPUT]: output, [FORMAT]: format });
+  const pretty = format === 'pretty' ? loadPretty() : undefined;
+  const logger: Logger = pretty
+    ? pino({ level, base: null }, prettyStream(output, pretty))
+    : pino({ level }, { write: (line) => output.write(line) });
+  return Object.assign(logger, { [OUTPUT]: output, [FORMAT]: pretty ? 'pretty' : 'json' });
+}
+
+type Pretty = typeof import('pino-pretty');
+
+/** A terminal picks this format unasked, so a program that runs in a pipe must not fail for want of it. */
+function loadPretty(): Pretty | undefined {
+  try {
+    return loadPackage<Pretty>('its pretty format', 'pino-pretty');
+  } catch (error) {
+    if (!isInvalid(error)) throw error;
+    process.emitWarning(`statehost logs JSON, since ${error.message}`);
+    return undefined;
+  }
 }
 
 /** Where a logger of `createLogger` writes. */
@@ -40,8 +54,7 @@ export const outputOf = (logger: Logger): StdoutLines | undefined =>
 export const formatOf = (logger: Logger): LogFormat | undefined =>
   (logger as { [FORMAT]?: LogFormat })[FORMAT];
 
-function prettyStream(output: StdoutLines): DestinationStream {
-  const { prettyFactory }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty');
+function prettyStream(output: StdoutLines, { prettyFactory }: Pretty): DestinationStream {
   const prettify = prettyFactory({});
   // With this symbol, pino sets `lastObj` to what each call was given.
   const stream = {

@@ -8,6 +8,7 @@ import { parentOf } from '../actor/internals.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { checkFields } from '../base/fields.ts';
+import { ownFile } from '../base/own-files.ts';
 import { treeOf } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import { allowsOrigin, hostFilter } from '../net/access.ts';
@@ -42,7 +43,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   const { control, statelyUrl = 'https://stately.ai/inspect' } = options;
   const address = parseAddress(options.address);
   const tree = treeOf(host);
-  const assets = loadAssets(statelyUrl);
+  const assets = loadAssets(statelyUrl, (path, name) => ownFile('the inspector', path, name));
   const policy = `default-src 'self'; img-src data:; frame-src ${new URL(statelyUrl).origin}; frame-ancestors 'none'`;
   const allowsHost = hostFilter(address && [address.host]);
   const isOwn = (request: IncomingMessage): boolean => allowsHost(request) && allowsOrigin(request);

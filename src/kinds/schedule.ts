@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { toMs } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
+import { loadPackage } from '../base/own-files.ts';
 import type { TickServiceSpec } from '../tree/types.ts';
 
 export type NextSlot = (after: number) => number;
@@ -31,8 +31,7 @@ export function readSchedule(owner: string, { interval, cron, timezone, jitter }
 }
 
 function readCron(owner: string, pattern: string, timezone?: string): NextSlot {
-  // Loaded here, so that programs without cron do not pay for it at launch.
-  const { Cron }: typeof import('croner') = createRequire(import.meta.url)('croner');
+  const { Cron } = loadPackage<typeof import('croner')>(`${owner}: "cron"`, 'croner');
   try {
     new Intl.DateTimeFormat('en', { timeZone: timezone });
   } catch {

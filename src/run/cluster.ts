@@ -1,10 +1,10 @@
-import { createRequire } from 'node:module';
+import { loadPackage } from '../base/own-files.ts';
 
 /** Calls `stop` when this is a worker of `node:cluster` and its primary lets it go, or dies. Returns the undo. */
 export function onClusterDisconnect(stop: () => void): () => void {
   // Only a forked process can be a worker, and others need not load the module.
   const cluster: typeof import('node:cluster').default | undefined =
-    process.send && createRequire(import.meta.url)('node:cluster');
+    process.send && loadPackage('run()', 'node:cluster');
   const worker = cluster?.worker;
   if (!worker) return () => {};
 

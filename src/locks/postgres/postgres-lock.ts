@@ -1,8 +1,8 @@
-import { createRequire } from 'node:module';
 import { type Duration, parseDuration, toMs } from '../../base/duration.ts';
 import { invalid } from '../../base/errors.ts';
 import { checkFields, field, isRecord, required, text } from '../../base/fields.ts';
 import type { Lock } from '../../base/lock.ts';
+import { loadPackage } from '../../base/own-files.ts';
 import { fromContext } from '../../base/template.ts';
 import { createLock } from '../create-lock.ts';
 import { Session } from './session.ts';
@@ -42,20 +42,11 @@ export function postgresLock(options: PostgresLockOptions): Lock {
   checkFields('postgresLock()', options, fields);
   const { url, name } = options;
   const lease = Math.round(toMs(options.lease, 10_000));
-  const { Client } = loadPg();
+  const { Client } = loadPackage<typeof import('pg')>('postgresLock()', 'pg');
   if (typeof url === 'string') checkUrl(Client, url);
   return createLock({
     // After the half lease of silence, this leaves a quarter for the forced stop: its 1 s, or more.
     resignTimeout: lease / 4,
     acquire: (attempt) => new Session({ Client, url, name: name ?? attempt.path, lease }, attempt).acquire(),
   });
-}
-
-function loadPg(): typeof import('pg') {
-  try {
-    return createRequire(import.meta.url)('pg');
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
-    throw invalid('postgresLock() needs the package "pg". Run: npm install pg');
-  }
 }

@@ -33,6 +33,7 @@ export async function watchStalls(
   timeout: number,
   attribution?: Attribution,
 ): Promise<() => void> {
+  const script = ownFile('"stallTimeout"', 'dist/src/run/stalls/watchdog-thread.js');
   const memory = createMemory();
   const { slots } = viewsOf(memory);
   const step = Math.min(Math.max(timeout / 10, 5), 100);
@@ -69,7 +70,7 @@ export async function watchStalls(
     root: tree.root.path,
     output: outputFor(tree),
   };
-  const worker = new Worker(ownFile('dist/src/run/stalls/watchdog-thread.js'), {
+  const worker = new Worker(script, {
     workerData,
     execArgv: [],
     env: {},

@@ -41,7 +41,7 @@ export class ChildProcess {
     const flags = maxHeapMb === Infinity ? [] : [`--max-old-space-size=${maxHeapMb}`];
     this.group = new ProcessGroup(
       process.execPath,
-      [...flags, '--', ownFile('dist/src/templates/isolate/child/main.js'), path],
+      [...flags, '--', ownFile('isolatedService()', 'dist/src/templates/isolate/child/main.js'), path],
       {
         env: { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(INSPECT_OPTION, '') },
         stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe'],

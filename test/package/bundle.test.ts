@@ -1,0 +1,69 @@
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { describe, expect, it } from 'vitest';
+import { send } from '../support/network.ts';
+import { folderWith, launch, project } from '../support/programs.ts';
+
+const IMPORTS = `
+  import { orchestrator, run, service, tickService } from 'statehost';
+  import { isolatedService } from 'statehost/isolate';
+  import { postgresLock } from 'statehost/postgres';
+  const app = (...services) => orchestrator({ name: 'app', services });
+  const isolated = () => isolatedService({ name: 'worker', module: __dirname + '/worker.mjs' });
+  const nightly = () => tickService({ name: 'nightly', cron: '0 3 * * *', tick() {} });
+  const lock = () => postgresLock({ url: 'postgres://127.0.0.1/never-dialled' });`;
+
+/** Runs `source` as a CommonJS bundle, in its project or in a folder with nothing else. */
+async function bundled(source, { isAlone }) {
+  const home = project({
+    'main.mjs': `${IMPORTS}\n${source}`,
+    'worker.mjs': "import { service } from 'statehost'; export default service({ name: 'worker' });",
+  });
+  const cwd = isAlone ? folderWith() : home;
+  await build({
+    entryPoints: [join(home, 'main.mjs')],
+    outfile: join(cwd, 'main.cjs'),
+    bundle: true,
+    platform: 'node',
+    logLevel: 'error',
+  });
+  // The test runner's NODE_PATH would lend it our packages.
+  return launch(['main.cjs'], { cwd, env: { NODE_PATH: '' }, patience: 5000 });
+}
+
+describe('a program bundled to CommonJS', () => {
+  it('has every part while statehost is installed beside it', async () => {
+    const program = await bundled(
+      `process.stdout.isTTY = true;
+      process.send = () => {};
+      lock();
+      run(app(nightly(), isolated()), { inspector: { address: 0 }, stallTimeout: '1m' });`,
+      { isAlone: false },
+    );
+    await program.says(/app: ready in/);
+    const [, url] = await program.says(/dashboard on (\S+),/);
+    for (const path of ['/', '/main.js', '/dagre.js']) expect((await send(url + path)).status).toBe(200);
+    program.child.kill('SIGTERM');
+    expect([await program.exited, program.stderr]).toEqual([0, '']);
+  });
+
+  it.each([
+    ['the inspector', 'statehost', 'run(app(), { inspector: { address: 0 } })'],
+    ['stallTimeout', 'statehost', "run(app(), { stallTimeout: '1m' })"],
+    ['isolatedService', 'statehost', 'run(app(isolated()))'],
+    ['cron', 'croner', 'nightly()'],
+    ['postgresLock', 'pg', 'lock()'],
+  ])('says, alone, that %s needs %s', async (part, name, source) => {
+    const program = await bundled(source, { isAlone: true });
+    expect(await program.exited).toBe(1);
+    expect(program.stdout + program.stderr).toMatch(
+      new RegExp(`${part}\\S* needs the package .* on disk.*npm install ${name}`),
+    );
+  });
+
+  it('runs alone on a terminal, with a warning and JSON logs', async () => {
+    const program = await bundled('process.stdout.isTTY = true; run(app());', { isAlone: true });
+    await program.ready();
+    await expect.poll(() => program.stderr).toMatch(/logs JSON.*npm install pino-pretty/);
+  });
+});
