@@ -1,6 +1,7 @@
 /** Keeps one dashboard up to date, and takes its commands. */
 import type { WebSocket } from 'ws';
-import type { Command, Details, ServiceView, ToDashboard, ToHost } from './model.ts';
+import { type RunCommand, takeCommands } from './command-desk.ts';
+import type { Details, ServiceView, ToDashboard } from './model.ts';
 import { everyBeat, isStalled } from './viewer.ts';
 
 /** A host, as far as a dashboard may know it. */
@@ -12,17 +13,14 @@ export interface Watched {
   details(path: string): Details | undefined;
   /** Returns a function that ends the subscription. */
   onChange(listener: (path: string) => void): () => void;
-  /** Missing when the dashboard may only look. Resolves with a line for the user. */
-  readonly command?: (command: Command, path: string) => Promise<string>;
+  /** Missing when the dashboard may only look. */
+  readonly command?: RunCommand;
 }
-
-const COMMANDS: readonly unknown[] = ['tick', 'reload', 'restart'];
 
 export class DashboardFeed {
   private readonly changed: Set<string>;
   private readonly known = new Set<string>();
   private selected?: string;
-  private isCommanding = false;
 
   constructor(
     private readonly socket: WebSocket,
@@ -33,8 +31,7 @@ export class DashboardFeed {
       'close',
       host.onChange((path) => this.changed.add(path)),
     );
-    socket.on('message', (data) => void this.receive(String(data)));
-    this.send({ type: 'hello', control: host.command !== undefined });
+    takeCommands(socket, host.command, (path) => this.select(path));
     everyBeat(socket, () => this.catchUp());
   }
 
@@ -64,36 +61,12 @@ export class DashboardFeed {
     }
   }
 
-  private async receive(text: string): Promise<void> {
-    const message = parse(text);
-    if (!message) {
-      this.socket.close(1008, 'Not a message of the dashboard');
-    } else if (message.type === 'select') {
-      this.selected = message.path;
-      if (this.known.has(message.path)) this.changed.add(message.path);
-    } else if (!this.host.command) {
-      this.send({ type: 'result', text: 'Controls are off. Run with --inspect-control.' });
-    } else if (this.isCommanding) {
-      this.send({ type: 'result', text: 'The last command has not ended yet.' });
-    } else {
-      this.isCommanding = true;
-      this.send({ type: 'result', text: await this.host.command(message.command, message.path) });
-      this.isCommanding = false;
-    }
+  private select(path: string): void {
+    this.selected = path;
+    if (this.known.has(path)) this.changed.add(path);
   }
 
   private send(message: ToDashboard): void {
     if (message.type === 'selected' || !isStalled(this.socket)) this.socket.send(JSON.stringify(message));
-  }
-}
-
-function parse(text: string): ToHost | undefined {
-  try {
-    const message = JSON.parse(text);
-    const isKnown =
-      message.type === 'select' || (message.type === 'command' && COMMANDS.includes(message.command));
-    return isKnown && typeof message.path === 'string' ? message : undefined;
-  } catch {
-    return undefined;
   }
 }

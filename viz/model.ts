@@ -26,6 +26,8 @@ export interface Span {
 export interface ServiceView extends ServiceNode {
   state: State;
   detail?: string;
+  /** The paused service that keeps it from running, which may be itself. */
+  pausedBy?: string;
   waitingFor: string[];
   restarts: number;
   errors: number;
@@ -93,7 +95,15 @@ export interface Details {
   actorsLeftOut: number;
 }
 
-export type Command = 'tick' | 'reload' | 'restart';
+export const COMMANDS = ['restart', 'pause', 'resume', 'tick', 'reload'] as const;
+
+export type Command = (typeof COMMANDS)[number];
+
+export interface CommandResult {
+  ok: boolean;
+  /** A line for the user. */
+  text: string;
+}
 
 export type ToHost = { type: 'select'; path: string } | { type: 'command'; command: Command; path: string };
 
@@ -101,4 +111,4 @@ export type ToDashboard =
   | { type: 'hello'; control: boolean }
   | { type: 'services'; now: number; changed: ServiceView[]; removed: string[] }
   | ({ type: 'selected'; path: string } & Details)
-  | { type: 'result'; text: string };
+  | ({ type: 'result' } & CommandResult);

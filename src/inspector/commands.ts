@@ -1,31 +1,91 @@
-import type { Command } from '../../viz/model.ts';
-import { aggregate, describe } from '../base/errors.ts';
+/** What the dashboard's buttons and `statehost ctl` do to a host. */
+import type { Command, CommandResult } from '../../viz/model.ts';
+import { aggregate, describe, listSome } from '../base/errors.ts';
 import { treeOf } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
+import { detailOf, stateOf } from '../tree/describe.ts';
+import type { Member } from '../tree/member.ts';
 import { findByName } from '../tree/only.ts';
+import { findBlocker } from '../tree/ordering.ts';
 
-/** Does what a button of the dashboard says, and tells how it went. */
-export async function runCommand(host: Host, command: Command, path: string): Promise<string> {
-  const tree = treeOf(host);
-  try {
-    const member = findByName(tree.root, path);
-    tree.logger?.info({ service: path }, `${command}, asked for on the dashboard`);
-    if (command === 'restart') {
-      if (member.runsIn) throw new Error(`it runs in the process of ${member.runsIn.path}. Restart that`);
-      await host.restart(member.service);
-      return `Restarted ${path}.`;
-    }
-    if (member.instance?.state !== 'ready') throw new Error('it is not ready');
-    if (command === 'tick') {
-      if (member.runsIn && member.blueprint.machine.id === 'tickService')
-        member.instance.send({ type: 'tick' });
-      else host.wake(member.service);
-      return `Asked ${path} for a tick.`;
-    }
-    const errors = await member.instance.requestReload();
+const done = (text: string): CommandResult => ({ ok: true, text });
+
+const operations: Record<Command, (host: Host, member: Member) => Promise<CommandResult>> = {
+  async restart(host, member) {
+    requireOwnProcess(member, 'Restart');
+    await host.restart(member.service);
+    return done(`Restarted ${member.path}.`);
+  },
+
+  async pause(host, member) {
+    requireOwnProcess(member, 'Pause');
+    const [wasPaused, before] = [member.outer.isPaused, pathsOnPause(host)];
+    const { errors } = await host.pause(member.service);
+    const text = `Paused ${member.path}${withIt(member, pathsOnPause(host), before)}.`;
+    if (errors.length > 0) return { ok: false, text: `${text} But ${aggregate(errors).message}` };
+    return done(wasPaused ? `${member.path} is paused already.` : text);
+  },
+
+  async resume(host, member) {
+    requireOwnProcess(member, 'Resume');
+    const [wasPaused, before] = [member.outer.isPaused, pathsOnPause(host)];
+    await host.resume(member.service);
+    if (!wasPaused) return done(`${member.path} is not paused.`);
+    const blocker = findBlocker(member.outer);
+    if (blocker)
+      return done(`Resumed ${member.path}, but it waits for ${blocker.path} (${wordFor(blocker)}).`);
+    return done(`Resumed ${member.path}${withIt(member, before, pathsOnPause(host))}.`);
+  },
+
+  async tick(host, member) {
+    const instance = readyInstance(member);
+    if (member.runsIn && member.blueprint.machine.id === 'tickService') instance.send({ type: 'tick' });
+    else host.wake(member.service);
+    return done(`Asked ${member.path} for a tick.`);
+  },
+
+  async reload(_host, member) {
+    const errors = await readyInstance(member).requestReload();
     if (errors.length > 0) throw aggregate(errors);
-    return `Reloaded ${path}.`;
+    return done(`Reloaded ${member.path}.`);
+  },
+};
+
+/** Never rejects. `asked` tells the log where the command came from. */
+export async function runCommand(
+  host: Host,
+  command: Command,
+  name: string,
+  asked: string,
+): Promise<CommandResult> {
+  const tree = treeOf(host);
+  let path = name;
+  try {
+    const member = findByName(tree.root, name);
+    path = member.path;
+    tree.logger?.info({ service: path }, `${command}, asked for ${asked}`);
+    return await operations[command](host, member);
   } catch (error) {
-    return `Could not ${command} ${path}: ${describe(error)}`;
+    return { ok: false, text: `Could not ${command} ${path}: ${describe(error)}` };
   }
+}
+
+const wordFor = (member: Member): string =>
+  member.instance ? stateOf(member) : (detailOf(member) ?? stateOf(member));
+
+function readyInstance(member: Member): NonNullable<Member['instance']> {
+  if (member.instance?.state !== 'ready') throw new Error(`it is not ready (${wordFor(member)}).`);
+  return member.instance;
+}
+
+function requireOwnProcess({ runsIn }: Member, verb: string): void {
+  if (runsIn) throw new Error(`it runs in the process of ${runsIn.path}. ${verb} that.`);
+}
+
+const pathsOnPause = (host: Host): Set<string> => new Set([...treeOf(host).onPause].map(({ path }) => path));
+
+/** Names the others that a pause or a resume has reached. */
+function withIt({ path }: Member, paths: Set<string>, except: Set<string>): string {
+  const others = [...paths].filter((other) => other !== path && !except.has(other));
+  return others.length > 0 ? `, and with it ${listSome(others)}` : '';
 }

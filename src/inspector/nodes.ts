@@ -1,5 +1,6 @@
 import type { ServiceNode } from '../../viz/model.ts';
 import type { Member } from '../tree/member.ts';
+import { findBlocker } from '../tree/ordering.ts';
 
 export function toNode(member: Member): ServiceNode {
   const { path, service, blueprint, outer } = member;
@@ -17,4 +18,9 @@ export function toNode(member: Member): ServiceNode {
     ...(blueprint.module && { isolated: true }),
     sequential: blueprint.sequential === true,
   };
+}
+
+export function pausedBy({ outer }: Member): string | undefined {
+  const blocker = outer.isOnPause ? findBlocker(outer) : undefined;
+  return blocker?.isPaused ? blocker.path : undefined;
 }

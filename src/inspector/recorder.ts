@@ -10,7 +10,7 @@ import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
 import { actorName, outlineOf, viewActors } from './actor-views.ts';
-import { toNode } from './nodes.ts';
+import { pausedBy, toNode } from './nodes.ts';
 
 const TRANSITIONS_KEPT = 30;
 const ERRORS_KEPT = 10;
@@ -71,6 +71,7 @@ export class Recorder implements Watched {
       ...toNode(member),
       state,
       detail: detailOf(member),
+      pausedBy: pausedBy(member),
       waitingFor: children || state === 'ready' ? [] : (instance?.waitingFor() ?? []),
       restarts: outer.restarts,
       errors: errorCount,
@@ -105,7 +106,11 @@ export class Recorder implements Watched {
   private recordEvent(event: TreeEvent): void {
     const { type, member } = event;
     if (event.type === 'replaced') this.recordEvent({ type: 'removed', member: event.was });
-    if (type === 'added' || type === 'replaced') this.track(member);
+    if (type === 'added' || type === 'replaced') {
+      this.track(member);
+      // A need may have moved here, and a dependent that is not running has no event to tell of it.
+      for (const part of member.walk()) for (const dependent of part.dependents) this.touch(dependent);
+    }
     if (type === 'paused' || type === 'resumed')
       for (const other of this.tree.members.values()) this.touch(other);
     if (type === 'removed') for (const { path } of member.visible()) this.tracks.delete(path);

@@ -61,7 +61,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   const recorder = new Recorder(
     tree,
     host.actor,
-    control ? (command, path) => runCommand(host, command, path) : undefined,
+    control ? (command, path) => runCommand(host, command, path, 'on the dashboard') : undefined,
   );
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 64 * 1024 });
   const viewers = new Set<{ catchUp(): void }>();

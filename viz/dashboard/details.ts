@@ -12,7 +12,9 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     return;
   }
   const { kind, optional, singleton, restart, restarts, needs, parent, lastTick, lastStall } = service;
+  const isPaused = service.pausedBy === service.path;
   const facts = [
+    !isPaused && service.pausedBy && `because of ${service.pausedBy}`,
     kind,
     service.isolated && 'isolated',
     optional && 'optional',
@@ -29,8 +31,15 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     needs.length > 0 &&
       element('span', 'needs', `needs ${needs.slice(0, 20).join(', ')}${needs.length > 20 ? '…' : ''}`),
   );
+  const isOnPause = service.pausedBy !== undefined;
+  const isBareRoot = parent === undefined && !restart;
   byId('tick').hidden = kind !== 'tickService';
-  byId('restart').hidden = parent === undefined && !restart;
+  byId('restart').hidden = isBareRoot;
+  for (const id of ['tick', 'reload', 'restart']) byId<HTMLButtonElement>(id).disabled = isOnPause;
+  // One button for both, so that it keeps the focus.
+  const pause = byId<HTMLButtonElement>('pause');
+  pause.hidden = isBareRoot;
+  if (isStale(pause, isPaused)) fill(pause, isPaused ? 'Resume' : 'Pause');
 }
 
 export function drawHistory(

@@ -17,7 +17,8 @@ const MIN_ZOOM = 0.75;
 // No path begins with a slash.
 const MORE = '/more/';
 
-const isInTrouble = (service: ServiceView): boolean => !['ready', 'standby'].includes(stateWord(service));
+const isInTrouble = (service: ServiceView): boolean =>
+  !['ready', 'standby', 'paused'].includes(stateWord(service));
 
 /** The service graph: buttons, laid out over a drawing of the arrows. */
 export class GraphView {
@@ -131,9 +132,12 @@ export class GraphView {
     const [button, fold] = card.children as unknown as [HTMLElement, HTMLElement?];
     const leaves = isGroup ? services.leavesOf(service) : [];
     const down = leaves.filter(isInTrouble).length;
+    const paused = leaves.filter((leaf) => stateWord(leaf) === 'paused').length;
     const word = stateWord(service);
     const note =
-      (isGroup && (down > 0 ? `${down} of ${leaves.length} down` : count(leaves.length, 'service'))) ||
+      (down > 0 && `${down} of ${leaves.length} down`) ||
+      (paused > 0 && `${paused} of ${leaves.length} paused`) ||
+      (isGroup && count(leaves.length, 'service')) ||
       waitingFor.join(', ') ||
       (lastTick && (lastTick.ok ? count(ticks, 'tick') : 'tick failed')) ||
       (service.detail === 'connected' ? 'connected' : '');

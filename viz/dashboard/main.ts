@@ -36,6 +36,7 @@ function receive(message: ToDashboard): void {
     else draw();
   } else if (message.type === 'result') {
     fill(byId('result'), message.text);
+    byId('result').classList.toggle('refused', !message.ok);
   } else {
     const service = message.path === chosen && services.byPath.get(chosen);
     if (!service) return;
@@ -87,3 +88,8 @@ for (const tab of ['start', 'stop'] as const) {
 for (const command of ['tick', 'reload', 'restart'] as const) {
   byId(command).addEventListener('click', () => chosen && tell({ type: 'command', command, path: chosen }));
 }
+byId('pause').addEventListener('click', () => {
+  if (!chosen) return;
+  const command = services.byPath.get(chosen)?.pausedBy === chosen ? 'resume' : 'pause';
+  tell({ type: 'command', command, path: chosen });
+});

@@ -1,0 +1,45 @@
+/** Takes the commands of one socket, be it a dashboard's or that of `statehost ctl`. */
+import type { WebSocket } from 'ws';
+import { COMMANDS, type Command, type CommandResult, type ToDashboard, type ToHost } from './model.ts';
+import { isStalled } from './viewer.ts';
+
+export type RunCommand = (command: Command, name: string) => Promise<CommandResult>;
+
+/** More than one, so that a service whose restart drags on can still be paused. */
+const MAX_UNDER_WAY = 8;
+
+/** Greets the client and answers it. Without `run`, controls are off. */
+export function takeCommands(socket: WebSocket, run?: RunCommand, onSelect?: (path: string) => void): void {
+  const underWay = new Set<string>();
+  const send = (message: ToDashboard): void => socket.send(JSON.stringify(message));
+  function refuse(text: string): void {
+    if (!isStalled(socket)) send({ type: 'result', ok: false, text });
+  }
+
+  async function receive(message: ToHost | undefined): Promise<void> {
+    if (!message) return socket.close(1008, 'Not a message of the dashboard');
+    if (message.type === 'select') return onSelect?.(message.path);
+    if (!run) return refuse('Controls are off. Run with --inspect-control.');
+    const key = `${message.command} ${message.path}`;
+    if (underWay.has(key) || underWay.size >= MAX_UNDER_WAY)
+      return refuse('The last command has not ended yet.');
+    underWay.add(key);
+    const result = await run(message.command, message.path);
+    underWay.delete(key);
+    if (!isStalled(socket)) send({ type: 'result', ...result });
+  }
+
+  socket.on('message', (data) => void receive(parse(String(data))));
+  send({ type: 'hello', control: run !== undefined });
+}
+
+function parse(text: string): ToHost | undefined {
+  try {
+    const message = JSON.parse(text);
+    const isKnown =
+      message.type === 'select' || (message.type === 'command' && COMMANDS.includes(message.command));
+    return isKnown && typeof message.path === 'string' ? message : undefined;
+  } catch {
+    return undefined;
+  }
+}
