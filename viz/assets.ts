@@ -1,4 +1,4 @@
-/** The files of the two pages. */
+/** The files of the inspector's pages. */
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
 
@@ -28,6 +28,7 @@ export function loadAssets(statelyUrl: string, locate: Locate): Map<string, Asse
   return new Map<string, Asset>([
     ['/', read(join(pages, 'index.html'))],
     ['/stately', read(join(pages, 'stately.html'))],
+    ['/login.html', read(join(pages, 'login.html'))],
     ['/style.css', read(join(pages, 'style.css'))],
     ['/dagre.js', read(locate('dist/dagre.esm.js', '@dagrejs/dagre'))],
     ['/settings.json', { type: 'application/json', body: JSON.stringify({ statelyUrl }) }],

@@ -72,7 +72,8 @@ program
   )
   .addOption(option('--no-attribution', 'do not trace uncaught errors to their service'))
   .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))
-  .addOption(option('--inspect-control', 'the same, with buttons to tick, reload and restart'))
+  .addOption(option('--inspect-control', 'the same, with its buttons and statehost ctl'))
+  .addOption(option('--inspect-token <token>', 'a secret that the inspector asks for'))
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
   .action(async (file: string, flags: RunFlags) => {
     const { root, runOptions } = await loadProgram(file);

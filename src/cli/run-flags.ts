@@ -14,6 +14,7 @@ export interface RunFlags {
   attribution?: boolean;
   inspect?: string | boolean;
   inspectControl?: boolean;
+  inspectToken?: string;
   statelyUrl?: string;
 }
 
@@ -43,13 +44,14 @@ function loggerFor({ logger }: RunOptions, { logFormat, logLevel }: RunFlags): L
 
 function inspectorFor(
   { inspector }: RunOptions,
-  { inspect, inspectControl, statelyUrl }: RunFlags,
+  { inspect, inspectControl, inspectToken, statelyUrl }: RunFlags,
 ): RunOptions['inspector'] {
   if (!(inspectControl || (inspect ?? inspector))) return false;
   const own = typeof inspector === 'object' ? inspector : {};
   return {
     address: typeof inspect === 'string' && inspect !== 'true' ? inspect : own.address,
     control: inspectControl ?? own.control,
+    token: inspectToken ?? own.token,
     statelyUrl: statelyUrl ?? own.statelyUrl,
   };
 }

@@ -1,31 +1,31 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { WebSocketServer } from 'ws';
 import type { AnyActorRef } from 'xstate';
-import { loadAssets } from '../../viz/assets.ts';
 import { DashboardFeed } from '../../viz/dashboard-feed.ts';
 import { type Family, StatelyBridge } from '../../viz/stately-bridge.ts';
 import { parentOf } from '../actor/internals.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { systemClock, withDeadline } from '../base/clock.ts';
 import { checkFields } from '../base/fields.ts';
-import { ownFile } from '../base/own-files.ts';
 import { treeOf } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import { allowsOrigin, hostFilter } from '../net/access.ts';
 import { type Address, LOOPBACK, parseAddress } from '../net/address.ts';
 import { batchWrites } from '../net/batch-writes.ts';
-import { pathOf, refuseUpgrade, reply, replyText } from '../net/replies.ts';
+import { pathOf, refuseUpgrade, replyText } from '../net/replies.ts';
 import { openSideServer, type SideServer } from '../net/side-server.ts';
 import { runCommand } from './commands.ts';
-import { type InspectorOptions, inspectorFields } from './options.ts';
+import { warnIfExposed } from './exposure.ts';
+import { DEFAULT_PORT, type InspectorOptions, inspectorFields } from './options.ts';
+import { NO_TOKEN, pageServer } from './pages.ts';
 import { Recorder } from './recorder.ts';
+import { TokenGuard } from './token-guard.ts';
 
 /** The address of the pages, and a way to close them before the host ends. */
 export interface Inspector extends SideServer {}
 
 const family: Family = { parentOf, isUsers: (actor) => spawnerOf(actor) !== undefined };
 
-const DEFAULT_PORT = 7470;
 const MAX_VIEWERS = 32;
 /** For viewers to take the last state of things. A stalled one is cut. */
 const FAREWELL_TIME = 200;
@@ -43,19 +43,14 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   const { control, statelyUrl = 'https://stately.ai/inspect' } = options;
   const address = parseAddress(options.address);
   const tree = treeOf(host);
-  const assets = loadAssets(statelyUrl, (path, name) => ownFile('the inspector', path, name));
-  const policy = `default-src 'self'; img-src data:; frame-src ${new URL(statelyUrl).origin}; frame-ancestors 'none'`;
+  const guard = options.token === undefined ? undefined : new TokenGuard(options.token);
+  const servePage = pageServer(statelyUrl, guard);
   const allowsHost = hostFilter(address && [address.host]);
   const isOwn = (request: IncomingMessage): boolean => allowsHost(request) && allowsOrigin(request);
 
   const server = createServer((request, response) => {
     if (!isOwn(request)) return replyText(response, 403, FOREIGN);
-    const asset = assets.get(pathOf(request));
-    if (!asset) return replyText(response, 404, 'Not found.');
-    reply(response, 200, asset.type, asset.body, {
-      'content-security-policy': policy,
-      'cache-control': 'no-store',
-    });
+    servePage(request, response);
   });
 
   const recorder = new Recorder(
@@ -68,6 +63,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   server.on('upgrade', (request, transport, head) => {
     const path = pathOf(request);
     if (!isOwn(request)) return refuseUpgrade(transport, 403, FOREIGN);
+    if (guard && !guard.opensSocket(request)) return refuseUpgrade(transport, 401, NO_TOKEN);
     if (path !== '/' && path !== '/stately') return refuseUpgrade(transport, 404, 'Not found.');
     if (viewers.size >= MAX_VIEWERS)
       return refuseUpgrade(transport, 503, `There are ${MAX_VIEWERS} viewers already.`);
@@ -90,6 +86,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
     recorder.close();
     throw error;
   });
+  warnIfExposed(server, tree, options);
   let closed: Promise<void> | undefined;
   async function close(): Promise<void> {
     recorder.close();

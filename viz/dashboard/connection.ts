@@ -1,4 +1,8 @@
+import { logIn, socketProtocols, takeTokenFromAddress } from './token.ts';
+
 const RETRY_DELAY = 1000;
+
+takeTokenFromAddress();
 
 export interface Listener {
   onOpen(): void;
@@ -16,11 +20,16 @@ export class Connection {
   }
 
   private open(): void {
-    this.socket = new WebSocket(`${location.origin.replace(/^http/, 'ws')}${location.pathname}`);
+    this.socket = new WebSocket(
+      `${location.origin.replace(/^http/, 'ws')}${location.pathname}`,
+      socketProtocols(),
+    );
     this.socket.onopen = () => this.listener.onOpen();
     this.socket.onmessage = ({ data }) => this.listener.onMessage(JSON.parse(data));
     this.socket.onclose = () => {
       this.listener.onClose();
+      // A socket does not say why it was refused. The reload leads to the form for the token.
+      void logIn().then((answer) => answer === 'refused' && location.reload());
       this.retry = setTimeout(() => this.open(), RETRY_DELAY);
     };
   }
