@@ -1,8 +1,10 @@
 import { createRequire } from 'node:module';
+import { COMMANDS, type Command as HostCommand } from '../../viz/model.ts';
 import { isInvalid } from '../base/errors.ts';
 import { exitProcess, refuse } from '../run/exit.ts';
 import { flushStdio } from '../run/flush.ts';
 import { run } from '../run/run.ts';
+import type { CtlFlags } from './ctl.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
 import { type RunFlags, withFlags } from './run-flags.ts';
@@ -10,7 +12,7 @@ import { type RunFlags, withFlags } from './run-flags.ts';
 const require = createRequire(import.meta.url);
 const { version }: { version: string } = require('statehost/package.json');
 // Quicker than an import, which would first scan the package for its exports.
-const { Command, Option }: typeof import('commander') = require('commander');
+const { Argument, Command, Option }: typeof import('commander') = require('commander');
 
 /** `--log-level` can also come from `STATEHOST_LOG_LEVEL`. */
 function option(flags: string, description: string): InstanceType<typeof Option> {
@@ -107,6 +109,18 @@ program
   .argument('<address>', 'its telemetry address, such as 127.0.0.1:9090')
   .action(async (address: string) => {
     process.exitCode = await (await import('./status.ts')).printStatus(address);
+  });
+
+program
+  .command('ctl')
+  .description('act on a service of a program that runs with --inspect-control')
+  .addArgument(new Argument('<command>', 'what to do').choices(COMMANDS))
+  .argument('<service>', 'its name, or its path')
+  .addOption(option('--at <host:port>', "the inspector's address; default: 127.0.0.1:7470"))
+  .addOption(option('--timeout <duration>', 'how long to wait for the result; default: 1m'))
+  .addOption(option('--inspect-token <token>', "the inspector's token"))
+  .action(async (command: HostCommand, name: string, flags: CtlFlags) => {
+    process.exitCode = await (await import('./ctl.ts')).control(command, name, flags);
   });
 
 try {

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { WebSocketServer } from 'ws';
 import type { AnyActorRef } from 'xstate';
+import { type RunCommand, takeCommands } from '../../viz/command-desk.ts';
 import { DashboardFeed } from '../../viz/dashboard-feed.ts';
 import { type Family, StatelyBridge } from '../../viz/stately-bridge.ts';
 import { parentOf } from '../actor/internals.ts';
@@ -27,6 +28,8 @@ export interface Inspector extends SideServer {}
 const family: Family = { parentOf, isUsers: (actor) => spawnerOf(actor) !== undefined };
 
 const MAX_VIEWERS = 32;
+/** Counted apart, so that open tabs cannot lock `statehost ctl` out. */
+const MAX_SHELLS = 32;
 /** For viewers to take the last state of things. A stalled one is cut. */
 const FAREWELL_TIME = 200;
 const FOREIGN = 'The inspector answers only its own pages, at a local name or an IP address.';
@@ -53,17 +56,27 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
     servePage(request, response);
   });
 
-  const recorder = new Recorder(
-    tree,
-    host.actor,
-    control ? (command, path) => runCommand(host, command, path, 'on the dashboard') : undefined,
-  );
+  const commands = (asked: string): RunCommand | undefined =>
+    control ? (command, name) => runCommand(host, command, name, asked) : undefined;
+  const recorder = new Recorder(tree, host.actor, commands('on the dashboard'));
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 64 * 1024 });
   const viewers = new Set<{ catchUp(): void }>();
   server.on('upgrade', (request, transport, head) => {
     const path = pathOf(request);
-    if (!isOwn(request)) return refuseUpgrade(transport, 403, FOREIGN);
+    // Every page sends an origin and no shell does, so a shell may call the host by any name.
+    const isAllowed = path === '/ctl' ? request.headers.origin === undefined : isOwn(request);
+    if (!isAllowed) return refuseUpgrade(transport, 403, FOREIGN);
     if (guard && !guard.opensSocket(request)) return refuseUpgrade(transport, 401, NO_TOKEN);
+    if (path === '/ctl') {
+      if (sockets.clients.size - viewers.size >= MAX_SHELLS)
+        return refuseUpgrade(transport, 503, `There are ${MAX_SHELLS} commands under way already.`);
+      return sockets.handleUpgrade(request, transport, head, (socket) =>
+        takeCommands(
+          socket.on('error', () => {}),
+          commands('by statehost ctl'),
+        ),
+      );
+    }
     if (path !== '/' && path !== '/stately') return refuseUpgrade(transport, 404, 'Not found.');
     if (viewers.size >= MAX_VIEWERS)
       return refuseUpgrade(transport, 503, `There are ${MAX_VIEWERS} viewers already.`);
