@@ -8,6 +8,7 @@ import type { CtlFlags } from './ctl.ts';
 import type { GraphFlags } from './graph.ts';
 import { loadProgram } from './load.ts';
 import { type RunFlags, withFlags } from './run-flags.ts';
+import type { StatusFlags } from './status.ts';
 
 const require = createRequire(import.meta.url);
 const { version }: { version: string } = require('statehost/package.json');
@@ -107,8 +108,12 @@ program
   .command('status')
   .description('print the services of a running program; exits 0 only when it is ready')
   .argument('<address>', 'its telemetry address, such as 127.0.0.1:9090')
-  .action(async (address: string) => {
-    process.exitCode = await (await import('./status.ts')).printStatus(address);
+  .option('--json', 'print JSON in place of the table')
+  .option('--watch', 'keep printing until Ctrl-C')
+  .action(async (address: string, flags: StatusFlags) => {
+    process.exitCode = flags.watch
+      ? await (await import('./status-watch.ts')).watchStatus(address, flags)
+      : await (await import('./status.ts')).printStatus(address, flags);
   });
 
 program

@@ -2,30 +2,54 @@ import { formatDuration } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
 import { formatAddress, parseAddress } from '../net/address.ts';
 import type { ServiceStatus } from '../telemetry/status.ts';
+import { plain, plainJson } from './plain-text.ts';
 
 const TIMEOUT = 5000;
 const MAX_CELL_LENGTH = 100;
 
-/** Prints a running host's `/status` as a table. Returns the exit code: 0 only when it is ready. */
-export async function printStatus(address: string): Promise<number> {
-  const url = statusUrl(address);
-  let root: ServiceStatus;
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT) });
-    root = (await response.json().catch(() => undefined)) as ServiceStatus;
-    if (typeof root?.path !== 'string')
-      throw new Error(`it answered ${response.status}, and not as a statehost would`);
-  } catch (error) {
-    console.error(`statehost: no status from ${url}: ${describe((error as Error).cause ?? error)}`);
-    return 1;
-  }
-  console.log(
-    table([['SERVICE', 'STATE', 'READY', 'UPTIME', 'RESTARTS', 'LAST TICK', 'LAST ERROR'], ...rows(root)]),
-  );
-  return root.ready ? 0 : 1;
+export interface StatusFlags {
+  json?: boolean;
+  watch?: boolean;
 }
 
-function statusUrl(address: string): string {
+/** A host's status, or why there is none. */
+export type Reading = { root: ServiceStatus; problem?: undefined } | { root?: undefined; problem: string };
+
+/** Prints a running host's `/status`. Returns the exit code: 0 only when it is ready. */
+export async function printStatus(address: string, { json }: StatusFlags): Promise<number> {
+  const { root, problem } = await askStatus(statusUrl(address));
+  if (root) console.log(json ? plainJson(root) : statusTable(root));
+  else console.error(`statehost: ${problem}`);
+  return root?.ready ? 0 : 1;
+}
+
+export async function askStatus(url: string, signal?: AbortSignal): Promise<Reading> {
+  const asking = new AbortController();
+  const abort = (): void => asking.abort(new Error(`it did not answer in ${formatDuration(TIMEOUT)}`));
+  const timer = setTimeout(abort, TIMEOUT);
+  signal?.addEventListener('abort', abort);
+  try {
+    const response = await fetch(url, { signal: asking.signal });
+    const root = (await response.json().catch(() => undefined)) as ServiceStatus;
+    if (typeof root?.path !== 'string' || typeof root.state !== 'string')
+      throw new Error(`it answered ${response.status}, and not as a statehost would`);
+    return { root };
+  } catch (error) {
+    return { problem: plain(`no status from ${url}: ${describe((error as Error).cause ?? error)}`) };
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', abort);
+  }
+}
+
+export function statusTable(root: ServiceStatus): string {
+  return table([
+    ['SERVICE', 'STATE', 'READY', 'UPTIME', 'RESTARTS', 'LAST TICK', 'LAST ERROR'],
+    ...rows(root),
+  ]);
+}
+
+export function statusUrl(address: string): string {
   if (/^https?:\/\//.test(address) && URL.canParse(address))
     return `${address.replace(/(\/status)?\/?$/, '')}/status`;
   const parsed = parseAddress(address);
