@@ -1,4 +1,5 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { WebSocketServer } from 'ws';
 import type { AnyActorRef } from 'xstate';
 import { type RunCommand, takeCommands } from '../../viz/command-desk.ts';
@@ -56,8 +57,15 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
     servePage(request, response);
   });
 
-  const commands = (asked: string): RunCommand | undefined =>
-    control ? (command, name) => runCommand(host, command, name, asked) : undefined;
+  const underWay = new Set<Promise<unknown>>();
+  function commands(asked: string): RunCommand | undefined {
+    if (!control) return undefined;
+    return (command, name) => {
+      const result = runCommand(host, command, name, asked);
+      underWay.add(result);
+      return result.finally(() => underWay.delete(result));
+    };
+  }
   const recorder = new Recorder(tree, host.actor, commands('on the dashboard'));
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 64 * 1024 });
   const viewers = new Set<{ catchUp(): void }>();
@@ -102,6 +110,14 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   warnIfExposed(server, tree, options);
   let closed: Promise<void> | undefined;
   async function close(): Promise<void> {
+    // A restart that fails can end the host, and whoever asked for it should hear why.
+    if (underWay.size > 0)
+      await withDeadline(
+        systemClock,
+        FAREWELL_TIME,
+        Promise.all(underWay).then(() => nextTurn()),
+        () => {},
+      );
     recorder.close();
     for (const viewer of viewers) viewer.catchUp();
     for (const socket of sockets.clients) socket.close(1001);
