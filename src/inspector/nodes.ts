@@ -20,7 +20,8 @@ export function toNode(member: Member): ServiceNode {
   };
 }
 
-export function pausedBy({ outer }: Member): string | undefined {
+export function pausedBy({ outer, runsIn }: Member): string | undefined {
+  if (runsIn) return pausedBy(runsIn);
   const blocker = outer.isOnPause ? findBlocker(outer) : undefined;
   return blocker?.isPaused ? blocker.path : undefined;
 }
