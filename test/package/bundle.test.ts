@@ -6,20 +6,24 @@ import { folderWith, launch, project } from '../support/programs.ts';
 
 const IMPORTS = `
   import { orchestrator, run, service, tickService } from 'statehost';
+  import { configService } from 'statehost/config';
   import { isolatedService } from 'statehost/isolate';
   import { postgresLock } from 'statehost/postgres';
   const app = (...services) => orchestrator({ name: 'app', services });
   const isolated = () => isolatedService({ name: 'worker', module: __dirname + '/worker.mjs' });
   const nightly = () => tickService({ name: 'nightly', cron: '0 3 * * *', tick() {} });
+  const schema = { '~standard': { version: 1, vendor: 'test', validate: (value) => ({ value }) } };
+  const config = () => configService({ schema, file: 'app.json' });
   const lock = () => postgresLock({ url: 'postgres://127.0.0.1/never-dialled' });`;
 
-/** Runs `source` as a CommonJS bundle, in its project or in a folder with nothing else. */
+/** Runs `source` as a CommonJS bundle, in its project or in a folder with no packages. */
 async function bundled(source, { isAlone }) {
   const home = project({
+    'app.json': '{}',
     'main.mjs': `${IMPORTS}\n${source}`,
     'worker.mjs': "import { service } from 'statehost'; export default service({ name: 'worker' });",
   });
-  const cwd = isAlone ? folderWith() : home;
+  const cwd = isAlone ? folderWith({ 'app.json': '{}' }) : home;
   await build({
     entryPoints: [join(home, 'main.mjs')],
     outfile: join(cwd, 'main.cjs'),
@@ -37,7 +41,7 @@ describe('a program bundled to CommonJS', () => {
       `process.stdout.isTTY = true;
       process.send = () => {};
       lock();
-      run(app(nightly(), isolated()), { inspector: { address: 0 }, stallTimeout: '1m' });`,
+      run(app(nightly(), isolated(), config()), { inspector: { address: 0 }, stallTimeout: '1m' });`,
       { isAlone: false },
     );
     await program.says(/app: ready in/);
@@ -51,6 +55,7 @@ describe('a program bundled to CommonJS', () => {
     ['the inspector', 'statehost', 'run(app(), { inspector: { address: 0 } })'],
     ['stallTimeout', 'statehost', "run(app(), { stallTimeout: '1m' })"],
     ['isolatedService', 'statehost', 'run(app(isolated()))'],
+    ['configService', 'jsonc-parser', 'run(app(config()))'],
     ['cron', 'croner', 'nightly()'],
     ['postgresLock', 'pg', 'lock()'],
   ])('says, alone, that %s needs %s', async (part, name, source) => {

@@ -1,4 +1,5 @@
-import jsonc, { type Node } from 'jsonc-parser';
+import type { Node } from 'jsonc-parser';
+import { loadPackage } from '../../base/own-files.ts';
 import {
   isInexact,
   keyOf,
@@ -10,6 +11,9 @@ import {
   tooDeep,
 } from './entries.ts';
 import { invisibleInLine } from './invisible.ts';
+
+// Not imported, since a bundler takes its UMD entry and leaves the rest of its files behind.
+const jsonc = loadPackage<typeof import('jsonc-parser')>('JSON in configService()', 'jsonc-parser');
 
 /** Comments and trailing commas pass. `JSON.parse` would name no line, and quote the text in its errors. */
 export function parseJson(file: string, text: string, origins: Map<string, Origin>): unknown {
