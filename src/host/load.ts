@@ -7,17 +7,19 @@ import { isRecord } from '../base/fields.ts';
 import { isActorLogic, showNonService } from '../base/spec.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { AnyService } from '../tree/types.ts';
+import { prepareLoader } from './typescript.ts';
 
-const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs'];
+const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', '.cts', '.cjs'];
 
-export async function loadExports(file: string): Promise<Record<string, unknown>> {
+/** With a `query` such as `?v=2`, Node evaluates the file anew. */
+export async function loadExports(file: string, query = ''): Promise<Record<string, unknown>> {
   const path = resolve(file);
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats) throw invalid(`${file} does not exist.`);
   if (!stats.isFile() || !EXTENSIONS.includes(extname(path))) {
     throw invalid(`${file} is not a file that ends in ${EXTENSIONS.join(', ')}.`);
   }
-  return exportsOf(await explain(file, 'could not be loaded', () => importFile(path)));
+  return exportsOf(await explain(file, 'could not be loaded', () => importFile(path, query)));
 }
 
 /** The service that a default export is, or returns when it is called with `args`. */
@@ -37,12 +39,9 @@ export async function serviceFrom(file: string, exported: unknown, ...args: unkn
   throw invalid(`${file}: its ${what} ${show(root)}, not a service or an orchestrator.`);
 }
 
-async function importFile(path: string): Promise<Record<string, unknown>> {
-  const url = pathToFileURL(path).href;
-  if (path.endsWith('ts')) {
-    await registerTsx();
-    return import(url);
-  }
+async function importFile(path: string, query: string): Promise<Record<string, unknown>> {
+  const url = pathToFileURL(path).href + query;
+  if (await prepareLoader(path)) return import(url);
   try {
     return await import(url);
   } catch (error) {
@@ -50,12 +49,6 @@ async function importFile(path: string): Promise<Record<string, unknown>> {
     if (isError(error) && error.name === 'SyntaxError') await findSyntaxError(path);
     throw error;
   }
-}
-
-/** Both loaders: outside a "type": "module" package, a .ts file is CommonJS. */
-async function registerTsx(): Promise<void> {
-  (await import('tsx/cjs/api')).register();
-  (await import('tsx/esm/api')).register();
 }
 
 async function findSyntaxError(path: string): Promise<void> {
@@ -90,8 +83,12 @@ function kindOf(error: unknown): string {
 
 /** The first line of the stack that lies in the user's own code. */
 function userFrame(error: unknown): string {
-  const library = new URL('../..', import.meta.url).pathname;
+  const library = new URL('..', import.meta.url).pathname;
   const frames = isError(error) ? (error.stack?.match(/^\s+at .*:\d+.*$/gm) ?? []) : [];
-  const frame = frames.find((line) => !/node:|node_modules/.test(line) && !line.includes(library));
+  // For an import of a name that is not exported, Node puts the place above the message.
+  const [heading] = (isError(error) && error.stack?.match(/^(file:\/\/)?\/.*:\d+(?=\n)/)) || [];
+  const frame = [...(heading ? [`    at ${heading}`] : []), ...frames].find(
+    (line) => !/node:|node_modules/.test(line) && !line.includes(library),
+  );
   return frame ? `\n${frame}` : '';
 }
