@@ -6,7 +6,7 @@ import { flushStdio } from '../run/flush.ts';
 import { run } from '../run/run.ts';
 import type { CtlFlags } from './ctl.ts';
 import type { GraphFlags } from './graph.ts';
-import { loadProgram } from './load.ts';
+import { loadProgram, type Program } from './load.ts';
 import { type RunFlags, withFlags } from './run-flags.ts';
 import type { StatusFlags } from './status.ts';
 
@@ -41,6 +41,16 @@ const splitNames = (list: string): string[] =>
     .map((name) => name.trim())
     .filter(Boolean);
 
+const envFileOption = (): InstanceType<typeof Option> =>
+  option('--env-file <file>', 'set variables from a .env file; may be repeated').argParser<string[]>(
+    (file, earlier = []) => [...earlier, file],
+  );
+
+async function load(file: string, { envFile }: Pick<RunFlags, 'envFile'>): Promise<Program> {
+  if (envFile) await (await import('./env-file.ts')).loadEnvFiles(envFile);
+  return loadProgram(file);
+}
+
 const program = new Command('statehost')
   .description('Run a Node.js program as a tree of services.')
   .version(version)
@@ -49,7 +59,7 @@ const program = new Command('statehost')
 program
   .command('run')
   .description('run a program until it ends or is stopped')
-  .argument('<file>', 'a .ts, .mts, .js or .mjs file whose default export is a service or an orchestrator')
+  .argument('<file>', 'a TypeScript or JavaScript file whose default export is a service or an orchestrator')
   .addOption(
     option('--log-level <level>', 'the least level to log; default: info').choices([
       'trace',
@@ -64,6 +74,7 @@ program
   .addOption(
     option('--log-format <format>', 'default: pretty on a terminal, else json').choices(['json', 'pretty']),
   )
+  .addOption(envFileOption())
   .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
   .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
@@ -79,7 +90,7 @@ program
   .addOption(option('--inspect-token <token>', 'a secret that the inspector asks for'))
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
   .action(async (file: string, flags: RunFlags) => {
-    const { root, runOptions } = await loadProgram(file);
+    const { root, runOptions } = await load(file, flags);
     const off: RunFlags = {
       inspect: switchedOff.has('STATEHOST_INSPECT') ? false : undefined,
       inspectControl: switchedOff.has('STATEHOST_INSPECT_CONTROL') ? false : undefined,
@@ -96,9 +107,10 @@ program
     option('--format <format>', 'how to print it').choices(['mermaid', 'dot', 'json']).default('mermaid'),
   )
   .addOption(option('--machine <path>', "print this service's chart in place of the graph"))
-  .action(async (file: string, flags: GraphFlags) => {
+  .addOption(envFileOption())
+  .action(async (file: string, flags: GraphFlags & Pick<RunFlags, 'envFile'>) => {
     const { drawGraph } = await import('./graph.ts');
-    process.stdout.on('error', () => {}).write(drawGraph((await loadProgram(file)).root, flags));
+    process.stdout.on('error', () => {}).write(drawGraph((await load(file, flags)).root, flags));
     await flushStdio(Infinity);
     // The file may have opened something when it was loaded.
     exitProcess(0);

@@ -9,8 +9,8 @@ export interface Program {
   readonly runOptions: RunOptions;
 }
 
-export async function loadProgram(file: string): Promise<Program> {
-  const { default: exported, runOptions = {} } = await loadExports(file);
+export async function loadProgram(file: string, query?: string): Promise<Program> {
+  const { default: exported, runOptions = {} } = await loadExports(file, query);
   checkFields(`${file}: runOptions`, runOptions, runFields);
   return { root: await serviceFrom(file, exported), runOptions: runOptions as RunOptions };
 }

@@ -10,6 +10,7 @@ export interface RunFlags {
   drainDelay?: string;
   stallTimeout?: string;
   only?: string[];
+  envFile?: string[];
   /** Commander makes it true when the flag is missing. */
   attribution?: boolean;
   inspect?: string | boolean;
