@@ -1,5 +1,6 @@
 /** Loads a user's module, for the command line and for the process of an isolated service. */
 import { statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, invalid, isError, isInvalid, show } from '../base/errors.ts';
@@ -41,7 +42,10 @@ export async function serviceFrom(file: string, exported: unknown, ...args: unkn
 
 async function importFile(path: string, query: string): Promise<Record<string, unknown>> {
   const url = pathToFileURL(path).href + query;
-  if (await prepareLoader(path)) return import(url);
+  if (await prepareLoader(path)) {
+    // An imported .cts file gets a lesser `require`, which cannot load an ES module such as this library.
+    return path.endsWith('.cts') ? { default: createRequire(path)(path) } : import(url);
+  }
   try {
     return await import(url);
   } catch (error) {
