@@ -12,7 +12,7 @@ import type { Host, HostOptions, Outcome } from '../host/types.ts';
 import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
 import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
-import type { Tree } from '../tree/tree.ts';
+import type { Seams, Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
 import { releaseSignals } from './early-signals.ts';
 import { exitProcess, finishBrokenExit, refuse } from './exit.ts';
@@ -59,16 +59,24 @@ const PLUGIN_TIMEOUT = 2000;
 export async function run(root: AnyService, options: RunOptions = {}): Promise<Outcome> {
   const exits = options?.exit !== false;
   try {
-    checkFields('run()', options, runFields);
-    const tree = plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) });
-    return await ownProcess(tree, options);
+    return await ownProcess(plantRun(root, options), options);
   } catch (error) {
     if (exits && isInvalid(error)) return refuse(error.message);
     throw error;
   }
 }
 
-async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
+/** The first half of `run`. It throws for a tree or options that cannot run, and starts nothing. */
+export function plantRun(root: AnyService, options: RunOptions, seams?: Seams): Tree {
+  checkFields('run()', options, runFields);
+  return plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) }, seams);
+}
+
+/** Called once the host has begun to start, with the dashboard's URL if there is one. */
+type OnStarting = (host: Host, dashboard?: string) => void;
+
+/** The second half of `run`. */
+export async function ownProcess(tree: Tree, options: RunOptions, onStarting?: OnStarting): Promise<Outcome> {
   if (tree.logger) boundSyncFlushes(tree.logger);
   const host = hostTree(tree, options);
   const log = safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger());
@@ -85,7 +93,7 @@ async function ownProcess(tree: Tree, options: RunOptions): Promise<Outcome> {
 
   releaseSignals();
 
-  const { errors, exitCode } = await runBeside(host, log, options, attribution);
+  const { errors, exitCode } = await runBeside(host, log, options, attribution, onStarting);
   const outcome = { errors, exitCode: forcedExitCode ?? exitCode };
   await awaitPlugins(tree, log);
   if (tree.logger) await flushLog(tree.logger, tree.root.path, outcome);
@@ -110,8 +118,10 @@ async function runBeside(
   log: RunLog,
   options: RunOptions,
   attribution?: Attribution,
+  onStarting?: OnStarting,
 ): Promise<Outcome> {
   const servers: Pick<SideServer, 'close'>[] = [];
+  let dashboard: string | undefined;
   try {
     const telemetry = parseAddress(options.telemetry);
     if (telemetry) {
@@ -123,6 +133,7 @@ async function runBeside(
       const { serveInspector } = await import('../inspector/server.ts');
       const server = await serveInspector(host, options.inspector === true ? {} : options.inspector);
       servers.push(server);
+      dashboard = server.url;
       log.info(
         said({ url: server.url }),
         `dashboard on ${server.url}, Stately Inspector on ${server.url}/stately`,
@@ -136,6 +147,7 @@ async function runBeside(
     }
     // The outcome has whatever start() rejects with.
     host.start().catch(() => {});
+    onStarting?.(host, dashboard);
     return await host.done;
   } catch (cause) {
     const error = new ServiceError({ service: treeOf(host).root.path, phase: 'start', cause });
