@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
+import { settingsReads } from '../../base/settings-reads.ts';
 import { problem } from './entries.ts';
 
 const MAX_BYTES = 1024 * 1024;
@@ -36,6 +37,7 @@ async function decodeFile(file: string, where: string): Promise<string> {
 }
 
 async function readBytes(file: string, where: string): Promise<Buffer> {
+  settingsReads.publish(file);
   let bytes: Buffer | undefined;
   try {
     // Opening a pipe could wait for ever.
