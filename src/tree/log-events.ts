@@ -12,11 +12,11 @@ const REMINDER_INTERVAL = 5000;
 
 export function logEvents(host: HostView, logger: Logger, clock: Clock): void {
   const root = host.describe().path;
-  host.subscribe((event) => logEvent(logger, root, event));
+  host.subscribe((event) => logEvent(host, logger, root, event));
   remindOfWaits(host, logger, clock);
 }
 
-function logEvent(logger: Logger, root: string, event: HostEvent): void {
+function logEvent(host: HostView, logger: Logger, root: string, event: HostEvent): void {
   const { service } = event;
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
     logger[level](said({ service, durationMs: Math.round(took) }), `${what} in ${formatDuration(took)}`);
@@ -58,7 +58,13 @@ function logEvent(logger: Logger, root: string, event: HostEvent): void {
       logger.info({ service }, `holds its lock, with fence ${event.fence}`);
       break;
     case 'abandoned':
-      logger.warn({ service }, 'has failed for good; the rest runs on');
+      logger.warn(
+        { service },
+        // A required service is abandoned only under `statehost dev`.
+        host.describe(service)?.required
+          ? 'has failed; it waits for the next save, with what needs it'
+          : 'has failed for good; the rest runs on',
+      );
       break;
     case 'replaced':
       logger.debug({ service }, event.type);
