@@ -14,14 +14,14 @@ const common = {
 };
 
 const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing|run.stalls)\b/;
+const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
 
 /** esbuild makes a chunk of the files that the same entry points use. If all use the whole core, that is one. */
 const keepCoreWhole = {
   name: 'keep the core whole',
   setup({ onLoad }) {
     onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      if (!OUTER_ROOMS.test(relative('.', path)) || /(inspector.options|cli.main)\.ts$/.test(path))
-        return undefined;
+      if (!OUTER_ROOMS.test(relative('.', path)) || WITHOUT_CORE.test(path)) return undefined;
       const core = JSON.stringify(resolve('src/index.ts'));
       return { loader: 'ts', contents: `${await readFile(path, 'utf8')}\nimport ${core};` };
     });
@@ -30,7 +30,12 @@ const keepCoreWhole = {
 
 await build({
   ...common,
-  entryPoints: ['machines/index.ts', 'viz/index.ts', 'src/run/stalls/watchdog-thread.ts'],
+  entryPoints: [
+    'machines/index.ts',
+    'viz/index.ts',
+    'src/run/stalls/watchdog-thread.ts',
+    'src/cli/dev/hooks.ts',
+  ],
 });
 await build({
   ...common,

@@ -35,6 +35,11 @@ for (const name of ['STATEHOST_INSPECT', 'STATEHOST_INSPECT_CONTROL', 'STATEHOST
   if (/^(1|true|yes|on)$/i.test(process.env[name] ?? '')) process.env[name] = 'true';
 }
 
+const off: RunFlags = {
+  inspect: switchedOff.has('STATEHOST_INSPECT') ? false : undefined,
+  inspectControl: switchedOff.has('STATEHOST_INSPECT_CONTROL') ? false : undefined,
+};
+
 const splitNames = (list: string): string[] =>
   list
     .split(',')
@@ -56,7 +61,7 @@ const program = new Command('statehost')
   .version(version)
   .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2));
 
-program
+const runCommand = program
   .command('run')
   .description('run a program until it ends or is stopped')
   .argument('<file>', 'a TypeScript or JavaScript file whose default export is a service or an orchestrator')
@@ -91,13 +96,18 @@ program
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
   .action(async (file: string, flags: RunFlags) => {
     const { root, runOptions } = await load(file, flags);
-    const off: RunFlags = {
-      inspect: switchedOff.has('STATEHOST_INSPECT') ? false : undefined,
-      inspectControl: switchedOff.has('STATEHOST_INSPECT_CONTROL') ? false : undefined,
-    };
     // Reached only with `exit: false`.
     process.exitCode = (await run(root, withFlags(runOptions, { ...off, ...flags }))).exitCode;
   });
+
+const devCommand = program
+  .command('dev')
+  .description('run a program with its dashboard, and on each save restart only the services that changed')
+  .argument('<file>', 'as for run')
+  .action(async (file: string, flags: RunFlags) => {
+    await (await import('./dev/dev.ts')).dev(file, { ...off, ...flags });
+  });
+for (const shared of runCommand.options) devCommand.addOption(shared);
 
 program
   .command('graph')

@@ -1,5 +1,10 @@
 #!/usr/bin/env node
-import { holdSignals } from '../run/early-signals.ts';
+import { holdSignals, releaseSignals } from '../run/early-signals.ts';
 
-if (process.argv[2] === 'run') holdSignals();
-await import('./commands.ts');
+const command = process.argv[2];
+if (command === 'run' || command === 'dev') holdSignals();
+// `dev` runs the program in a second process, which gets the same arguments and this variable.
+if (command === 'dev' && !process.env.STATEHOST_DEV_HANDOVER) {
+  const { launch } = await import('./dev/launcher.ts');
+  await launch(releaseSignals);
+} else await import('./commands.ts');

@@ -1,0 +1,72 @@
+/** `statehost dev`, in the process that the launcher has started. */
+import { describe } from '../../base/errors.ts';
+import { createLogger } from '../../base/logger.ts';
+import type { InspectorOptions } from '../../inspector/options.ts';
+import { exitProcess } from '../../run/exit.ts';
+import { flushStdio } from '../../run/flush.ts';
+import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
+import { type RunFlags, withFlags } from '../run-flags.ts';
+import { Follower } from './follow.ts';
+import { type Handover, takeHandover, tellLauncher } from './link.ts';
+import { Reporter } from './reporter.ts';
+import { Sources } from './sources.ts';
+
+export async function dev(file: string, flags: RunFlags): Promise<void> {
+  const handover = takeHandover();
+  // A launcher that is killed must not leave the program running.
+  const stop = (): void => void process.kill(process.pid, 'SIGTERM');
+  if (process.connected) process.once('disconnect', stop);
+  else stop();
+
+  // Its own log, since the program's may not exist yet, or may not go to the terminal.
+  const log = createLogger(flags.logFormat ?? 'pretty', flags.logLevel).child({ service: 'dev' });
+  const reporter = new Reporter(log);
+  const sources = new Sources(file, flags.envFile ?? [], (message) => log.warn(message));
+  process.on('exit', () => sources.tellLauncher());
+
+  try {
+    const program = await Promise.race([sources.loadFirst(), sources.watcher.whenChanged()]);
+    if (!program) return await leave('restart');
+    const options = optionsFor(program.runOptions, flags);
+    const tree = plantRun(program.root, options, { outlivesFailures: true });
+    sources.accept();
+    const inspector = options.inspector as InspectorOptions | false;
+    await ownProcess(tree, { ...options, inspector: atLastAddress(inspector, handover) }, (host, url) => {
+      if (inspector && url)
+        tellLauncher({ dashboard: { asked: inspector.address, got: url.replace('http://', '') } });
+      // What a start requires or reads is known only afterwards.
+      host.subscribe(({ type }) => type === 'host.ready' && sources.tellLauncher());
+      void new Follower(host, program, sources, reporter).follow();
+    });
+  } catch (error) {
+    reporter.mistake(describe(error), false);
+    await leave('wait');
+  }
+}
+
+/** With nothing running there is nothing to keep, and a new process is sure to have no trace of this load. */
+async function leave(next: 'restart' | 'wait'): Promise<never> {
+  tellLauncher({ next });
+  await flushStdio();
+  exitProcess(0);
+}
+
+function optionsFor(own: RunOptions, flags: RunFlags): RunOptions {
+  const defaults: RunFlags = {
+    logFormat: flags.logFormat ?? (own.logger === undefined ? 'pretty' : undefined),
+    inspect: flags.inspect ?? true,
+    inspectControl: flags.inspectControl ?? flags.inspect !== false,
+  };
+  // A whole restart needs this process to end, and the launcher's signals to be heard.
+  return { ...withFlags(own, { ...flags, ...defaults }), exit: true, signals: true };
+}
+
+/** A port that was chosen freely is kept, so that an open dashboard finds the new process. */
+function atLastAddress(
+  inspector: InspectorOptions | false,
+  { dashboard }: Handover,
+): InspectorOptions | false {
+  return inspector && dashboard && dashboard.asked === inspector.address
+    ? { ...inspector, address: dashboard.got }
+    : inspector;
+}

@@ -1,0 +1,81 @@
+import { describe, isError } from '../../base/errors.ts';
+import { treeOf } from '../../host/host.ts';
+import type { Host } from '../../host/types.ts';
+import type { Program } from '../load.ts';
+import { tellLauncher } from './link.ts';
+import type { Reporter } from './reporter.ts';
+import { sameOptions } from './same-options.ts';
+import type { Sources } from './sources.ts';
+import { swap } from './swap.ts';
+
+/** Takes a running host from save to save, one at a time. */
+export class Follower {
+  /** The files that have changed since what runs was loaded. A mistake leaves them here for the next attempt. */
+  private readonly pending = new Set<string>();
+
+  constructor(
+    private readonly host: Host,
+    private program: Program,
+    private readonly sources: Sources,
+    private readonly reporter: Reporter,
+  ) {}
+
+  async follow(): Promise<void> {
+    const { sources, reporter } = this;
+    for (;;) {
+      sources.tellLauncher();
+      await sources.watcher.whenChanged();
+      if (!this.isRunning) return;
+      for (const path of sources.watcher.take()) this.pending.add(path);
+      try {
+        if (this.pending.size > 0) await this.catchUp();
+      } catch (error) {
+        if (isError(error) && 'changesRoot' in error) this.restartAll('the root has another name');
+        else if (this.isRunning) reporter.mistake(describe(error), true);
+      }
+    }
+  }
+
+  private get isRunning(): boolean {
+    return treeOf(this.host).root.instance?.isActive === true;
+  }
+
+  private async catchUp(): Promise<void> {
+    const { host, sources, pending, reporter } = this;
+    const began = performance.now();
+    const obstacle = sources.obstacleTo(pending);
+    if (obstacle) {
+      await sources.tryInNewProcess();
+      return this.restartAll(obstacle);
+    }
+
+    // A later save overtakes the load, so that not even one that never ends holds it up.
+    const program = sources.hasImported(pending)
+      ? await Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()])
+      : this.program;
+    if (!program) return;
+    if (!sameOptions(this.program.runOptions, program.runOptions))
+      return this.restartAll('runOptions are read once');
+    const { root } = program;
+    const isolated = await sources.isolated.survey(root, pending);
+    const top = treeOf(host).root.inner;
+    if (top.instance && top.service === root && isolated.has(top.blueprint.module ?? ''))
+      return this.restartAll('it is all one isolated service');
+
+    const reloads = [...pending].some((path) => sources.settings.has(path));
+    const { effects, failed } = await swap(host, { root, isolated, reloads });
+    sources.accept();
+    this.program = program;
+    const tell = reporter.begin(pending, effects, began);
+    pending.clear();
+    // Not awaited: the next save may be the one that mends a start that hangs.
+    void failed.then((paths) => this.isRunning && tell(paths));
+  }
+
+  private restartAll(why: string): void {
+    if (!this.isRunning) return;
+    this.reporter.wholeRestart(this.pending, why);
+    tellLauncher({ next: 'restart' });
+    void this.host.stop();
+  }
+}

@@ -1,0 +1,89 @@
+/** The process that the user starts. It runs the program in another, since only a new process forgets every module. */
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:os';
+import { watchTerminal } from '../../run/terminal.ts';
+import type { Envelope, Handover, Report } from './link.ts';
+import { Watcher } from './watcher.ts';
+
+/** As in the program's own handlers: one Ctrl-C under npm arrives twice. */
+const ECHO_WINDOW = 500;
+/** The first stops the program and the second forces it, but neither reaches one that is in an endless loop. */
+const SIGNALS_TO_KILL = 3;
+
+const say = (message: string): void => console.error(`statehost: ${message}`);
+
+export function launch(takeSignals: () => { hadHangUp: boolean }): Promise<never> {
+  const launcher = new Launcher();
+  if (takeSignals().hadHangUp) launcher.hangUp();
+  return launcher.run();
+}
+
+class Launcher {
+  private child?: ChildProcess;
+  /** All that the child has reported. Until it has, it may have no signal handlers. */
+  private report?: Report;
+  private owesHangUp = false;
+  private stops = 0;
+  private lastStop = -Infinity;
+  private readonly terminal = watchTerminal(() => this.stop('SIGTERM'));
+
+  constructor() {
+    for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => this.stop(signal));
+    process.on('SIGHUP', () => this.hangUp());
+  }
+
+  async run(): Promise<never> {
+    for (let handover: Handover = {}; ; ) {
+      const { code, signal, report } = await this.runProgram(handover);
+      // Without a report, it has only printed its help or refused its arguments.
+      if (this.stops > 0 || !report) {
+        const stoppedAtOnce = this.stops > 0 && signal !== 'SIGKILL' && !report;
+        process.exit(code ?? (stoppedAtOnce || !signal ? 0 : 128 + constants.signals[signal]));
+      }
+      handover = { dashboard: report.dashboard ?? handover.dashboard };
+      if (report.next === 'restart') continue;
+      if (!report.next)
+        say(`the program ended with ${signal ?? `code ${code}`}; the next save starts it again`);
+      await nextSave(report);
+    }
+  }
+
+  hangUp(): void {
+    this.terminal.look();
+    this.owesHangUp = !(this.report && this.child?.kill('SIGHUP'));
+  }
+
+  private stop(signal: NodeJS.Signals): void {
+    if (!this.child) process.exit(0);
+    if (performance.now() - this.lastStop < ECHO_WINDOW) return;
+    this.lastStop = performance.now();
+    this.child.kill(++this.stops < SIGNALS_TO_KILL ? signal : 'SIGKILL');
+  }
+
+  private async runProgram(
+    handover: Handover,
+  ): Promise<{ code: number | null; signal: NodeJS.Signals | null; report?: Report }> {
+    // After "--", Node does not take our --env-file for its own.
+    this.child = spawn(process.execPath, [...process.execArgv, '--', ...process.argv.slice(1)], {
+      stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
+      env: { ...process.env, STATEHOST_DEV_HANDOVER: JSON.stringify(handover) },
+    });
+    this.child.on('message', (message: Envelope | null) => {
+      if (!message?.statehostDev) return;
+      this.report = { ...this.report, ...message.statehostDev };
+      if (this.owesHangUp) this.hangUp();
+    });
+    const [code, signal] = await once(this.child, 'close');
+    const { report } = this;
+    [this.child, this.report] = [undefined, undefined];
+    return { code, signal, report };
+  }
+}
+
+async function nextSave({ stamps = [] }: Report): Promise<void> {
+  const watcher = new Watcher(say);
+  for (const [path, stamp] of stamps) watcher.add(path, stamp);
+  await watcher.whenChanged();
+  watcher.close();
+}

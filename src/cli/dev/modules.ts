@@ -1,0 +1,102 @@
+import nodeModule, { createRequire, type ResolveFnOutput, type ResolveHookContext } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
+import { ownFile } from '../../base/own-files.ts';
+import { type Import, initialize, type Renewal, withVersion } from './hooks.ts';
+import { isOwnCode } from './own-code.ts';
+import type { Watcher } from './watcher.ts';
+
+type SyncResolve = (specifier: string, context: ResolveHookContext) => ResolveFnOutput;
+
+/** From Node 22.15, which the types of Node 20 do not know. */
+const { registerHooks } = nodeModule as {
+  registerHooks?(hooks: {
+    resolve(...args: [...Parameters<SyncResolve>, SyncResolve]): ResolveFnOutput;
+  }): void;
+};
+const required = createRequire(import.meta.url).cache;
+
+/** Which of the program's modules import which, and which version of each an import gets. */
+export class Modules {
+  private readonly imports = new Map<string, Set<string>>();
+  private readonly commonJs = new Set<string>();
+  /** First imported since the last good load. Node remembers a failure for good, so these are not used again. */
+  private readonly unproven = new Set<string>();
+  private readonly channel = new MessageChannel();
+  private version = 0;
+
+  constructor(
+    private readonly entry: string,
+    private readonly watcher: Watcher,
+  ) {}
+
+  /** Call it after tsx has registered: the last hook is the outermost, and sees the final URL. */
+  hook(): void {
+    const { port1, port2 } = this.channel;
+    port1.on('message', (one: Import) => this.record(one)).unref();
+    if (registerHooks) {
+      initialize(port2);
+      registerHooks({
+        resolve: (specifier, context, next) => withVersion(next(specifier, context), context),
+      });
+    } else {
+      nodeModule.register(pathToFileURL(ownFile('dist/src/cli/dev/hooks.js')), {
+        data: port2,
+        transferList: [port2],
+      });
+    }
+  }
+
+  /** Takes in what has been imported or required up to now. */
+  catchUp(): void {
+    const { port1 } = this.channel;
+    for (let got = receiveMessageOnPort(port1); got; got = receiveMessageOnPort(port1))
+      this.record(got.message);
+    // On Node 20, `require` passes no hook.
+    for (const path of Object.keys(required).filter(isOwnCode)) {
+      this.commonJs.add(path);
+      this.watcher.add(path);
+    }
+  }
+
+  /** The modules among these files, and all that imports them. */
+  affectedBy(files: Iterable<string>): Set<string> {
+    const affected = new Set([...files].filter((path) => this.imports.has(path) || this.commonJs.has(path)));
+    for (const path of affected)
+      for (const [importer, imported] of this.imports) if (imported.has(path)) affected.add(importer);
+    return affected;
+  }
+
+  isCommonJs(path: string): boolean {
+    return this.commonJs.has(path);
+  }
+
+  /** Has the next import evaluate anew what the files affect. Returns the query to import the entry with. */
+  renew(files: Iterable<string>): string {
+    const paths = [...this.affectedBy([...files, ...this.unproven]).add(this.entry)];
+    for (const path of paths) this.imports.get(path)?.clear();
+    for (const path of paths) this.unproven.add(path);
+    this.channel.port1.postMessage({ paths, version: ++this.version } satisfies Renewal);
+    return `?v=${this.version}`;
+  }
+
+  /** What has been imported so far is in use. */
+  accept(): void {
+    this.catchUp();
+    this.unproven.clear();
+  }
+
+  private record({ path, importer, stamp, isCommonJs }: Import): void {
+    if (!this.imports.has(path)) {
+      this.imports.set(path, new Set());
+      if (this.isLoading) this.unproven.add(path);
+    }
+    if (importer) this.imports.get(importer)?.add(path);
+    if (isCommonJs) this.commonJs.add(path);
+    this.watcher.add(path, stamp);
+  }
+
+  private get isLoading(): boolean {
+    return this.unproven.size > 0;
+  }
+}

@@ -1,0 +1,86 @@
+import { relative } from 'node:path';
+import type { Logger } from 'pino';
+import { formatDuration } from '../../base/duration.ts';
+import { listSome } from '../../base/errors.ts';
+import { said } from '../../base/logger.ts';
+import type { UpdateResult } from '../../host/types.ts';
+
+export type Effects = Partial<UpdateResult & { reloaded: readonly string[] }>;
+
+const VERBS = ['restarted', 'added', 'removed', 'reloaded'] as const;
+
+/** What one line will tell. Saves that overtake each other share it. */
+interface Story {
+  readonly files: Set<string>;
+  readonly effects: Record<(typeof VERBS)[number], Set<string>>;
+  readonly began: number;
+}
+
+const named = (files: Iterable<string>): string[] => [...files].map((path) => relative('.', path));
+const changed = (files: Iterable<string>): string => `${listSome(named(files), 3)} changed`;
+
+/** All that `dev` itself says. */
+export class Reporter {
+  /** Why the last save is not what runs. */
+  loadError?: string;
+  private story?: Story;
+
+  constructor(private readonly log: Logger) {}
+
+  /** Returns the function that prints the line, which does nothing once a later save has taken it over. */
+  begin(files: Iterable<string>, effects: Effects, began: number): (failed?: readonly string[]) => void {
+    const earlier = this.story;
+    const all = (verb: (typeof VERBS)[number]) =>
+      new Set([...(earlier?.effects[verb] ?? []), ...(effects[verb] ?? [])]);
+    const story = {
+      files: new Set([...(earlier?.files ?? []), ...files]),
+      effects: {
+        restarted: all('restarted'),
+        added: all('added'),
+        removed: all('removed'),
+        reloaded: all('reloaded'),
+      },
+      began,
+    };
+    this.story = story;
+    this.loadError = undefined;
+    return (failed = []) => {
+      if (this.story !== story) return;
+      this.story = undefined;
+      this.tell(story, failed);
+    };
+  }
+
+  mistake(problem: string, isRunning: boolean): void {
+    this.loadError = problem;
+    const outlook = isRunning
+      ? 'The program runs on as it was.'
+      : 'Nothing runs yet. The next save tries again.';
+    this.log.error(`${problem}\n${outlook}`);
+  }
+
+  wholeRestart(files: Iterable<string>, why: string): void {
+    this.log.info(`${changed(files)}: restarting the whole program, since ${why}`);
+  }
+
+  private tell({ files, effects, began }: Story, failed: readonly string[]): void {
+    const took = performance.now() - began;
+    const fields = { files: named(files), durationMs: Math.round(took) };
+    if (failed.length > 0) {
+      this.log.warn(
+        said({ ...fields, failed }),
+        `${changed(files)}: ${listSome(failed)} failed; the next save tries again`,
+      );
+      return;
+    }
+    const done = VERBS.filter((verb) => effects[verb].size > 0).map((verb): [string, string[]] => [
+      verb,
+      [...effects[verb]],
+    ]);
+    const what = done.map(([verb, paths]) => `${verb} ${listSome(paths)}`).join('; ');
+    this.log.info(
+      said({ ...fields, ...Object.fromEntries(done) }),
+      `${changed(files)}: ${what ? `${what} in ${formatDuration(took)}` : 'no service is affected'}`,
+    );
+  }
+}

@@ -1,0 +1,77 @@
+/** Finds a module's files without running it: for code that runs in another process, or that fails to load. */
+import { isAbsolute, relative, resolve } from 'node:path';
+import { type BuildFailure, build, type OnResolveArgs, type PluginBuild } from 'esbuild';
+import { createPathsMatcher } from 'get-tsconfig';
+import { tsconfigFor } from '../../host/typescript.ts';
+import { isOwnCode } from './own-code.ts';
+import type { Watcher } from './watcher.ts';
+
+export interface Scan {
+  /** With the files that would satisfy an import that nothing does. */
+  readonly files: ReadonlySet<string>;
+  /** With its file and line. */
+  readonly syntaxError?: string;
+}
+
+const SOURCE = /\.([cm]?[jt]s|[jt]sx|json)$/;
+const ENDINGS = ['.ts', '.mts', '.cts', '.tsx', '.js', '.mjs', '.cjs', '.json', '/index.ts', '/index.js'];
+const OUR_OWN_CALL = Symbol('resolving');
+
+/** Each file goes to the watcher before it is read. */
+export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
+  const files = new Set<string>();
+  function found(path: string): void {
+    files.add(path);
+    watcher.add(path);
+  }
+  // The load reports a bad tsconfig.json.
+  const aliases = await tsconfigFor(entry)
+    .then((tsconfig) => tsconfig && createPathsMatcher(tsconfig))
+    .catch(() => undefined);
+
+  async function follow(
+    esbuild: PluginBuild,
+    { path, pluginData, kind, importer, resolveDir }: OnResolveArgs,
+  ) {
+    if (pluginData === OUR_OWN_CALL) return undefined;
+    const to = await esbuild.resolve(path, { kind, importer, resolveDir, pluginData: OUR_OWN_CALL });
+    if (to.errors.length > 0) {
+      const places = path.startsWith('.') || isAbsolute(path) ? [resolve(resolveDir, path)] : aliases?.(path);
+      for (const place of places ?? [])
+        for (const ending of ENDINGS) found(place.replace(SOURCE, '') + ending);
+    } else if (!to.external && isOwnCode(to.path)) {
+      found(to.path);
+      if (SOURCE.test(to.path)) return { path: to.path };
+    }
+    return { external: true };
+  }
+
+  found(entry);
+  try {
+    await build({
+      entryPoints: [entry],
+      bundle: true,
+      write: false,
+      platform: 'node',
+      format: 'esm',
+      logLevel: 'silent',
+      plugins: [
+        {
+          name: 'own files',
+          setup: (esbuild) =>
+            esbuild.onResolve({ filter: /./ }, (args) =>
+              args.kind === 'entry-point' ? undefined : follow(esbuild, args),
+            ),
+        },
+      ],
+    });
+    return { files };
+  } catch (error) {
+    const { location, text } = (error as Partial<BuildFailure>).errors?.[0] ?? {};
+    if (!location) return { files };
+    return {
+      files,
+      syntaxError: `${relative('.', location.file)}:${location.line}:${location.column + 1}: ${text}`,
+    };
+  }
+}

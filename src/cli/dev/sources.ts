@@ -1,0 +1,106 @@
+import { realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { describe, invalid } from '../../base/errors.ts';
+import { settingsReads } from '../../base/settings-reads.ts';
+import { prepareLoader } from '../../host/typescript.ts';
+import { loadProgram, type Program } from '../load.ts';
+import { foundationsOf } from './foundations.ts';
+import { IsolatedModules } from './isolated.ts';
+import { tellLauncher } from './link.ts';
+import { Modules } from './modules.ts';
+import { scan } from './scan.ts';
+import { MISSING, stampOf } from './stamp.ts';
+import { tryLoad } from './trial.ts';
+import { Watcher } from './watcher.ts';
+
+/** The files of a program: what each is to it, and how to load it again when some have changed. */
+export class Sources {
+  readonly watcher: Watcher;
+  readonly isolated: IsolatedModules;
+  /** What config services have read. */
+  readonly settings = new Set<string>();
+  private readonly entry: string;
+  private readonly modules: Modules;
+  private readonly foundations: Map<string, string>;
+  /** Before any env file. */
+  private readonly env = { ...process.env };
+
+  constructor(
+    readonly file: string,
+    private readonly envFiles: readonly string[],
+    warn: (message: string) => void,
+  ) {
+    // Node knows a module by its real path.
+    this.entry = stampOf(file) === MISSING ? resolve(file) : realpathSync(file);
+    this.watcher = new Watcher(warn);
+    this.modules = new Modules(this.entry, this.watcher);
+    this.isolated = new IsolatedModules(this.watcher);
+    this.foundations = foundationsOf(this.entry, envFiles);
+    for (const path of [this.entry, ...this.foundations.keys()]) this.watcher.add(path);
+    settingsReads.subscribe((path) => {
+      this.settings.add(resolve(String(path)));
+      this.watcher.add(resolve(String(path)));
+    });
+  }
+
+  async loadFirst(): Promise<Program> {
+    // The scan also has the files that are required, before they are read.
+    await scan(this.entry, this.watcher);
+    this.tellLauncher();
+    if (this.envFiles.length > 0) await (await import('../env-file.ts')).loadEnvFiles(this.envFiles);
+    await prepareLoader(this.entry);
+    this.modules.hook();
+    const program = await this.load();
+    await this.isolated.survey(program.root, new Set());
+    return program;
+  }
+
+  loadAgain(changed: Iterable<string>): Promise<Program> {
+    return this.load(this.modules.renew(changed));
+  }
+
+  /** What has been loaded is now what runs. */
+  accept(): void {
+    this.modules.accept();
+  }
+
+  /** Whether any of the files is a module that this process has imported. */
+  hasImported(files: Iterable<string>): boolean {
+    return this.modules.affectedBy(files).size > 0;
+  }
+
+  /** Why these changes need a new process, if they do. */
+  obstacleTo(changed: ReadonlySet<string>): string | undefined {
+    this.modules.catchUp();
+    for (const path of changed) if (this.foundations.has(path)) return this.foundations.get(path);
+    const isCommonJs = [...this.modules.affectedBy(changed)].some((path) => this.modules.isCommonJs(path));
+    return isCommonJs ? 'CommonJS cannot be swapped' : undefined;
+  }
+
+  /** Throws what a new process would fail with. */
+  async tryInNewProcess(): Promise<void> {
+    const problem = await tryLoad(this.file, this.envFiles, this.env);
+    if (problem) throw await this.explain(problem);
+  }
+
+  /** In case this process ends. */
+  tellLauncher(): void {
+    this.modules.catchUp();
+    tellLauncher({ stamps: [...this.watcher.stamps] });
+  }
+
+  private async load(query?: string): Promise<Program> {
+    try {
+      return await loadProgram(this.file, query);
+    } catch (error) {
+      throw await this.explain(describe(error));
+    }
+  }
+
+  /** The scan watches the files whose arrival would mend an import, and places a syntax error, which Node does not. */
+  private async explain(problem: string): Promise<Error> {
+    const { syntaxError } = await scan(this.entry, this.watcher);
+    const isUnplaced = /SyntaxError/.test(problem) && !/\n\s+at /.test(problem);
+    return invalid(isUnplaced && syntaxError ? syntaxError : problem.replace(/\?v=\d+/g, ''));
+  }
+}
