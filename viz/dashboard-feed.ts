@@ -7,6 +7,7 @@ import { everyBeat, isStalled } from './viewer.ts';
 /** A host, as far as a dashboard may know it. */
 export interface Watched {
   now(): number;
+  loadError?(): string | undefined;
   /** Parents first. */
   paths(): Iterable<string>;
   view(path: string): ServiceView | undefined;
@@ -21,6 +22,7 @@ export class DashboardFeed {
   private readonly changed: Set<string>;
   private readonly known = new Set<string>();
   private selected?: string;
+  private loadError?: string;
 
   constructor(
     private readonly socket: WebSocket,
@@ -41,6 +43,9 @@ export class DashboardFeed {
       for (const path of changed) if (!known.has(path) && !host.view(path)) changed.delete(path);
       return;
     }
+    const loadError = host.loadError?.();
+    if (loadError !== this.loadError) this.send({ type: 'loadError', text: loadError });
+    this.loadError = loadError;
     if (changed.size === 0) return;
     const views: ServiceView[] = [];
     const removed: string[] = [];

@@ -109,6 +109,8 @@ export type ToHost = { type: 'select'; path: string } | { type: 'command'; comma
 
 export type ToDashboard =
   | { type: 'hello'; control: boolean }
+  /** Under `statehost dev`: why the last save is not what runs. Without `text`, it is again. */
+  | { type: 'loadError'; text?: string }
   | { type: 'services'; now: number; changed: ServiceView[]; removed: string[] }
   | ({ type: 'selected'; path: string } & Details)
   | ({ type: 'result' } & CommandResult);

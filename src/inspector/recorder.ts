@@ -52,6 +52,10 @@ export class Recorder implements Watched {
     return monotonicTime(this.tree.clock);
   }
 
+  loadError(): string | undefined {
+    return this.tree.seams.loadError?.()?.slice(0, MAX_TEXT_LENGTH);
+  }
+
   paths(): Iterable<string> {
     return this.tracks.keys();
   }

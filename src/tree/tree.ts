@@ -45,6 +45,8 @@ export interface Seams {
   owner?: Owner;
   /** No failure ends the host: the service waits, with what needs it, for an update or a restart. */
   outlivesFailures?: boolean;
+  /** Why the program's last save is not what runs, for the dashboard. */
+  loadError?(): string | undefined;
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;

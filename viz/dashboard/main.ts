@@ -5,6 +5,7 @@ import type { Phase } from './critical-path.ts';
 import { drawFacts, drawHistory } from './details.ts';
 import { byId, element, fill } from './dom.ts';
 import { GraphView } from './graph.ts';
+import { showLoadError } from './load-error.ts';
 import { Services } from './services.ts';
 import { drawTimeline } from './timeline.ts';
 import { stateWord } from './words.ts';
@@ -29,11 +30,14 @@ function receive(message: ToDashboard): void {
     host = message;
     services = new Services();
     phase = undefined;
+    showLoadError();
     if (chosen) tell({ type: 'select', path: chosen });
   } else if (message.type === 'services') {
     services.update(message.now, message.changed, message.removed);
     if (services.root && !services.byPath.has(chosen ?? '')) choose(services.root.path);
     else draw();
+  } else if (message.type === 'loadError') {
+    showLoadError(message.text);
   } else if (message.type === 'result') {
     fill(byId('result'), message.text);
     byId('result').classList.toggle('refused', !message.ok);

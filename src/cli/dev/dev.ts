@@ -28,7 +28,10 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
     const program = await Promise.race([sources.loadFirst(), sources.watcher.whenChanged()]);
     if (!program) return await leave('restart');
     const options = optionsFor(program.runOptions, flags);
-    const tree = plantRun(program.root, options, { outlivesFailures: true });
+    const tree = plantRun(program.root, options, {
+      outlivesFailures: true,
+      loadError: () => reporter.loadError,
+    });
     sources.accept();
     const inspector = options.inspector as InspectorOptions | false;
     await ownProcess(tree, { ...options, inspector: atLastAddress(inspector, handover) }, (host, url) => {
