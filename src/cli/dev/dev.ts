@@ -42,7 +42,7 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
       void new Follower(host, program, sources, reporter).follow();
     });
   } catch (error) {
-    reporter.mistake(describe(error), false);
+    reporter.firstLoadFailed(describe(error));
     await leave('wait');
   }
 }

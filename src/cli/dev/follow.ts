@@ -31,7 +31,7 @@ export class Follower {
         if (this.pending.size > 0) await this.catchUp();
       } catch (error) {
         if (isError(error) && 'changesRoot' in error) this.restartAll('the root has another name');
-        else if (this.isRunning) reporter.mistake(describe(error), true);
+        else if (this.isRunning) reporter.mistake(this.pending, describe(error));
       }
     }
   }

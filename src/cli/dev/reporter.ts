@@ -51,12 +51,15 @@ export class Reporter {
     };
   }
 
-  mistake(problem: string, isRunning: boolean): void {
+  firstLoadFailed(problem: string): void {
+    this.log.error(`${problem}
+Nothing runs yet. The next save tries again.`);
+  }
+
+  mistake(files: Iterable<string>, problem: string): void {
     this.loadError = problem;
-    const outlook = isRunning
-      ? 'The program runs on as it was.'
-      : 'Nothing runs yet. The next save tries again.';
-    this.log.error(`${problem}\n${outlook}`);
+    this.log.error(`${problem}
+The program runs on as it was, without the changes to ${listSome(named(files), 3)}.`);
   }
 
   wholeRestart(files: Iterable<string>, why: string): void {
