@@ -38,8 +38,9 @@ class Launcher {
       const { code, signal, report } = await this.runProgram(handover);
       // Without a report, it has only printed its help or refused its arguments.
       if (this.stops > 0 || !report) {
-        const stoppedAtOnce = this.stops > 0 && signal !== 'SIGKILL' && !report;
-        process.exit(code ?? (stoppedAtOnce || !signal ? 0 : 128 + constants.signals[signal]));
+        // A stop signal ends it only as it begins or exits, when no service runs.
+        const isClean = !signal || signal === 'SIGINT' || signal === 'SIGTERM';
+        process.exit(code ?? (isClean ? 0 : 128 + constants.signals[signal]));
       }
       handover = { dashboard: report.dashboard ?? handover.dashboard };
       if (report.next === 'restart') continue;
