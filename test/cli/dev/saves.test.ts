@@ -145,3 +145,21 @@ it('restarts an isolated service when what its module imports changes', async ()
   expect(await dev.next(/word.mjs changed: restarted app\/far in/)).not.toContain('db down');
   await dev.says(/inner up 2/);
 });
+
+it('replaces a root that is one service, through an alias of its tsconfig.json', async () => {
+  const dev = develop(
+    {
+      'api/tsconfig.json': '{ "compilerOptions": { "paths": { "@/*": ["./lib/*"] } } }',
+      'api/app.ts': `${part('app', 1)}\nexport default app;`,
+    },
+    { file: 'api/app.ts' },
+  );
+  await dev.next(/app up 1/);
+  dev.save(
+    'api/app.ts',
+    `${part('app', 'word', { head: "import { word } from '@/word';" })}\nexport default app;`,
+  );
+  await dev.next(/runs on as it was/);
+  dev.save('api/lib/word.ts', 'export const word = 2;');
+  expect(movesIn(await dev.next(/restarted app in/))).toEqual(['app down', 'app up 2']);
+});
