@@ -1,6 +1,6 @@
 // Writes the JavaScript of dist/. Node takes about 1 ms to load each module, and the core has over 40.
 import { readFile } from 'node:fs/promises';
-import { relative, resolve } from 'node:path';
+import { relative, resolve, sep } from 'node:path';
 import { build } from 'esbuild';
 
 const common = {
@@ -15,15 +15,24 @@ const common = {
 
 const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing|run.stalls)\b/;
 const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
+/** `dev` shares these with `run`, which would otherwise load them as chunks of their own. */
+const TOGETHER = {
+  'src/host/load.ts': ['src/cli/load.ts', 'src/cli/run-flags.ts'],
+  'src/run/terminal.ts': ['src/run/early-signals.ts'],
+};
 
 /** esbuild makes a chunk of the files that the same entry points use. If all use the whole core, that is one. */
 const keepCoreWhole = {
   name: 'keep the core whole',
   setup({ onLoad }) {
     onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      if (!OUTER_ROOMS.test(relative('.', path)) || WITHOUT_CORE.test(path)) return undefined;
-      const core = JSON.stringify(resolve('src/index.ts'));
-      return { loader: 'ts', contents: `${await readFile(path, 'utf8')}\nimport ${core};` };
+      const file = relative('.', path).replaceAll(sep, '/');
+      const core = OUTER_ROOMS.test(file) && !WITHOUT_CORE.test(file) ? ['src/index.ts'] : [];
+      const imports = [...core, ...(TOGETHER[file] ?? [])].map(
+        (other) => `import ${JSON.stringify(resolve(other))};`,
+      );
+      if (imports.length === 0) return undefined;
+      return { loader: 'ts', contents: [await readFile(path, 'utf8'), ...imports].join('\n') };
     });
   },
 };
