@@ -40,7 +40,7 @@ export class Modules {
         resolve: (specifier, context, next) => withVersion(next(specifier, context), context),
       });
     } else {
-      nodeModule.register(pathToFileURL(ownFile('dist/src/cli/dev/hooks.js')), {
+      nodeModule.register(pathToFileURL(ownFile('statehost dev', 'dist/src/cli/dev/hooks.js')), {
         data: port2,
         transferList: [port2],
       });

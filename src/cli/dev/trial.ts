@@ -17,7 +17,7 @@ export function tryLoad(
     const end = (): void => void trial.kill('SIGKILL');
     const trial = execFile(
       process.execPath,
-      [...process.execArgv, '--', ownFile('dist/src/cli/main.js'), ...command],
+      [...process.execArgv, '--', ownFile('statehost dev', 'dist/src/cli/main.js'), ...command],
       { env, timeout: TIMEOUT, killSignal: 'SIGKILL' },
       (error, _, stderr) => {
         process.off('exit', end);
