@@ -14,17 +14,39 @@ export interface LockAttempt {
   lose(error: unknown): void;
 }
 
-export interface LockDriver {
+/**
+ * A short text for each service with `catchUp`, which passes from one holder of a lock to the next.
+ * `held` is what `acquire` resolved with. A rejection is recorded, and the call is made again.
+ */
+export interface RecordDriver<Held> {
+  /** The last text that any holder wrote under `key`, if there is one. */
+  read(held: Held, key: string): PromiseLike<string | null | undefined>;
+  /** Resolves once the text is stored for good. It must store nothing if `held` has lost the lock. */
+  write(held: Held, key: string, text: string): PromiseLike<unknown>;
+  /** Where the text is, for the error about a damaged one. */
+  placeOf?(held: Held, key: string): string;
+}
+
+/** A `RecordDriver`, bound to one holder. */
+export interface Records {
+  read(key: string): Promise<string | undefined>;
+  write(key: string, text: string): Promise<unknown>;
+  placeOf(key: string): string;
+}
+
+export interface LockDriver<Held extends { fence: number } = { fence: number }> {
   /**
    * Waits for this replica's turn, however long, and resolves with a fence above that of every earlier
    * holder. A rejection is recorded, and a new attempt follows.
    */
-  acquire(attempt: LockAttempt): PromiseLike<{ fence: number }>;
+  acquire(attempt: LockAttempt): PromiseLike<Held>;
   /**
    * How long the service may take to stop after `lose`, before it is forced, which can take 1 s more.
    * Keep the two below the time in which another replica can get the lock. Default 0.
    */
   resignTimeout?: Duration;
+  /** Lets the services under this lock have `catchUp`. */
+  records?: RecordDriver<Held>;
 }
 
 /** What `singleton` takes, such as `postgresLock({ url })`. */

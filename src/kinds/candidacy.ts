@@ -5,7 +5,7 @@ import { type Clock, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { describe, type ErrorCode, invalid, show } from '../base/errors.ts';
 import { callback, checkFields, required } from '../base/fields.ts';
-import type { LockAttempt, LockDriver } from '../base/lock.ts';
+import type { LockAttempt, LockDriver, Records } from '../base/lock.ts';
 import { attempt } from '../base/work.ts';
 
 export interface Candidate {
@@ -13,7 +13,7 @@ export interface Candidate {
   readonly clock: Clock;
   /** For the driver's code. */
   readonly run: RunInContext;
-  onAcquired(fence: number): void;
+  onAcquired(fence: number, records?: Records): void;
   onLost(error: unknown): void;
   /** The driver failed to let go. The lock may stay taken until its lease or its process ends. */
   onError(error: unknown, code?: ErrorCode): void;
@@ -30,7 +30,7 @@ export class Candidacy {
   private closed?: Promise<void>;
 
   constructor(
-    driver: LockDriver,
+    private readonly driver: LockDriver,
     private readonly candidate: Candidate,
   ) {
     const given: LockAttempt = {
@@ -54,7 +54,22 @@ export class Candidacy {
         `the acquire() of its lock must resolve with { fence }, a whole number, not ${show(held)}`,
       );
     }
-    this.candidate.onAcquired(held.fence);
+    this.candidate.onAcquired(held.fence, this.recordsOf(held));
+  }
+
+  /** They end with this attempt, so that a tick which outlives its turn cannot use the next one's. */
+  private recordsOf(held: { fence: number }): Records | undefined {
+    const { records } = this.driver;
+    if (!records) return undefined;
+    const whileHeld = async <T>(task: () => PromiseLike<T>): Promise<T> => {
+      this.over.signal.throwIfAborted();
+      return this.candidate.run(task);
+    };
+    return {
+      read: async (key) => (await whileHeld(() => records.read(held, key))) ?? undefined,
+      write: (key, text) => whileHeld(() => records.write(held, key, text)),
+      placeOf: (key) => records.placeOf?.(held, key) ?? `the record "${key}" of its lock`,
+    };
   }
 
   private lose(error: unknown): void {

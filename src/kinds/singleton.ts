@@ -82,7 +82,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
       clock: this.tree.clock,
       run: (task) => this.asOwnWork('its lock', task),
       onError: (error, code) => this.report(this.error('stop', error, code)),
-      onAcquired: (fence) => {
+      onAcquired: (fence, records) => {
         const earlier = this.child.fence ?? -1;
         if (fence <= earlier)
           this.report(
@@ -92,6 +92,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
             ),
           );
         this.child.fence = fence;
+        this.child.records = records;
         this.failedAttempts = 0;
         this.send({ type: 'lock.acquired' });
       },

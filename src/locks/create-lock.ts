@@ -1,8 +1,12 @@
 import { LOCK } from '../base/brands.ts';
-import { callback, checkFields, finiteDuration, required } from '../base/fields.ts';
+import { callback, checkFields, finiteDuration, required, section } from '../base/fields.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';
 
-const fields = { acquire: required(callback), resignTimeout: finiteDuration };
+const fields = {
+  acquire: required(callback),
+  resignTimeout: finiteDuration,
+  records: section({ read: required(callback), write: required(callback), placeOf: callback }),
+};
 
 /**
  * Makes a lock for `singleton` out of a way to take it. `checkLock` in `statehost/testing` tests one.
@@ -17,7 +21,7 @@ const fields = { acquire: required(callback), resignTimeout: finiteDuration };
  *   },
  * });
  */
-export function createLock(driver: LockDriver): Lock {
+export function createLock<Held extends { fence: number }>(driver: LockDriver<Held>): Lock {
   checkFields('createLock()', driver, fields);
   return { [LOCK]: driver };
 }

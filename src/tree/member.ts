@@ -1,4 +1,5 @@
 import type { ServiceError } from '../base/errors.ts';
+import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
 import type { Running, Supervisor } from './running.ts';
 import type { AnyService } from './types.ts';
@@ -37,6 +38,8 @@ export class Member {
   lastStall?: { at: number; durationMs: number };
   /** Of a singleton's child: the number of the turn that it runs in. */
   fence?: number;
+  /** Of a singleton's child: what its lock keeps, for that turn. */
+  records?: Records;
   /** Why it is held as `failed`. */
   finalErrors?: ServiceError[];
   /** It is optional, and it or something that it needs has failed: no start waits for it. */
