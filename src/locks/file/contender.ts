@@ -25,6 +25,12 @@ const ADVICE: Readonly<Record<string, string>> = {
   ENOTDIR: NOT_A_FOLDER,
 };
 
+export interface Held {
+  readonly fence: number;
+  /** Throws if the lock is lost, without waiting for the next check. */
+  confirm(): Promise<void>;
+}
+
 /** One attempt to take the lock in a folder, and then to hold it. */
 export class Contender {
   private claim?: Claim;
@@ -36,13 +42,13 @@ export class Contender {
     attempt.defer(() => this.claim?.close());
   }
 
-  async acquire(): Promise<{ fence: number }> {
+  async acquire(): Promise<Held> {
     try {
       for (;;) {
         const claim = await this.claimNext();
         if (await this.prevails(claim)) {
           this.keepChecking(claim).catch((cause) => this.attempt.lose(this.explain('is lost', cause)));
-          return { fence: claim.fence };
+          return { fence: claim.fence, confirm: () => this.confirm(claim) };
         }
         claim.close();
       }
@@ -95,8 +101,16 @@ export class Contender {
   }
 
   private async keepChecking(claim: Claim): Promise<never> {
-    do await sleep(CHECK_INTERVAL, undefined, { signal: this.attempt.signal });
-    while (await claim.isInPlace());
+    for (;;) {
+      await sleep(CHECK_INTERVAL, undefined, { signal: this.attempt.signal });
+      await this.confirm(claim);
+    }
+  }
+
+  private async confirm(claim: Claim): Promise<void> {
+    const isInPlace = await claim.isInPlace();
+    this.attempt.signal.throwIfAborted();
+    if (isInPlace) return;
     throw new Error(
       `its socket ${claim.name} was deleted or replaced. Keep cleaners and deployments out of this folder.`,
     );

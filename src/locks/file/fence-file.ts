@@ -25,7 +25,9 @@ export async function readFence(folder: LockFolder): Promise<number> {
 }
 
 export function writeFence(folder: LockFolder, fence: number, signal: AbortSignal): Promise<void> {
-  return folder.replace(NAME, `${JSON.stringify({ version: VERSION, fence })}\n`, signal);
+  return folder.replace(NAME, `${JSON.stringify({ version: VERSION, fence })}\n`, () =>
+    signal.throwIfAborted(),
+  );
 }
 
 const canRise = (fence: unknown): fence is number =>

@@ -6,6 +6,7 @@ import type { Lock } from '../../base/lock.ts';
 import { createLock } from '../create-lock.ts';
 import { Contender } from './contender.ts';
 import { LockFolder } from './folder.ts';
+import { recordFiles } from './record-files.ts';
 
 export interface FileLockOptions {
   /**
@@ -31,7 +32,10 @@ export function fileLock(options: FileLockOptions): Lock {
   }
   const folder = new LockFolder(toAbsolute(options.path) as string);
   // No resignTimeout: this lock is lost only when its socket is gone, and then it is free already.
-  return createLock({ acquire: (attempt) => new Contender(folder, attempt).acquire() });
+  return createLock({
+    acquire: (attempt) => new Contender(folder, attempt).acquire(),
+    records: recordFiles(folder),
+  });
 }
 
 function toAbsolute(given: unknown): string | undefined {

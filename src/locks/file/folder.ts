@@ -1,5 +1,5 @@
 /** The names in a lock's folder. Replicas of different releases must agree on them: see docs/deployment.md. */
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { except } from './codes.ts';
@@ -9,6 +9,9 @@ const SCRATCH = /^statehost\.[0-9a-f]{16}\.tmp$/;
 
 export const claimName = (fence: number): string => `statehost.${fence}.sock`;
 export const scratchName = (): string => `statehost.${randomBytes(8).toString('hex')}.tmp`;
+/** A hash, since a service's path can be too long for a name, or differ from another only in case. */
+export const recordName = (key: string): string =>
+  `statehost.record.${createHash('sha256').update(key).digest('hex').slice(0, 16)}.json`;
 
 function fenceOf(name: string): number | undefined {
   const fence = Number(CLAIM.exec(name)?.[1]);
@@ -64,9 +67,9 @@ export class LockFolder {
 
   /**
    * For the holder: replaces a file, whole and on the disk. A write that outlasts the lock cannot land
-   * late, since `signal` has aborted or the next holder has swept its scratch file away.
+   * late, since `confirmHeld` throws or the next holder has swept its scratch file away.
    */
-  async replace(name: string, text: string, signal: AbortSignal): Promise<void> {
+  async replace(name: string, text: string, confirmHeld: () => unknown): Promise<void> {
     const scratch = this.pathOf(scratchName());
     const file = await open(scratch, 'wx');
     try {
@@ -74,7 +77,7 @@ export class LockFolder {
       await file.chmod(0o644);
       await file.writeFile(text);
       await file.sync();
-      signal.throwIfAborted();
+      await confirmHeld();
       await rename(scratch, this.pathOf(name));
     } catch (error) {
       await unlink(scratch).catch(() => {});
