@@ -9,6 +9,14 @@ export const keyOf = (name: string): string => String(digestOf(name).readBigInt6
 /** The name of the sequences that publish a lock's fence. */
 export const markOf = (name: string): string => `statehost_fence_${digestOf(name).toString('hex', 0, 8)}`;
 
+/** The name of a lock's table of records. Each lock has its own, so that no role needs a grant on another lock's. */
+export const recordsOf = (name: string): string =>
+  `statehost_records_${digestOf(name).toString('hex', 0, 8)}`;
+
+/** `name` is the service, and `fence` that of the holder who wrote the record. */
+export const createRecords = (table: string): string =>
+  `create table if not exists ${table} (name text primary key, fence bigint not null, record text not null)`;
+
 /**
  * `if not exists` and `or replace` fail when two run at once, so changes take turns until they commit.
  * A pair of numbers is never the key of a lock, which is one number.

@@ -35,7 +35,7 @@ export function plan(found: Survey): Plan {
   return { read, write: targets };
 }
 
-function stepsToOpen(table: Table, role: string): string[] {
+export function stepsToOpen(table: Table, role: string): string[] {
   const { schema, name, lacks, isHome } = table;
   return [
     !table.mayEnterSchema && `grant usage on schema ${schema} to ${role}`,
@@ -58,18 +58,28 @@ function stepsForMarks({ marks, role }: Survey, link: Table | undefined): string
   return steps;
 }
 
-function noTable({ role, schema, mayCreate }: Survey): Error {
+/** For a role that may not create `table`. `create` gives the statement for a schema. */
+export function stepsToCreate(
+  { role, schema }: Survey,
+  table: string,
+  create: (schema: string) => string,
+): string[] {
+  const place = schema ?? 'public';
+  return [
+    ...(schema ? [] : ['create schema if not exists public', `grant usage on schema public to ${role}`]),
+    create(place),
+    `grant select, insert, update on ${place}.${table} to ${role}`,
+  ];
+}
+
+function noTable(found: Survey): Error {
+  const { role, schema, mayCreate } = found;
   if (mayCreate) {
     return new Error(
       `${schema}.statehost_locks is not a table with the columns name and fence. Rename it, or change the search_path of ${role}.`,
     );
   }
-  const place = schema ?? 'public';
-  const steps = [
-    ...(schema ? [] : ['create schema if not exists public', `grant usage on schema public to ${role}`]),
-    createTable(place),
-    `grant select, insert, update on ${place}.statehost_locks to ${role}`,
-  ];
+  const steps = stepsToCreate(found, 'statehost_locks', createTable);
   return new Error(
     `the role ${role} may not create the table for the fence, so this replica will not lead. ` +
       `As the owner or a superuser: ${steps.join('; ')};`,

@@ -5,7 +5,7 @@ import type { Lock } from '../../base/lock.ts';
 import { loadPackage } from '../../base/own-files.ts';
 import { fromContext } from '../../base/template.ts';
 import { createLock } from '../create-lock.ts';
-import { Session } from './session.ts';
+import { type Held, Session } from './session.ts';
 import { checkUrl, urlField } from './url.ts';
 
 export interface PostgresLockOptions {
@@ -44,9 +44,16 @@ export function postgresLock(options: PostgresLockOptions): Lock {
   const lease = Math.round(toMs(options.lease, 10_000));
   const { Client } = loadPackage<typeof import('pg')>('postgresLock()', 'pg');
   if (typeof url === 'string') checkUrl(Client, url);
-  return createLock({
+  const givenUp = new Set<string>();
+  return createLock<Held>({
     // After the half lease of silence, this leaves a quarter for the forced stop: its 1 s, or more.
     resignTimeout: lease / 4,
-    acquire: (attempt) => new Session({ Client, url, name: name ?? attempt.path, lease }, attempt).acquire(),
+    acquire: (attempt) =>
+      new Session({ Client, url, name: name ?? attempt.path, lease, givenUp }, attempt).acquire(),
+    records: {
+      read: ({ table }, key) => table.read(key),
+      write: ({ table }, key, text) => table.write(key, text),
+      placeOf: ({ table }, key) => table.placeOf(key),
+    },
   });
 }

@@ -11,6 +11,19 @@ export const queryOn =
     return results.at(-1)?.rows ?? [];
   };
 
+/**
+ * Sends each query once the one before has its answer, since pg has deprecated its own queue. Callers
+ * await theirs, so at most one waits for each service with `catchUp`, and one for the lease.
+ */
+export function inTurn(query: Query): Query {
+  let last: Promise<unknown> = Promise.resolve();
+  return <Row>(sql: string, values?: unknown[]) => {
+    const rows = last.then(() => query<Row>(sql, values));
+    last = rows.catch(() => {});
+    return rows;
+  };
+}
+
 /** Whether the server refused a statement, which leaves the connection usable. */
 export const isRefusal = (error: unknown): boolean =>
   typeof error === 'object' && error !== null && 'severity' in error && error.severity !== 'FATAL';

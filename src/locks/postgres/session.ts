@@ -8,7 +8,8 @@ import type { LockAttempt } from '../../base/lock.ts';
 import { raiseFence, readFence } from './fence.ts';
 import { keyOf } from './format.ts';
 import { type Backend, checkNotShared, findBackend, sharedBackend } from './pooler.ts';
-import { type Query, queryOn } from './query.ts';
+import { inTurn, type Query, queryOn } from './query.ts';
+import { findRecordTable, RecordTable } from './record-table.ts';
 import { checkUrl } from './url.ts';
 
 interface Settings {
@@ -16,6 +17,13 @@ interface Settings {
   readonly url: string | (() => string | PromiseLike<string>);
   readonly name: string;
   readonly lease: number;
+  /** The names of the locks that this process gave up because it could not keep their records. */
+  readonly givenUp: Set<string>;
+}
+
+export interface Held {
+  readonly fence: number;
+  readonly table: RecordTable;
 }
 
 const POLL_INTERVAL = 200;
@@ -52,15 +60,15 @@ export class Session {
     attempt.signal.addEventListener('abort', () => this.cancelDeadline?.());
   }
 
-  async acquire(): Promise<{ fence: number }> {
+  async acquire(): Promise<Held> {
     this.trustUntil(performance.now());
     return unlessAborted(this.attempt.signal, this.takeLock()).catch((cause) => {
       throw this.outOfReach(cause);
     });
   }
 
-  private async takeLock(): Promise<{ fence: number }> {
-    const { name, lease } = this.settings;
+  private async takeLock(): Promise<Held> {
+    const { name, lease, givenUp } = this.settings;
     const { query, backend } = await this.connect();
     const settings = Object.entries(settingsFor(lease));
     await evaluate(
@@ -70,12 +78,18 @@ export class Session {
     );
     // A replica that could not raise the fence says so now, and never stands in another's way.
     await readFence(query, name);
+    if (givenUp.has(name)) await findRecordTable(query, name);
+    givenUp.delete(name);
 
     while (!(await evaluate(query, backend, TRY_LOCK, [keyOf(name), lease])))
       await sleep(POLL_INTERVAL, undefined, { signal: this.attempt.signal });
     const fence = await raiseFence(query, name);
     this.keepConfirming(query, backend).catch((error) => this.lose(error));
-    return { fence };
+    const standDown = (cause: unknown): void => {
+      givenUp.add(name);
+      this.lose(cause);
+    };
+    return { fence, table: new RecordTable({ query, pid: backend.pid, lock: name, fence, standDown }) };
   }
 
   private async connect(): Promise<{ query: Query; backend: Backend }> {
@@ -89,7 +103,7 @@ export class Session {
     // Not at a loss: a lock that is still ours stays so while the service stops.
     defer(() => close(client));
     await client.connect();
-    const query = this.trusting(queryOn(client));
+    const query = inTurn(this.trusting(queryOn(client)));
     const backend = await findBackend(client, query);
     if (!backend.isPooled) return { query, backend };
 

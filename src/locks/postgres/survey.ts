@@ -2,7 +2,7 @@
 import { markOf } from './format.ts';
 import type { Query } from './query.ts';
 
-/** A `statehost_locks`. Here and below, names come quoted for SQL. */
+/** A `statehost_locks`, or a table of records. Here and below, names come quoted for SQL. */
 export interface Table {
   readonly schema: string;
   readonly name: string;
@@ -76,7 +76,7 @@ cross join lateral (
   from pg_trigger join pg_proc p on p.oid = tgfoid
   where tgrelid = c.oid and tgname in ('statehost_raise', 'statehost_publish') and tgenabled in ('O', 'A')
 ) as link
-where relname = 'statehost_locks' and relpersistence <> 't'
+where relname = $2 and relpersistence <> 't'
   and (relkind in ('r', 'p') or relkind = 'v' and pg_table_is_visible(c.oid))
 order by "isHome" desc, nspname`;
 
@@ -94,10 +94,11 @@ select quote_ident(current_user) as role, quote_ident(current_schema()) as schem
   (select coalesce(json_agg(found), '[]') from (${TABLES}) as found) as tables,
   (select coalesce(json_agg(found), '[]') from (${MARKS}) as found) as marks`;
 
-export async function survey(query: Query, lock: string): Promise<Survey> {
+export async function survey(query: Query, lock: string, table = 'statehost_locks'): Promise<Survey> {
   // As text, since a program may have changed how pg parses JSON.
   const rows = await query<{ json: string }>(`select to_json(s)::text as json from (${SURVEY}) as s`, [
     markOf(lock),
+    table,
   ]);
   return JSON.parse(String(rows[0]?.json));
 }
