@@ -2,6 +2,7 @@ import { type Duration, formatDuration, parseDuration, toMs } from '../base/dura
 import { invalid, show } from '../base/errors.ts';
 import { checkFields, field } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
+import { checkRecords } from './check-lock-records.ts';
 import { type LockFinding, Replicas } from './lock-replicas.ts';
 
 export interface CheckLockOptions {
@@ -56,7 +57,14 @@ class LockCheck {
   constructor(private readonly replicas: Replicas) {}
 
   async run(): Promise<void> {
-    for (const stage of [this.alone, this.afterNobody, this.handOver, this.standbysStop, this.race]) {
+    for (const stage of [
+      this.alone,
+      this.afterNobody,
+      this.handOver,
+      this.standbysStop,
+      this.race,
+      this.records,
+    ]) {
       if (!(await stage.call(this)) || this.replicas.haveOverlapped) return;
     }
   }
@@ -109,9 +117,21 @@ class LockCheck {
     return true;
   }
 
+  private async records(): Promise<boolean> {
+    const { replicas } = this;
+    if (!replicas.keepRecords) return true;
+    await checkRecords(replicas, async () => {
+      await replicas.stopAll();
+      await replicas.start();
+      await this.granted('handover', 'after its only holder had stopped, nobody got the lock');
+      return replicas.holder;
+    });
+    return true;
+  }
+
   private async granted(problem: LockFinding['problem'], failure: string): Promise<boolean> {
     const { replicas } = this;
-    if (await replicas.until(() => replicas.hasHolder, replicas.timeout)) return true;
+    if (await replicas.until(() => replicas.holder !== undefined, replicas.timeout)) return true;
     replicas.note(problem, `${failure} within ${formatDuration(replicas.timeout)}`);
     return false;
   }

@@ -3,7 +3,7 @@ import { startTimer, systemClock, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { describe, invalid, show } from '../base/errors.ts';
 import { isRecord } from '../base/fields.ts';
-import type { Lock } from '../base/lock.ts';
+import type { Lock, LockDriver } from '../base/lock.ts';
 import { attempt } from '../base/work.ts';
 import { createHost } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
@@ -11,16 +11,19 @@ import { service } from '../kinds/service.ts';
 import { LeakDetector } from './leaks.ts';
 
 export interface LockFinding {
-  readonly problem: 'grant' | 'overlap' | 'handover' | 'fence' | 'standby' | 'error' | 'leak';
+  readonly problem: 'grant' | 'overlap' | 'handover' | 'fence' | 'standby' | 'record' | 'error' | 'leak';
   readonly message: string;
 }
 
-interface Replica {
+export interface Replica {
   readonly name: string;
   readonly host: Host;
   /** How long its `onStop` takes. */
   stopTime: number;
   isStopping: boolean;
+  readonly driver: LockDriver;
+  /** What its last `acquire` resolved with. */
+  held?: { fence: number };
 }
 
 /** The path of every replica's singleton, and so the default name of the lock. */
@@ -29,6 +32,8 @@ const SERVICE = 'statehost-check-lock';
 /** Real hosts with one singleton each, and the rules that hold at every moment. They run in real time. */
 export class Replicas {
   readonly findings: LockFinding[] = [];
+  /** Whether the lock offers `records`. */
+  keepRecords = false;
   private readonly running = new Set<Replica>();
   /** From the call of `onStart` to the end of `onStop`. */
   private readonly holders = new Set<Replica>();
@@ -42,8 +47,8 @@ export class Replicas {
     readonly timeout: number,
   ) {}
 
-  get hasHolder(): boolean {
-    return this.holders.size > 0;
+  get holder(): Replica | undefined {
+    return [...this.holders][0];
   }
 
   get haveOverlapped(): boolean {
@@ -92,7 +97,7 @@ export class Replicas {
   }
 
   async stopHolder(stopTime = 0): Promise<void> {
-    const [holder] = this.holders;
+    const { holder } = this;
     if (!holder) return;
     holder.stopTime = stopTime;
     await this.stop(holder);
@@ -105,6 +110,14 @@ export class Replicas {
   async finish(): Promise<void> {
     await this.stopAll();
     for (const { kind } of await this.leaks.finish()) this.note('leak', `the lock left a ${kind} open`);
+  }
+
+  /** Calls the lock's code as a replica would: with a deadline, and answerable for what it leaves open. */
+  async call<T>(task: () => PromiseLike<T>): Promise<T> {
+    const work = attempt(() => this.leaks.attribute(SERVICE, task)).then((value) => ({ value }));
+    const answer = await withDeadline(systemClock, this.timeout, work, () => undefined);
+    if (!answer) throw new Error(`no answer within ${formatDuration(this.timeout)}`);
+    return answer.value;
   }
 
   private async nextLock(): Promise<Lock> {
@@ -121,16 +134,21 @@ export class Replicas {
     );
   }
 
-  private async launch(singleton: Lock): Promise<Replica> {
+  private async launch({ [LOCK]: driver }: Lock): Promise<Replica> {
+    this.keepRecords ||= driver.records !== undefined;
+    const acquire: LockDriver['acquire'] = async (given) => {
+      replica.held = await driver.acquire(given);
+      return replica.held;
+    };
     const root = service({
       name: SERVICE,
-      singleton,
+      singleton: { [LOCK]: { acquire, resignTimeout: driver.resignTimeout } },
       stopTimeout: Infinity,
       onStart: ({ fence }) => this.enter(replica, Number(fence)),
       onStop: () => this.leave(replica),
     });
     const host = createHost(root, { logger: false });
-    const replica: Replica = { name: `replica ${++this.made}`, host, stopTime: 0, isStopping: false };
+    const replica: Replica = { name: `replica ${++this.made}`, host, driver, stopTime: 0, isStopping: false };
     this.running.add(replica);
     await this.leaks.attribute(SERVICE, () => host.start());
     return replica;

@@ -28,6 +28,7 @@ function lockWith(flaws = {}) {
   };
   return () =>
     createLock({
+      records: parts.records?.(state),
       async acquire(attempt) {
         state.attempts++;
         attempt.defer(() => state.attempts--);
@@ -35,7 +36,7 @@ function lockWith(flaws = {}) {
         await parts.ask(state, attempt);
         while (!parts.mayTake(state, attempt)) await parts.wait(state, attempt);
         await parts.take(state, attempt);
-        return { fence: parts.nextFence(state) };
+        return { fence: parts.nextFence(state), attempt };
       },
     });
 }
@@ -126,6 +127,39 @@ it.each([
   const findings = await check(lockWith(flaws));
   expect([...new Set(findings.map((finding) => finding.problem))]).toEqual([problem]);
   expect(findings[0].message).toMatch(message);
+});
+
+/** Records in memory, which are sound until one of their parts is replaced. */
+function recordsWith(flaws = {}) {
+  const texts = new Map();
+  const {
+    keyOf = (_, key) => key,
+    mayWrite = (state, { attempt }) => state.owner === attempt,
+    ...calls
+  } = flaws;
+  const records = (state) => ({
+    read: async (held, key) => texts.get(keyOf(held, key)) ?? null,
+    write: async (held, key, text) => mayWrite(state, held) && texts.set(keyOf(held, key), text),
+    ...calls,
+  });
+  return lockWith({ records });
+}
+
+it('passes sound records, also on a store that was checked before', async () => {
+  const lockForReplica = recordsWith();
+  expect([await check(lockForReplica), await check(lockForReplica)]).toEqual([[], []]);
+});
+
+it.each([
+  ['a former holder can write', { mayWrite: () => true }, /no longer had the lock moved the record/],
+  ['are not stored', { mayWrite: () => false }, /did not get back the last text/],
+  ['share one key', { keyOf: () => 'all' }, /changed another key's record/],
+  ['stay with their holder', { keyOf: ({ fence }, key) => fence + key }, /did not reach the next holder/],
+  ['never answer', { read: never }, /could not read or write a record: no answer within 5 s/],
+])('finds fault with records that %s', async (_, flaws, message) => {
+  expect(await check(recordsWith(flaws))).toEqual([
+    { problem: 'record', message: expect.stringMatching(message) },
+  ]);
 });
 
 it('finds fault with a function that names a new lock each time', async () => {
