@@ -13,7 +13,13 @@ const noDeadlines = { startTimeout: Infinity, stopTimeout: Infinity, forceTimeou
 /** By the id of the chart, then by the name of the delay. One that backs off is given by its first wait. */
 export const DEFAULT_DELAYS = {
   service: deadlines,
-  tickService: { ...deadlines, tickDelay: 60_000, tickTimeout: Infinity },
+  tickService: {
+    ...deadlines,
+    tickDelay: 60_000,
+    tickTimeout: Infinity,
+    recordTimeout: 10_000,
+    retryDelay: 1000,
+  },
   orchestrator: { ...noDeadlines, drainDelay: 0 },
   webSocketService: {
     ...deadlines,

@@ -6,7 +6,7 @@ import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } fr
 /** The events that callers may send to a tick service. */
 export type TickServiceEvent = ServiceEvent | { type: 'tick' };
 
-export type TickChartEvent = LifecycleEvent | TickServiceEvent | { type: 'tick.settled' };
+export type TickChartEvent = LifecycleEvent | TickServiceEvent | { type: 'tick.settled' | 'reviewed' };
 
 export interface TickEffects extends CheckedEffects {
   readonly ticksAtStart: boolean;
@@ -15,7 +15,18 @@ export interface TickEffects extends CheckedEffects {
   readonly wasWoken: boolean;
   readonly failedTooOften: boolean;
   readonly tickTimeout: number;
+  /** It has `catchUp`. Only then does it enter `reviewing` and `backoff`. */
+  readonly catchesUp: boolean;
+  readonly hasDueSlot: boolean;
+  /** The tick of a slot has failed, or the record could not be read or written. */
+  readonly mustRetry: boolean;
+  readonly recordTimeout: number;
   tickDelay(): number;
+  retryDelay(): number;
+  /** Brings the record of its slots up to date, and finds those that are due. Answers with `reviewed`. */
+  reviewSlots(): void;
+  /** Answers with `reviewed` too. */
+  reportRecordTimeout(): void;
   rememberWake(): void;
   /** Answers with `tick.settled`. */
   runTick(): void;
@@ -29,10 +40,13 @@ const whileTicking = {
   tick: { actions: 'rememberWake' },
   'tick.settled': [
     { guard: 'failedTooOften', actions: 'failWithLastTick' },
+    { guard: 'catchesUp', target: 'reviewing' },
     { guard: 'wasWoken', target: 'ticking', reenter: true },
     { target: 'idle' },
   ],
 } as const;
+
+const whileWaiting = { tick: { target: 'ticking', actions: 'rememberWake' } } as const;
 
 /** The chart of `tickService()`. The pause between two ticks is the delayed event `tickDelay`. */
 export const tickServiceMachine = setup({
@@ -41,6 +55,8 @@ export const tickServiceMachine = setup({
     ...actions,
     ...livenessActions,
     rememberWake: ({ context }) => context[EFFECTS].rememberWake(),
+    reviewSlots: ({ context }) => context[EFFECTS].reviewSlots(),
+    reportRecordTimeout: ({ context }) => context[EFFECTS].reportRecordTimeout(),
     runTick: ({ context }) => context[EFFECTS].runTick(),
     abortTick: ({ context }) => context[EFFECTS].abortTick(),
     failWithLastTick: ({ context }) => context[EFFECTS].failWithLastTick(),
@@ -50,12 +66,17 @@ export const tickServiceMachine = setup({
     ticksAtStart: ({ context }) => context[EFFECTS].ticksAtStart,
     isEarly: ({ context }) => context[EFFECTS].isEarly,
     wasWoken: ({ context }) => context[EFFECTS].wasWoken,
+    catchesUp: ({ context }) => context[EFFECTS].catchesUp,
+    hasDueSlot: ({ context }) => context[EFFECTS].hasDueSlot,
+    mustRetry: ({ context }) => context[EFFECTS].mustRetry,
     failedTooOften: ({ context }) => context[EFFECTS].failedTooOften,
   },
   delays: {
     ...delays,
     ...livenessDelays,
     tickDelay: ({ context }) => context[EFFECTS].tickDelay(),
+    recordTimeout: ({ context }) => context[EFFECTS].recordTimeout,
+    retryDelay: ({ context }) => context[EFFECTS].retryDelay(),
     tickTimeout: ({ context }) => context[EFFECTS].tickTimeout,
   },
 }).createMachine({
@@ -69,7 +90,11 @@ export const tickServiceMachine = setup({
       on: {
         ...starting.on,
         tick: { actions: 'rememberWake' },
-        started: [{ guard: 'ticksAtStart', target: 'ready.ticking' }, { target: 'ready.idle' }],
+        started: [
+          { guard: 'catchesUp', target: 'ready.reviewing' },
+          { guard: 'ticksAtStart', target: 'ready.ticking' },
+          { target: 'ready.idle' },
+        ],
       },
     },
     ready: {
@@ -77,8 +102,14 @@ export const tickServiceMachine = setup({
       initial: 'idle',
       states: {
         idle: {
-          after: { tickDelay: [{ guard: 'isEarly', target: 'idle', reenter: true }, { target: 'ticking' }] },
-          on: { tick: { target: 'ticking', actions: 'rememberWake' } },
+          after: {
+            tickDelay: [
+              { guard: 'isEarly', target: 'idle', reenter: true },
+              { guard: 'catchesUp', target: 'reviewing' },
+              { target: 'ticking' },
+            ],
+          },
+          on: whileWaiting,
         },
         ticking: {
           entry: 'runTick',
@@ -89,6 +120,23 @@ export const tickServiceMachine = setup({
         overdue: {
           entry: 'abortTick',
           on: whileTicking,
+        },
+        reviewing: {
+          entry: 'reviewSlots',
+          after: { recordTimeout: { actions: 'reportRecordTimeout' } },
+          on: {
+            tick: { actions: 'rememberWake' },
+            reviewed: [
+              { guard: 'hasDueSlot', target: 'ticking' },
+              { guard: 'wasWoken', target: 'ticking' },
+              { guard: 'mustRetry', target: 'backoff' },
+              { target: 'idle' },
+            ],
+          },
+        },
+        backoff: {
+          after: { retryDelay: 'reviewing' },
+          on: whileWaiting,
         },
       },
     },

@@ -10,6 +10,19 @@ const TIMER_SLACK = 20;
 /** A clock that goes back by less than a schedule's period, within these bounds, repeats no slot. */
 const SMALL_JUMP = { least: 5 * 60_000, most: 3 * 3_600_000 };
 
+/** How long to wait for the wall time `due`: until then, or until the next look at the clock. */
+export function stepTowards(clock: Clock, due: number): number {
+  const left = Math.max(0, due - wallTime(clock));
+  return clock.neverJumps || left === Infinity ? left : Math.min(left, LOOK_INTERVAL);
+}
+
+/** Whether `now` is so far before a slot that has run that the schedule should go on from `now`, not wait. */
+export function isFarBehind(nextSlot: NextSlot, lastRun: number, now: number): boolean {
+  if (now >= lastRun) return false;
+  const period = nextSlot(lastRun) - lastRun;
+  return lastRun - now > Math.min(Math.max(period, SMALL_JUMP.least), SMALL_JUMP.most);
+}
+
 /** Follows the wall clock from one slot of a cron schedule to the next. */
 export class CronTimer {
   /** The one that is waited for. */
@@ -23,29 +36,29 @@ export class CronTimer {
     private readonly jitter: number,
   ) {}
 
+  get dueAt(): number {
+    return this.slot + this.delay;
+  }
+
   get isEarly(): boolean {
-    return wallTime(this.clock) + TIMER_SLACK < this.slot + this.delay;
+    return wallTime(this.clock) + TIMER_SLACK < this.dueAt;
   }
 
   /** How long until the slot, or until the next look at the clock. */
   pause(): number {
     const now = wallTime(this.clock);
     if (this.slot === Infinity) this.delay = Math.round(Math.random() * this.jitter);
-    if (now < this.lastRun && !this.wentBackALittle(now)) this.lastRun = -Infinity;
+    if (isFarBehind(this.nextSlot, this.lastRun, now)) this.lastRun = -Infinity;
     if (now < this.slot) this.slot = this.nextSlot(Math.max(now, this.lastRun));
-    const left = Math.max(0, this.slot + this.delay - now);
-    return this.clock.neverJumps || left === Infinity ? left : Math.min(left, LOOK_INTERVAL);
+    return stepTowards(this.clock, this.dueAt);
   }
 
-  /** A tick begins. The slots that pass until its end are skipped. */
-  beginTick(isForSlot: boolean): void {
-    if (isForSlot) this.lastRun = this.slot;
+  /** A tick begins, and gets its slot unless it was woken. The slots that pass until its end are skipped. */
+  beginTick(wasWoken: boolean): number | undefined {
+    const { slot } = this;
     this.slot = Infinity;
-  }
-
-  private wentBackALittle(now: number): boolean {
-    const { lastRun } = this;
-    const period = this.nextSlot(lastRun) - lastRun;
-    return lastRun - now <= Math.min(Math.max(period, SMALL_JUMP.least), SMALL_JUMP.most);
+    if (wasWoken) return undefined;
+    this.lastRun = slot;
+    return slot;
   }
 }

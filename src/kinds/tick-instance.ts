@@ -1,3 +1,4 @@
+import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import type { TickEffects } from '../../machines/tick-service.ts';
 import { LazyAbort } from '../base/abort.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
@@ -5,6 +6,8 @@ import type { ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, TickContext, TickServiceSpec } from '../tree/types.ts';
+import { CatchUp } from './catch-up/catch-up.ts';
+import type { CatchUpSettings } from './catch-up/settings.ts';
 import { createContext } from './context.ts';
 import { CronTimer } from './cron-timer.ts';
 import type { Schedule } from './schedule.ts';
@@ -13,6 +16,7 @@ import { ServiceInstance } from './service-instance.ts';
 export interface TickSettings {
   readonly spec: TickServiceSpec<unknown, Needs>;
   readonly schedule: Schedule;
+  readonly catchUp?: CatchUpSettings;
   readonly tickTimeout: number;
 }
 
@@ -27,7 +31,9 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   /** With a `tickTimeout`, each tick has a signal of its own. */
   private tickAbort = this.lifetime;
   private sharedContext?: Context;
+  /** With `cron`, one of these two says when a tick is due. */
   private readonly cron?: CronTimer;
+  private readonly catchUp?: CatchUp;
 
   constructor(
     tree: Tree,
@@ -35,8 +41,15 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     private readonly settings: TickSettings,
   ) {
     super(tree, member, settings.spec);
-    const { nextSlot, jitter } = settings.schedule;
-    this.cron = nextSlot && new CronTimer(tree.clock, nextSlot, jitter);
+    const { slots, jitter } = settings.schedule;
+    if (settings.catchUp) this.catchUp = new CatchUp(settings.catchUp, this, this.work);
+    else if (slots) this.cron = new CronTimer(tree.clock, slots.next, jitter);
+  }
+
+  override start(): void {
+    super.start();
+    // Beside onStart, so that a new schedule is in the record even if its first start fails.
+    this.catchUp?.review();
   }
 
   get ticksAtStart(): boolean {
@@ -52,12 +65,40 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   }
 
   get isEarly(): boolean {
-    return this.cron?.isEarly ?? false;
+    return (this.catchUp ?? this.cron)?.isEarly ?? false;
+  }
+
+  get catchesUp(): boolean {
+    return this.catchUp !== undefined;
+  }
+
+  get hasDueSlot(): boolean {
+    return this.catchUp?.dueSlot !== undefined;
+  }
+
+  get mustRetry(): boolean {
+    return this.catchUp?.mustRetry ?? false;
+  }
+
+  get recordTimeout(): number {
+    return DEFAULT_DELAYS.tickService.recordTimeout;
   }
 
   tickDelay(): number {
     const { interval, jitter } = this.settings.schedule;
-    return this.cron?.pause() ?? interval + Math.random() * jitter;
+    return (this.catchUp ?? this.cron)?.pause() ?? interval + Math.random() * jitter;
+  }
+
+  retryDelay(): number {
+    return this.catchUp?.pause() ?? Infinity;
+  }
+
+  reviewSlots(): void {
+    this.catchUp?.review();
+  }
+
+  reportRecordTimeout(): void {
+    this.catchUp?.reportTimeout();
   }
 
   rememberWake(): void {
@@ -68,14 +109,14 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     const { wasWoken } = this;
     this.wasWoken = false;
     this.failure = undefined;
-    this.cron?.beginTick(!wasWoken);
+    const slot = this.catchUp?.dueSlot ?? this.cron?.beginTick(wasWoken);
     if (this.tickTimeout !== Infinity) this.tickAbort = new LazyAbort();
     if (!wasWoken) {
-      this.callTick();
+      this.callTick(slot);
       return;
     }
     const proceed = (): void => {
-      if (this.isActive) this.callTick();
+      if (this.isActive) this.callTick(slot);
     };
     const { beforeWokenTick } = this.tree.seams;
     if (beforeWokenTick) beforeWokenTick(this.member, proceed);
@@ -83,26 +124,31 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     else setImmediate(proceed);
   }
 
-  private callTick(): void {
+  private callTick(slot?: number): void {
     const began = monotonicTime(this.tree.clock);
     this.work.run(
       'tick',
-      () => this.call('tick', this.contextForTick()),
-      () => this.settle(began),
+      () => this.call('tick', this.contextForTick(slot)),
+      () => {
+        if (slot !== undefined && !this.failure) this.catchUp?.succeed(slot);
+        this.settle(began, slot);
+      },
       (error) => {
         if (!this.tickAbort.caused(error) && !this.lifetime.caused(error))
           this.failTick(this.error('tick', error));
-        this.settle(began);
+        this.settle(began, slot);
       },
     );
   }
 
-  private contextForTick(): Context {
-    if (this.sharedContext) return this.sharedContext;
+  private contextForTick(slot?: number): Context {
+    const isShared = slot === undefined && this.tickAbort === this.lifetime;
+    if (isShared && this.sharedContext) return this.sharedContext;
     const context = Object.assign(createContext(this, this.tickAbort, 'tick'), {
       reschedule: () => this.reschedule(),
+      scheduledAt: slot === undefined ? undefined : new Date(slot),
     });
-    if (this.tickAbort === this.lifetime) this.sharedContext = context;
+    if (isShared) this.sharedContext = context;
     return context;
   }
 
@@ -111,8 +157,10 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     else this.send({ type: 'tick' });
   }
 
-  private settle(began: number): void {
+  private settle(began: number, slot?: number): void {
     const { member, failure } = this;
+    if (slot !== undefined && failure) this.catchUp?.fail(slot);
+    if (this.state === 'stopping') this.catchUp?.saveAtStop();
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
     const took = monotonicTime(this.tree.clock) - began;
     member.lastTick = { at: wallTime(this.tree.clock) - took, took, ok: !failure };
@@ -140,6 +188,11 @@ export class TickInstance extends ServiceInstance implements TickEffects {
 
   override async check(hook: 'isAlive' | 'isReady'): Promise<boolean> {
     return !(hook === 'isAlive' && this.matches({ ready: 'overdue' })) && super.check(hook);
+  }
+
+  override abort(): void {
+    this.catchUp?.saveAtStop();
+    super.abort();
   }
 
   protected override abortSignals(why: string): void {

@@ -3,6 +3,7 @@ import { toMs } from '../base/duration.ts';
 import { atLeast, callback, deadline, duration, finiteDuration, required, text } from '../base/fields.ts';
 import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
 import type { Needs, NoNeeds, Service, TickServiceSpec } from '../tree/types.ts';
+import { catchUpField, readCatchUp } from './catch-up/settings.ts';
 import { readSchedule } from './schedule.ts';
 import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
@@ -15,13 +16,14 @@ const fields = {
   interval: duration,
   cron: text,
   timezone: text,
+  catchUp: catchUpField,
   jitter: finiteDuration,
   tickTimeout: deadline,
   maxFailures: atLeast(1),
 };
 
 /**
- * Defines a service that works in rounds. Ticks never overlap and never burst to catch up.
+ * Defines a service that works in rounds. Ticks never overlap, and make up for none that were missed without `catchUp`.
  *
  * @example
  * const mailer = tickService({
@@ -37,15 +39,18 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
   spec: TickServiceSpec<Resource, N>,
 ): Service<Resource, N, TickServiceEvent> {
   const owner = checkSpec('tickService', spec, fields);
+  const schedule = readSchedule(owner, spec);
   const settings: TickSettings = {
     spec: { ...spec },
-    schedule: readSchedule(owner, spec),
+    schedule,
+    catchUp: readCatchUp(owner, spec, schedule),
     tickTimeout: toMs(spec.tickTimeout, Infinity),
   };
   return defineWithLock({
     ...readSpec(spec),
+    catchesUp: settings.catchUp !== undefined,
     machine: tickServiceMachine,
-    delays: { tickDelay: settings.schedule.interval, tickTimeout: settings.tickTimeout },
+    delays: { tickDelay: schedule.interval, tickTimeout: settings.tickTimeout },
     instantiate: (tree, member) => new TickInstance(tree, member, settings),
   });
 }

@@ -44,6 +44,7 @@ export function createMetrics(host: HostView): Registry {
   const errors = new Counter(
     metric('service_errors_total', 'Errors of a service, recovered ones too', 'phase'),
   );
+  const missed = new Counter(metric('service_missed_slots_total', 'Cron slots that catchUp gave up'));
   const starts = new Gauge(metric('service_start_duration_seconds', 'How long the last start took'));
   const stops = new Gauge(metric('service_stop_duration_seconds', 'How long the last stop took'));
   const ticks = new Histogram({
@@ -61,9 +62,10 @@ export function createMetrics(host: HostView): Registry {
   host.subscribe((event) => {
     const { service } = event;
     if (event.type === 'removed') {
-      for (const series of [starts, stops, ticks, stalls]) series.remove({ service });
+      for (const series of [missed, starts, stops, ticks, stalls]) series.remove({ service });
       for (const phase of PHASES) errors.remove({ service, phase });
     }
+    if (event.type === 'missed' && host.describe(service)) missed.inc({ service }, event.slots);
     if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
     if (event.type === 'stopped') stops.set({ service }, event.durationMs / 1000);
     // An abandoned hook can still report after its service has been removed.

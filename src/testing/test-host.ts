@@ -13,6 +13,7 @@ import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';
 import { pluginsField } from '../tree/plugins.ts';
 import type { AnyService } from '../tree/types.ts';
+import { memoryRecords } from './memory-records.ts';
 import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
 import { nextTurn, TestClock } from './test-clock.ts';
 
@@ -93,6 +94,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
     { clock, logger, plugins: options.plugins },
     {
       ...standIns(pairs),
+      records: memoryRecords(),
       beforeWokenTick(member, proceed) {
         heldTicks.set(member, proceed);
         if (advancing > 0) void nextTurn().then(() => advancing > 0 && release(member));
@@ -144,12 +146,14 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
       if (instance?.state === 'ready' && !(instance instanceof TickInstance)) {
         throw invalid(`${member.path} is not a tick service.`);
       }
-      const isTicking = instance?.state === 'ready' && !instance.matches({ ready: 'idle' });
+      const isTicking = ['ticking', 'overdue'].some((ready) => instance?.matches({ ready }));
       if (isTicking && !heldTicks.has(member)) await endOfTick(instance as TickInstance);
       if (instance?.state !== 'ready') throw stoppedError(`${member.path} cannot tick: it is not ready.`);
       if (!heldTicks.has(member)) instance.send({ type: 'tick' });
       const result = endOfTick(instance as TickInstance);
-      release(member);
+      // With `catchUp`, a tick that is asked for during a review begins after it.
+      if (instance.matches({ ready: 'reviewing' })) void nextTurn().then(() => release(member));
+      else release(member);
       return result;
     },
   };

@@ -14,6 +14,7 @@ import type { AnyService } from '../tree/types.ts';
 import { Coverage, comesFromOutside, type Injection, isSwept } from './coverage.ts';
 import { hurried, skipHang } from './hurry.ts';
 import { LeakDetector } from './leaks.ts';
+import { memoryRecords } from './memory-records.ts';
 import { Strike } from './strike.ts';
 
 export interface Problem {
@@ -60,7 +61,7 @@ export class Trial {
     this.tree = plantTree(
       root,
       { logger: false, plugins: [plugin] },
-      { blueprintOf: (service) => hurried(blueprintOf(service), timeout) },
+      { blueprintOf: (service) => hurried(blueprintOf(service), timeout), records: memoryRecords() },
     );
     this.host = hostTree(this.tree, {});
     this.coverage = new Coverage(this.tree.root);

@@ -36,6 +36,8 @@ export interface Blueprint extends Deadlines {
   /** It does one job around its only child, and shares that child's path. */
   readonly wraps?: 'root' | 'singleton';
   readonly singleton?: Lock;
+  /** It has `catchUp`, and so needs a lock that keeps records. */
+  readonly catchesUp?: boolean;
   readonly drainDelay?: number;
 }
 

@@ -1,8 +1,10 @@
 /** Places definitions in a tree, and refuses those that cannot run there. */
 
 import { invalid } from '../base/errors.ts';
+import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
 import { Member } from './member.ts';
+import { checkHasRecord } from './records.ts';
 import type { AnyService } from './types.ts';
 
 /** Who is in a tree. */
@@ -12,7 +14,7 @@ export interface Roster {
   readonly supplied: ReadonlyMap<AnyService, unknown>;
   /** Services that do not run here, though others may still wake them. */
   readonly absent: WeakSet<AnyService>;
-  readonly seams: { readonly owner?: { readonly path: string } };
+  readonly seams: { readonly owner?: { readonly path: string }; readonly records?: Records };
   memberOf(service: AnyService): Member | undefined;
   blueprintOf(service: AnyService): Blueprint;
 }
@@ -27,6 +29,7 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
   const positions = new Map([...added.values()].map((member, index) => [member, index]));
 
   for (const member of added.values()) {
+    if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams.records !== undefined);
     for (const need of new Set(Object.values(member.blueprint.needs))) {
       const provider = added.get(need) ?? tree.memberOf(need);
       if (!provider && tree.supplied.has(need)) continue;

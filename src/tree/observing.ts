@@ -10,6 +10,8 @@ export type HostEvent = { readonly service: string; readonly at: number } & (
   | { readonly type: 'error'; readonly error: ServiceError }
   /** A tick has ended. Its error was an `error` event too. */
   | { readonly type: 'tick'; readonly durationMs: number; readonly error?: ServiceError }
+  /** With `catchUp`: so many slots, from the one at `from` to the one at `to`, are given up. */
+  | { readonly type: 'missed'; readonly slots: number; readonly from: number; readonly to: number }
   /** With `stallTimeout`: it has blocked the event loop. That was an `error` event too. */
   | { readonly type: 'stall'; readonly durationMs: number }
   /** It has failed, and restart number `attempt` is due in `delayMs`. */

@@ -4,6 +4,7 @@ import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { RunInContext } from '../base/async-context.ts';
 import type { Clock } from '../base/clock.ts';
 import { invalid, type ServiceError, show } from '../base/errors.ts';
+import type { Records } from '../base/lock.ts';
 import { showNonService } from '../base/spec.ts';
 import { Work } from '../base/work.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
@@ -21,6 +22,7 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: State /** Spent in the state before. */; readonly took: number }
   | { readonly type: 'error'; readonly error: ServiceError }
   | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
+  | { readonly type: 'missed'; readonly slots: number; readonly from: number; readonly to: number }
   | { readonly type: 'stall'; readonly took: number }
   | { readonly type: 'backoff'; readonly delay: number }
   | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' | 'paused' | 'resumed' }
@@ -50,6 +52,8 @@ export interface Seams {
   blueprintOf?(service: AnyService): Blueprint | undefined;
   /** Resources for needs that are not in the tree. */
   supplied?: ReadonlyMap<AnyService, unknown>;
+  /** In place of the records of every lock. */
+  records?: Records;
   /** In place of the turn of the event loop that comes before a woken tick. */
   beforeWokenTick?(member: Member, proceed: () => void): void;
 }

@@ -130,6 +130,8 @@ export interface TickContext<Resource = unknown, N extends Needs = NoNeeds>
   extends ServiceContext<Resource, N> {
   /** Asks for the next tick as soon as this one ends. */
   reschedule(): void;
+  /** The cron slot that this tick is for, the same at each try. A tick that was woken, or has an interval, has none. */
+  readonly scheduledAt?: Date;
 }
 
 export interface RestartOptions extends BackoffOptions {
@@ -137,6 +139,13 @@ export interface RestartOptions extends BackoffOptions {
   max?: number;
   /** Staying ready this long resets the count. Default `'1m'`. */
   resetAfter?: Duration;
+}
+
+export interface CatchUpOptions {
+  /** Of the slots that wait, only the latest (the default), or the latest 1,500, oldest first. */
+  runs?: 'last' | 'all';
+  /** A slot that is older is given up. Default `'24h'`: less for work that is no use late. */
+  window?: Duration;
 }
 
 export interface LivenessOptions {
@@ -200,6 +209,11 @@ export interface TickServiceSpec<Resource = undefined, N extends Needs = NoNeeds
   cron?: string;
   /** The IANA time zone of `cron`. Default: the machine's. */
   timezone?: string;
+  /**
+   * Runs the slots of `cron` that were missed or have failed, each at least once. The service must be a
+   * singleton or inside one, whose lock keeps the record.
+   */
+  catchUp?: boolean | CatchUpOptions;
   /** A random extra pause up to this long, so that replicas do not tick in step. */
   jitter?: Duration;
   /** Aborts the `signal` of a tick that takes longer, and reports it. */

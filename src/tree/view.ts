@@ -94,6 +94,8 @@ function toHostEvents(event: TreeEvent, at: number): HostEvent[] {
       return [{ type: 'error', service, at, error: event.error }];
     case 'tick':
       return [{ type: 'tick', service, at, durationMs: event.took, error: event.error }];
+    case 'missed':
+      return [{ type: 'missed', service, at, slots: event.slots, from: event.from, to: event.to }];
     case 'stall':
       return [{ type: 'stall', service, at, durationMs: event.took }];
     case 'backoff':

@@ -34,7 +34,7 @@ const delaysIn = ({ after = {}, states = {} }) =>
 describe('the exported charts', () => {
   it.each([
     ['service', ['isForced'], 'ready'],
-    ['tickService', ['ticksAtStart', 'isForced'], { ready: 'idle' }],
+    ['tickService', ['catchesUp', 'ticksAtStart', 'isForced'], { ready: 'idle' }],
     ['orchestrator', ['isForced', 'hasDrainDelay'], 'ready'],
     ['webSocketService', ['isForced'], { ready: 'connecting' }],
     ['singleton', ['isForced'], { ready: 'standby' }],
@@ -69,7 +69,13 @@ describe('the exported charts', () => {
     };
     expect(Object.fromEntries(Object.values(charts).map(({ id }) => [id, delaysIn(exported(id))]))).toEqual({
       service: some,
-      tickService: { ...some, tickDelay: 60_000, 'tickTimeout (never)': never },
+      tickService: {
+        ...some,
+        tickDelay: 60_000,
+        'tickTimeout (never)': never,
+        recordTimeout: 10_000,
+        retryDelay: 1000,
+      },
       orchestrator: { ...none, drainDelay: 0 },
       webSocketService: {
         ...some,

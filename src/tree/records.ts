@@ -1,0 +1,29 @@
+/** Where a service with `catchUp` has its record, and the refusal of one that would have none. */
+import { LOCK } from '../base/brands.ts';
+import { invalid } from '../base/errors.ts';
+import type { Lock } from '../base/lock.ts';
+import type { Member } from './member.ts';
+
+const LOCKS = 'fileLock({ path }) or postgresLock({ url })';
+
+/** The path without the root's name, so that a record outlasts a change of that. A root goes by its name. */
+export const recordKeyOf = ({ path }: Member): string => path.slice(path.indexOf('/') + 1);
+
+export function checkKeepsRecords(owner: string, lock: Lock, whose: string): void {
+  if (lock[LOCK].records) return;
+  throw invalid(
+    `${owner} has "catchUp", but ${whose} keeps no records. Add records: { read, write } to its createLock(), or use ${LOCKS}.`,
+  );
+}
+
+/** `mayBeAlone` is for a test, which can run a service without the singleton that is around it otherwise. */
+export function checkHasRecord(member: Member, mayBeAlone: boolean): void {
+  const { path, singleton } = member;
+  const lock = singleton?.blueprint.singleton;
+  if (lock) checkKeepsRecords(path, lock, `the lock of ${singleton.path}`);
+  else if (!mayBeAlone) {
+    throw invalid(
+      `${path} has "catchUp", but no lock to keep its record. Give it, or an orchestrator around it, singleton: ${LOCKS}.`,
+    );
+  }
+}
