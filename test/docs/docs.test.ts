@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { codeIn, read } from '../support/docs.ts';
@@ -64,6 +64,27 @@ it('brings the matcher of docs/isolation.md back from its endless loop', async (
     service: 'app/matcher',
     code: 'ERR_STALLED',
   });
+});
+
+it('writes the report that was missed when the program of docs/cron.md comes back', async () => {
+  const cwd = project({ 'report.ts': codeIn('docs/cron.md')[0] });
+  async function runUntil(pattern) {
+    const program = launch([cli, 'run', 'report.ts'], { cwd });
+    const match = await program.says(pattern);
+    program.child.kill('SIGINT');
+    expect(await program.exited).toBe(0);
+    return match;
+  }
+  await runUntil(/has no record yet/);
+  const folder = join(cwd, '.data/report');
+  const file = join(
+    folder,
+    readdirSync(folder).find((name) => name.includes('record')),
+  );
+  const done = new Date(Date.now() - 86_400_000);
+  writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, 'utf8')), done }));
+  const [, day] = await runUntil(/wrote the report of ([\d-]+)"/);
+  expect(readFileSync(join(cwd, `report-${day}.txt`), 'utf8')).toBe('all is well\n');
 });
 
 it('links only to files that exist, and from the README to every page', () => {
