@@ -33,6 +33,8 @@ export interface ServiceView extends ServiceNode {
   errors: number;
   ticks: number;
   lastTick?: { took: number; ok: boolean };
+  /** On the wall clock. */
+  nextTickAt?: number;
   lastStall?: { durationMs: number };
   /** Its part in the host's start-up, and its stop, if it has not started again since. */
   start?: Span;

@@ -44,7 +44,7 @@ export async function askStatus(url: string, signal?: AbortSignal): Promise<Read
 
 export function statusTable(root: ServiceStatus): string {
   return table([
-    ['SERVICE', 'STATE', 'READY', 'UPTIME', 'RESTARTS', 'LAST TICK', 'LAST ERROR'],
+    ['SERVICE', 'STATE', 'READY', 'UPTIME', 'RESTARTS', 'LAST TICK', 'LAST ERROR', 'NEXT TICK'],
     ...rows(root),
   ]);
 }
@@ -67,6 +67,7 @@ function rows({
   restarts,
   lastTick,
   lastError,
+  nextTickAt,
   services = [],
 }: ServiceStatus): string[][] {
   const ago = (at: string): string => `${formatDuration(Math.max(0, Date.now() - Date.parse(at)))} ago`;
@@ -80,6 +81,7 @@ function rows({
     String(restarts),
     lastTick ? ago(lastTick.at) : '-',
     lastError ? `${ago(lastError.at)}: ${lastError.message.replace(`${path} `, '')}` : '-',
+    nextTickAt ? `in ${formatDuration(Math.max(0, Date.parse(nextTickAt) - Date.now()))}` : '-',
   ];
   return [row, ...services.flatMap(rows)];
 }

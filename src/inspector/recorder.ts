@@ -81,6 +81,7 @@ export class Recorder implements Watched {
       errors: errorCount,
       ticks,
       lastTick,
+      nextTickAt: instance?.nextTickAt,
       lastStall: member.lastStall,
       start,
       stop,

@@ -25,6 +25,7 @@ type Context = TickContext<unknown, Needs>;
 /** Runs the ticks of one tick service. */
 export class TickInstance extends ServiceInstance implements TickEffects {
   wasWoken = false;
+  private intervalEndsAt = Infinity;
   private failuresInARow = 0;
   /** Why the tick in hand, or else the last one, failed. */
   private failure?: ServiceError;
@@ -85,8 +86,19 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   }
 
   tickDelay(): number {
+    const timer = this.catchUp ?? this.cron;
+    if (timer) return timer.pause();
     const { interval, jitter } = this.settings.schedule;
-    return (this.catchUp ?? this.cron)?.pause() ?? interval + Math.random() * jitter;
+    const delay = interval + Math.random() * jitter;
+    this.intervalEndsAt = wallTime(this.tree.clock) + delay;
+    return delay;
+  }
+
+  get nextTickAt(): number | undefined {
+    if (!this.matches({ ready: 'idle' }) && !this.matches({ ready: 'backoff' })) return undefined;
+    const at = new Date((this.catchUp ?? this.cron)?.dueAt ?? this.intervalEndsAt).getTime();
+    // An interval can be endless, or end later than any date.
+    return Number.isNaN(at) ? undefined : at;
   }
 
   retryDelay(): number {

@@ -8,6 +8,8 @@ export interface ServiceStatus extends ServiceHealth {
   uptimeMs?: number;
   lastError?: { at: string; phase: string; code: string; message: string };
   lastTick?: { at: string; durationMs: number; ok: boolean };
+  /** When a tick service runs next, unless it is woken. */
+  nextTickAt?: string;
   /** With `stallTimeout`: when it last blocked the event loop. */
   lastStall?: { at: string; durationMs: number };
   services?: ServiceStatus[];
@@ -40,6 +42,7 @@ export async function readStatus(host: Host): Promise<ServiceStatus> {
         durationMs: Math.round(lastTick.durationMs),
         ok: lastTick.ok,
       },
+      nextTickAt: info.nextTickAt === undefined ? undefined : iso(info.nextTickAt),
       lastStall: lastStall && { at: iso(lastStall.at), durationMs: Math.round(lastStall.durationMs) },
       services: services?.flatMap((child) => {
         const [childInfo, childHealth] = [host.describe(child), health.get(child)];

@@ -64,6 +64,7 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
     timeLeftMs: instance?.state === 'stopping' ? timeLeft(member, monotonicTime(clock)) : undefined,
     lastError,
+    nextTickAt: instance?.nextTickAt,
     lastStall: member.lastStall,
     lastTick: lastTick && { at: lastTick.at, durationMs: lastTick.took, ok: lastTick.ok },
   };

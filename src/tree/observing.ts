@@ -52,6 +52,8 @@ export interface ServiceInfo {
   readonly timeLeftMs?: number;
   readonly lastError?: { readonly at: number; readonly error: ServiceError };
   readonly lastTick?: { readonly at: number; readonly durationMs: number; readonly ok: boolean };
+  /** When a tick service runs next, unless it is woken. None during a tick, on standby, or with no end to its interval. */
+  readonly nextTickAt?: number;
   readonly lastStall?: { readonly at: number; readonly durationMs: number };
 }
 

@@ -19,6 +19,8 @@ export interface Running {
   readonly errors: Set<ServiceError>;
   /** The running actors that its own code has spawned, parents first. */
   readonly spawned?: { readonly running: ReadonlySet<AnyActorRef> };
+  /** Of a tick service that waits for a time: that time, on the wall clock. */
+  readonly nextTickAt?: number;
   matches(state: Partial<Record<State, string>>): boolean;
   /** What holds up its start or stop, in words. */
   waitingFor(): string[];

@@ -65,6 +65,7 @@ it('works by keyboard: chart, transitions, errors as text, and the controls', as
   await shows('#chosen', `app/${markup}`);
   await shows('#transitions', /ready\.idle[\s\S]*ready\.ticking[\s\S]*starting/);
   expect(await page.locator('#chart .active > text').allTextContents()).toEqual(['ready', 'idle']);
+  await shows('#facts', /next tick \d\d\/\d\d\/\d{4}, \d\d:/);
   await page.locator('summary').press('Enter');
   await shows('#errors', /failed to tick: <img[\s\S]*Caused by: Error: the inner cause/);
   expect(await page.locator('img').count()).toBe(0);

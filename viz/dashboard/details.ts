@@ -21,6 +21,7 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
     singleton && 'singleton',
     (restart || restarts > 0) && count(restarts, 'restart'),
     lastTick && `last tick ${duration(lastTick.took)}`,
+    service.nextTickAt !== undefined && `next tick ${new Date(service.nextTickAt).toLocaleString('en-GB')}`,
     lastStall && `last stall ${duration(lastStall.durationMs)}`,
   ].filter(Boolean);
   byId('facts').dataset.state = stateWord(service);
