@@ -29,8 +29,14 @@ const fields = {
 
 const NODES_KEEP_ALIVE = 5000;
 
-/** The events that bring work to the user's code. */
-const HANDLED = new Set(['request', 'checkContinue', 'stream', 'upgrade', 'connect']);
+const BRINGS_EMITTERS = new Set([
+  'request',
+  'checkContinue',
+  'stream',
+  'session',
+  'connection',
+  'secureConnection',
+]);
 
 /**
  * Defines a service around a server of your own: `http`, `https`, `http2` or `net`. It listens, filters
@@ -103,28 +109,28 @@ function traceEvents(ctx: StartContext, server: Server): void {
   const owner = ownerOf(ctx);
   ctx.defer(
     wrapMethod(server, 'emit', (original) => {
-      const emit = ctx.bind(original);
+      const bound = ctx.bind(original);
+      // Without attribution, `bind` gives back what it got.
+      const isTraced = bound !== original;
       return (...args: [string, ...unknown[]]) => {
-        const [event, first, second] = args;
-        if (
-          event === 'connection' ||
-          event === 'secureConnection' ||
-          event === 'session' ||
-          event === 'stream'
-        )
-          owner.adopt(first as EventEmitter);
-        if (event === 'request' || event === 'checkContinue') {
-          owner.adopt(first as EventEmitter);
-          owner.adopt(second as EventEmitter);
+        const event = args[0];
+        if (isTraced && BRINGS_EMITTERS.has(event)) {
+          owner.adopt(args[1] as EventEmitter);
+          if (event !== 'stream' && args[2]) owner.adopt(args[2] as EventEmitter);
         }
-        // An HTTP/2 request is emitted from within its 'stream'.
-        const isHandled = HANDLED.has(event) && (first as IncomingMessage).httpVersionMajor !== 2;
-        return isHandled
+        return isHandled(event, args[1])
           ? ctx.call('handler', () => Reflect.apply(original, server, args))
-          : Reflect.apply(emit, server, args);
+          : Reflect.apply(bound, server, args);
       };
     }),
   );
+}
+
+/** Whether an event brings work to the user's code. An HTTP/2 request is emitted from within its 'stream'. */
+function isHandled(event: string, subject: unknown): boolean {
+  if (event === 'request' || event === 'checkContinue' || event === 'connect')
+    return (subject as IncomingMessage).httpVersionMajor !== 2;
+  return event === 'stream' || event === 'upgrade';
 }
 
 /** The 'close' event alone would not do: it waits for the last connection, while new ones are refused. */

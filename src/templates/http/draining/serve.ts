@@ -17,9 +17,9 @@ export async function serve(
   const { drain } = ownerOf(ctx);
   // Not as listeners: Socket.IO takes those off, and one for 'upgrade' changes what Node does.
   ctx.defer(
-    wrapMethod(server, 'emit', (emit) => (event: string, ...args: unknown[]) => {
-      connections.observe(event, args[0], args[1]);
-      return Reflect.apply(emit, server, [event, ...args]);
+    wrapMethod(server, 'emit', (emit) => (...args: [string, ...unknown[]]) => {
+      connections.observe(args[0], args[1], args[2]);
+      return Reflect.apply(emit, server, args);
     }),
   );
   // Those that need the server stop before it does, and their last replies should say so too.

@@ -11,7 +11,10 @@ export type Id = string | number | null | Digits;
 export const isId = (id: unknown): id is Id =>
   id === null || typeof id === 'string' || typeof id === 'number' || id instanceof Digits;
 
-export const idToJson = (id: Id): string => (id instanceof Digits ? id.text : JSON.stringify(id));
+export function idToJson(id: Id): string {
+  if (Number.isInteger(id)) return `${id}`;
+  return id instanceof Digits ? id.text : JSON.stringify(id);
+}
 
 /** Other numbers survive a parse, so most messages need no second look. */
 const FRAGILE = /"id"\s*:\s*(?:-|\d{16}|\d+[.eE])/;
