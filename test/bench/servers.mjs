@@ -1,39 +1,70 @@
 // One server a process, so that none warms up or slows down another: node servers.mjs <name>
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
 
 async function listening(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return server.address().port;
 }
 
+const bareServer = () =>
+  createServer((request, response) => {
+    const chunks = [];
+    request.on('data', (chunk) => chunks.push(chunk));
+    request.on('end', () => {
+      const { id, params } = JSON.parse(Buffer.concat(chunks));
+      const body = JSON.stringify({ jsonrpc: '2.0', id, result: params });
+      response.writeHead(200, {
+        'content-type': 'application/json',
+        'content-length': Buffer.byteLength(body),
+      });
+      response.end(body);
+    });
+  });
+
+async function echoService(core, templates) {
+  const { createHost, orchestrator, service } = await import(core);
+  const http = (await import(templates)).httpService({ name: 'http', port: 0 });
+  const onStart = (ctx) => ctx.deps.http.registerApi(ctx, 'test', { echo: (params) => params });
+  const services = [http, service({ name: 'api', needs: { http }, onStart })];
+  const host = createHost(orchestrator({ name: 'app', services }), { logger: false });
+  await host.start();
+  return Number(new URL(host.get(http).url).port);
+}
+
 const servers = {
-  async statehost() {
-    const { createHost, orchestrator, service } = await import('statehost');
-    const http = (await import('statehost/http')).httpService({ name: 'http', port: 0 });
-    const onStart = (ctx) => ctx.deps.http.registerApi(ctx, 'test', { echo: (params) => params });
-    const services = [http, service({ name: 'api', needs: { http }, onStart })];
-    const host = createHost(orchestrator({ name: 'app', services }), { logger: false });
-    await host.start();
-    return Number(new URL(host.get(http).url).port);
+  statehost: () => echoService('statehost', 'statehost/http'),
+
+  baseline() {
+    const { resolve: find } = createRequire(resolve(process.env.BASELINE, 'package.json'));
+    return echoService(find('statehost'), find('statehost/http'));
   },
 
-  bare: () =>
-    listening(
-      createServer((request, response) => {
-        const chunks = [];
-        request.on('data', (chunk) => chunks.push(chunk));
-        request.on('end', () => {
-          const { id, params } = JSON.parse(Buffer.concat(chunks));
-          const body = JSON.stringify({ jsonrpc: '2.0', id, result: params });
-          response.writeHead(200, {
-            'content-type': 'application/json',
-            'content-length': Buffer.byteLength(body),
-          });
-          response.end(body);
-        });
-      }),
-    ),
+  bare: () => listening(bareServer()),
+  twin: () => listening(bareServer()),
+
+  async serverService() {
+    const web = (await import('statehost/http')).serverService({ name: 'web', port: 0, server: bareServer });
+    const host = (await import('statehost')).createHost(web, { logger: false });
+    await host.start();
+    return Number(new URL(host.get(web).url).port);
+  },
+
+  /** Under `run`, which traces each request to its service. */
+  async 'serverService, run'() {
+    const { run } = await import('statehost');
+    const server = bareServer();
+    const web = (await import('statehost/http')).serverService({
+      name: 'web',
+      port: 0,
+      server: () => server,
+    });
+    void run(web, { logger: false });
+    await once(server, 'listening');
+    return server.address().port;
+  },
 
   async jayson() {
     const { Server } = (await import('jayson')).default;
@@ -60,4 +91,5 @@ const servers = {
 };
 
 process.send(await servers[process.argv[2]]());
+process.on('message', () => process.send(process.cpuUsage()));
 process.on('disconnect', () => process.exit());
