@@ -87,6 +87,15 @@ it('writes the report that was missed when the program of docs/cron.md comes bac
   expect(readFileSync(join(cwd, `report-${day}.txt`), 'utf8')).toBe('all is well\n');
 });
 
+it('serves and stops with the first program of docs/servers.md', async () => {
+  const cwd = project({ 'app.ts': codeIn('docs/servers.md')[0] });
+  const program = launch([cli, 'run', 'app.ts'], { cwd, env: { PORT: '0' } });
+  const [, url] = await program.says(/"listening on (\S+)"/);
+  expect(await (await fetch(url)).text()).toBe('hello\n');
+  program.child.kill('SIGINT');
+  expect(await program.exited).toBe(0);
+});
+
 it('links only to files that exist, and from the README to every page', () => {
   const links = (page) =>
     [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map((match) => join(dirname(page), match[1]));
