@@ -263,3 +263,13 @@ it('reloads on SIGHUP', async () => {
   program.child.kill('SIGHUP');
   expect((await program.says(/now (\w+)\n/))[1]).toBe('new');
 });
+
+it('reports an async refinement that throws as an issue, and leaves no rejection unhandled', async () => {
+  const unhandled = vi.fn();
+  process.on('unhandledRejection', unhandled);
+  const busy = z.object({}).refine(async () => Promise.reject(new Error('busy')));
+  const error = await rejection(configService({ schema: busy }).load());
+  await new Promise(setImmediate);
+  process.off('unhandledRejection', unhandled);
+  expect([error.message, unhandled.mock.calls]).toEqual([expect.stringContaining('the schema threw'), []]);
+});
