@@ -13,7 +13,10 @@ const pages = [
 ];
 
 it('compiles the code on each page, as one module a page', async () => {
-  const files = pages.map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);
+  // The recipes need the libraries of test/ecosystem, and are compiled there.
+  const files = pages
+    .filter((page) => page !== 'docs/recipes.md')
+    .map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);
   // This page has two files.
   const [matcher, app] = codeIn('docs/isolation.md');
   files.push(['docs/matcher.ts', matcher], ['docs/isolation.md.ts', app]);
