@@ -12,11 +12,11 @@ import {
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { fromContext, resolveField } from '../../base/template.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
-import { pathField } from './catalogue.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
 import { asListener, checkHandlerField } from './handler-mistakes.ts';
 import { limitFields, readLimits } from './limits.ts';
 import { requireJwt, secretField } from './rpc/jwt.ts';
+import { rpcPathField } from './rpc/paths.ts';
 import { openServer } from './server.ts';
 import type { HttpResource, HttpServiceSpec } from './types.ts';
 
@@ -41,7 +41,7 @@ const fields = {
   allowedOrigins: origins,
   rpc: either(
     section({
-      path: { ...pathField, required: false },
+      path: rpcPathField,
       namespaces: textList,
       cors: origins,
       bigint: field("'hex' or 'string'", (value) => value === 'hex' || value === 'string'),

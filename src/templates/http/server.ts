@@ -20,6 +20,7 @@ import { Dispatcher } from './rpc/dispatcher.ts';
 import type { RpcEndpoint } from './rpc/endpoint.ts';
 import { Feeds } from './rpc/feeds.ts';
 import type { Authorize } from './rpc/jwt.ts';
+import { rpcPaths } from './rpc/paths.ts';
 import { servePost } from './rpc/post.ts';
 import type { Rules } from './rules.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
@@ -58,7 +59,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     }),
   );
   const rpc: RpcEndpoint | undefined = settings.rpc && {
-    path: settings.rpc.path ?? '/',
+    paths: rpcPaths(settings.rpc.path),
     cors: settings.rpc.cors ?? [],
     dispatcher: new Dispatcher(catalogue, rules, isStarting),
     feeds: new Feeds(ctx, catalogue, isStarting),
@@ -79,7 +80,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
     if (!allowsHost(request)) return replyText(response, 403, BAD_HOST);
     const path = pathOf(request);
-    const atRpcPath = path === rpc?.path;
+    const atRpcPath = rpc?.paths.has(path) === true;
     const isCall = request.method === 'POST' || request.method === 'OPTIONS';
     if (atRpcPath && isCall && catalogue.hasApi) return servePost(rpc, request, response);
 

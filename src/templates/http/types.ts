@@ -51,8 +51,8 @@ export interface HttpLimits extends ServerLimits {
 export type BigIntForm = 'hex' | 'string';
 
 export interface RpcOptions<N extends Needs = NoNeeds> {
-  /** Default `/`. */
-  path?: string;
+  /** One path or several, for POST and WebSocket alike. A trailing slash is ignored. Default `/`. */
+  path?: string | readonly string[];
   /** Serves only these, so that one API can be public on one server and whole on another. Default: all. */
   namespaces?: readonly string[];
   /** Origins whose pages may POST, or `'*'`. Default: none. */

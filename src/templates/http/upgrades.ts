@@ -51,7 +51,7 @@ export class Upgrades {
     const offered = request.headers['sec-websocket-protocol'];
     const agreed = offered ? this.negotiate(offered.split(',').map((token) => token.trim())) : undefined;
     const raw = catalogue.upgrades.route(path);
-    const isRpc = !offered && path === rpc?.path && (catalogue.hasApi || !raw);
+    const isRpc = !offered && rpc?.paths.has(path) === true && (catalogue.hasApi || !raw);
     const claimed = agreed ?? raw;
 
     if (isRpc) void this.acceptRpc(rpc, handshake);

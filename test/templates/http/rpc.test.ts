@@ -292,3 +292,29 @@ it('types params by their schema', async () => {
     } });`;
   expect(await compile({ 'app.ts': source })).toEqual({ code: 0, output: '' });
 });
+
+it.each([
+  [
+    ['/', '/rpc'],
+    ['/', '/rpc', '/rpc/', '/rpc?key=1'],
+    ['/rpc/below', '/other'],
+  ],
+  [['/v1/', '/v2'], ['/v1', '/v1/', '/v2'], ['/']],
+  ['/rpc', ['/rpc', '/rpc/'], ['/']],
+])('serves POST and WebSocket at each rpc.path of %j, and nowhere else', async (path, served, others) => {
+  const { url } = await withApi({ x: () => 7 }, { rpc: { path } });
+  for (const at of served) {
+    expect(await call(url + at, 'a_x')).toEqual(result(7, 1));
+    expect(await (await dial(url + at)).call('a_x')).toEqual(result(7, 1));
+  }
+  for (const at of others) {
+    expect((await post(url + at, message('a_x'))).status).toBe(404);
+    await expect(dial(url + at)).rejects.toThrow('404');
+  }
+});
+
+it.each([[[]], [['/', 'rpc']], [['/', undefined]], [[['/']]]])('refuses the rpc.path %j', (path) => {
+  expect(() => httpService({ name: 'http', port: 0, rpc: { path } })).toThrow(
+    '"rpc.path" must be a path that begins with "/", with no query or pattern or a non-empty array of such paths',
+  );
+});

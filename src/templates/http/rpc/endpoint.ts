@@ -5,7 +5,7 @@ import type { Authorize } from './jwt.ts';
 
 /** The JSON-RPC of one server, as both transports need it. */
 export interface RpcEndpoint {
-  readonly path: string;
+  readonly paths: ReadonlySet<string>;
   readonly dispatcher: Dispatcher;
   readonly feeds: Feeds;
   readonly rules: Rules;
