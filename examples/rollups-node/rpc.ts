@@ -8,7 +8,6 @@ import { applicationIn } from './origin.ts';
 import { inputAt, inputPage, outputPage, outputsFrom, type Range } from './pages.ts';
 import { inputList, named, oneInput, outputList } from './params.ts';
 import { EPOCH, showInput, showOutput } from './replies.ts';
-import { aliasRpc } from './rpc-alias.ts';
 import { server } from './server.ts';
 import { store } from './store.ts';
 
@@ -89,8 +88,6 @@ export const rpc = service({
         },
       },
     );
-    // Where Cartesi's node has it.
-    aliasRpc(ctx, server, '/rpc');
     const call = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'cartesi_getProcessedInputCount' });
     ctx.log.info(`try: curl ${server.url} -H 'content-type: application/json' -d '${call}'`);
   },

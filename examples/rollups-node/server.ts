@@ -7,4 +7,6 @@ export const server = httpService({
   needs: { config },
   host: ({ deps }) => deps.config.current.host,
   port: ({ deps }) => deps.config.current.port,
+  // Cartesi's node has it at /rpc.
+  rpc: { path: ['/', '/rpc'] },
 });

@@ -1,17 +1,15 @@
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { Agent } from 'node:http';
 import { join } from 'node:path';
 import Sqlite from 'libsql';
 import { encodeFunctionData, numberToHex, parseAbi } from 'viem';
-import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
+import { afterEach, expect, it, vi } from 'vitest';
 import { config } from '../../examples/rollups-node/config.ts';
 import { describeOrigin } from '../../examples/rollups-node/origin.ts';
 import { rpc } from '../../examples/rollups-node/rpc.ts';
 import { server } from '../../examples/rollups-node/server.ts';
 import { store } from '../../examples/rollups-node/store.ts';
 import { started } from '../support/hosts.ts';
-import { call, message, post, rawConnection, send } from '../support/network.ts';
+import { call, dial } from '../support/network.ts';
 import { folderWith } from '../support/programs.ts';
 import { APPLICATION } from './rollups.ts';
 
@@ -117,34 +115,11 @@ it('gives null for what a store of version 1 did not record', async () => {
   ]);
 });
 
-it('answers at /rpc as at /, refusals included, on a connection that stays usable', async () => {
-  const { url, host } = await api([1]);
-  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
-  onTestFinished(() => agent.destroy());
-  const json = { method: 'POST', headers: { 'content-type': 'application/json' } };
-  const list = message('cartesi_listInputs');
-  for (const request of [
-    { ...json, body: JSON.stringify([list, list]) },
-    { ...json, body: 'x'.repeat(6 * 2 ** 20) },
-    { ...json, body: '{' },
-    { ...json, body: JSON.stringify({ ...list, id: undefined }) },
-    { method: 'POST', body: '{}' },
-    { method: 'GET' },
-  ]) {
-    const { status, text } = await send(url, { ...request, agent });
-    expect(await send(`${url}/rpc`, { ...request, agent })).toMatchObject({ status, text });
-  }
-  expect(host.errors()).toEqual([]);
-});
-
-it('takes no harm from a caller that leaves /rpc halfway', async () => {
-  const { url, host } = await api();
-  const { socket } = await rawConnection(url);
-  socket.write(
-    'POST /rpc HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nExpect: 100-continue\r\nContent-Length: 9\r\n\r\n{',
-  );
-  await once(socket, 'data');
-  socket.destroy();
-  expect((await post(`${url}/rpc`, message('cartesi_listInputs'))).status).toBe(200);
-  expect([(await host.stop()).errors, host.errors()]).toEqual([[], []]);
+it.each(['/', '/rpc'])('answers over POST and WebSocket at %s', async (path) => {
+  const { url } = await api([1]);
+  const posted = await call(url + path, 'cartesi_listInputs');
+  expect(posted.result.pagination.total_count).toBe(1);
+  const client = await dial(url + path);
+  expect(await client.call('cartesi_listInputs')).toEqual(posted);
+  expect((await client.call('cartesi_subscribe', ['newOutputs'])).result).toMatch(/^0x/);
 });
