@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { Agent, createServer } from 'node:http';
+import { Server as GrpcServer } from '@grpc/grpc-js';
 import { createAdaptorServer } from '@hono/node-server';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -7,7 +8,7 @@ import Fastify from 'fastify';
 import { Hono } from 'hono';
 import { Server } from 'socket.io';
 import { io as connect } from 'socket.io-client';
-import { serverService } from 'statehost/http';
+import { httpService, serverService } from 'statehost/http';
 import { expect, it, onTestFinished } from 'vitest';
 import { gate, started } from '../support/hosts.ts';
 import { send } from '../support/network.ts';
@@ -62,6 +63,8 @@ it.each([
   ['Fastify', () => Fastify(), '"await app.ready()" and return app.server'],
   ['NestJS', nestApp, 'return app.getHttpServer()'],
   ['Hono', () => new Hono(), 'return createAdaptorServer(app)'],
+  ['Socket.IO', () => new Server(), 'pass it to new Server(server), and return the first'],
+  ['gRPC', () => new GrpcServer(), 'Use service(), with bindAsync() in onStart'],
 ])('says what to return in place of the app of %s', async (_, create, advice) => {
   await expect(running(create)).rejects.toThrow(advice);
 });
@@ -100,4 +103,14 @@ it('answers what Socket.IO clients have asked, then closes them with 1001', asyn
   expect(await Promise.all(ends)).toEqual(clients.map(() => ['transport close', 1001]));
   expect([(await stopped).errors, host.errors()]).toEqual([[], []]);
   await quiet;
+});
+
+it.each([
+  ['Fastify', () => Fastify()],
+  ['NestJS', nestApp],
+  ['node:http', () => createServer()],
+])('points to serverService when the handler of httpService is given %s', async (_, handler) => {
+  await expect(started([httpService({ name: 'http', port: 0, handler })])).rejects.toThrow(
+    'use serverService.',
+  );
 });

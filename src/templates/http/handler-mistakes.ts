@@ -13,13 +13,18 @@ export function checkHandlerField(owner: string, handler?: { readonly length: nu
 
 export function asListener(returned: unknown): HttpHandler {
   if (typeof returned === 'function') return returned as HttpHandler;
-  const { callback, fetch } = Object(returned);
-  const advice = callback
-    ? 'For Koa, return app.callback().'
-    : fetch
-      ? FOR_FETCH
-      : `It returned ${show(returned)}.`;
-  throw invalid(`"handler" must be a function that returns a listener of (request, response). ${advice}`);
+  throw invalid(
+    `"handler" must be a function that returns a listener of (request, response). ${adviceOn(returned)}`,
+  );
+}
+
+function adviceOn(returned: unknown): string {
+  const { callback, fetch, listen } = Object(returned);
+  if (callback) return 'For Koa, return app.callback().';
+  if (fetch) return FOR_FETCH;
+  if (listen)
+    return 'For a server, or a framework that has its own such as Fastify or NestJS, use serverService.';
+  return `It returned ${show(returned)}.`;
 }
 
 /** Nobody would ever answer. A listener that takes `response` may return what it likes. */

@@ -1,10 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Server } from 'node:net';
-import { invalid, show } from '../../base/errors.ts';
-import { callback, isRecord, required, section } from '../../base/fields.ts';
+import { callback, required, section } from '../../base/fields.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
-import { isServer, wrapMethod } from '../../net/servers.ts';
+import { wrapMethod } from '../../net/servers.ts';
 import {
   type CommonSpec,
   type Needs,
@@ -18,6 +17,7 @@ import { serve } from './draining/serve.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
 import { readLimits, serverLimitFields } from './limits.ts';
 import { ownerOf } from './owner.ts';
+import { checkServer, checkServerField } from './server-mistakes.ts';
 import type { ServerResource, ServerServiceSpec } from './types.ts';
 
 const fields = {
@@ -57,7 +57,9 @@ const BRINGS_EMITTERS = new Set([
 export function serverService<S extends Server, N extends Needs = NoNeeds>(
   spec: ServerServiceSpec<S, N>,
 ): Service<ServerResource<S>, N> {
-  checkEndpoint(checkSpec('serverService', spec, fields), spec);
+  const owner = checkSpec('serverService', spec, fields);
+  checkEndpoint(owner, spec);
+  checkServerField(owner, spec.server);
   const limits = readLimits(spec.limits);
 
   return service({
@@ -78,30 +80,6 @@ export function serverService<S extends Server, N extends Needs = NoNeeds>(
       return { url, server };
     },
   });
-}
-
-function checkServer(server: unknown): void {
-  if (!isServer(server)) {
-    throw invalid(`"server" must return an http, https, http2 or net server. ${adviceOn(server)}`);
-  }
-  if (!server.listening) return;
-  // Nobody else would, and it would keep the process alive.
-  server.close();
-  throw invalid(
-    '"server" returned a server that is already listening. Leave listen() out, and give the service "port" or "path". ' +
-      'In its place, Fastify needs "await app.ready()" and NestJS "await app.init()".',
-  );
-}
-
-function adviceOn(given: unknown): string {
-  if (typeof given === 'function') return 'For a listener or an Express app, return createServer(app).';
-  if (!isRecord(given)) return `It returned ${show(given)}.`;
-  if (isServer(given.server)) return 'For Fastify, "await app.ready()" and return app.server.';
-  if (typeof given.getHttpServer === 'function')
-    return 'For NestJS, "await app.init()" and return app.getHttpServer().';
-  if (typeof given.fetch === 'function')
-    return 'For Hono, return createAdaptorServer(app), from @hono/node-server.';
-  return 'Return the server that your framework is attached to.';
 }
 
 /** What a server accepts has no async context, so its errors would have no owner. */

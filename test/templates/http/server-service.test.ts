@@ -214,6 +214,8 @@ it('refuses a server that is already listening, and closes it', async () => {
 
 it.each([
   [() => express(), {}, 'For a listener or an Express app, return createServer(app).'],
+  [express(), {}, 'this is a listener or an Express app. Write server: () => createServer(app).'],
+  [() => ({ callback() {} }), {}, 'For Koa, return createServer(app.callback()).'],
   [() => {}, {}, 'must return an http, https, http2 or net server. It returned undefined.'],
   [hello, { port: undefined }, 'For a unix socket, give "path" instead.'],
   [hello, { path: '/rpc' }, 'in place of "port" and "host"'],
