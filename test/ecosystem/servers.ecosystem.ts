@@ -114,3 +114,9 @@ it.each([
     'use serverService.',
   );
 });
+
+it('does not let a request hang on createServer(app.fetch)', async () => {
+  const { url, host } = await running(() => createServer(new Hono().get('/', (c) => c.text('hello')).fetch));
+  expect((await send(url)).status).toBe(500);
+  expect(host.errors()).toMatchObject([{ message: expect.stringContaining('For Hono, use') }]);
+});

@@ -15,6 +15,7 @@ import {
 import { Connections } from './draining/connections.ts';
 import { serve } from './draining/serve.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
+import { watchForFetchListener } from './fetch-listener.ts';
 import { readLimits, serverLimitFields } from './limits.ts';
 import { ownerOf } from './owner.ts';
 import { checkServer, checkServerField } from './server-mistakes.ts';
@@ -74,6 +75,7 @@ export function serverService<S extends Server, N extends Needs = NoNeeds>(
         (server.keepAliveTimeout === NODES_KEEP_ALIVE || spec.limits?.keepAliveTimeout !== undefined)
       )
         server.keepAliveTimeout = limits.keepAliveTimeout;
+      watchForFetchListener(ctx, server);
       traceEvents(ctx, server);
       const url = await serve(ctx, server, new Connections(server, limits), endpoint);
       failIfClosed(ctx, server);

@@ -224,6 +224,29 @@ it.each([
   await expect(running(server, spec)).rejects.toThrow(advice);
 });
 
+it.each([
+  ['returns', (_) => new Response('hello')],
+  ['resolves with', async () => new Response('hello')],
+])('answers 500, and says what to write, when its listener %s a Fetch Response', async (_, listener) => {
+  const server = createServer(listener);
+  const { url, host } = await running(() => server);
+  expect((await send(url)).status).toBe(500);
+  expect(host.errors()).toMatchObject([
+    { message: expect.stringContaining('getRequestListener(app.fetch)') },
+  ]);
+  expect((await host.stop()).errors).toEqual([]);
+  expect(server.rawListeners('request')).toEqual([listener]);
+});
+
+it('leaves a listener of rest parameters to answer, and to be taken off', async () => {
+  const listener = (...args) => args[1].end('hello');
+  const { url, host, server } = await running(() => createServer(listener));
+  expect([(await send(url)).text, host.errors()]).toEqual(['hello', []]);
+  server.off('request', listener);
+  await host.stop();
+  expect(server.listenerCount('request')).toBe(0);
+});
+
 it('shows plugins each request once', async () => {
   const hooks = [];
   const plugins = [{ aroundHook: ({ hook }, call) => hooks.push(hook) && call() }];
