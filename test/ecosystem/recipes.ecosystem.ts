@@ -74,6 +74,13 @@ it('has the BullMQ worker complete the job in hand, and leave the next', async (
   expect((await queue.getJob(jobs[0].id)).returnvalue).toBe(300);
 });
 
+it('lets the BullMQ worker stop cleanly while it waits for Redis', async () => {
+  const { program } = runRecipe('A BullMQ worker', { REDIS_URL: `redis://127.0.0.1:${await freePort()}` });
+  await program.says('ECONNREFUSED');
+  program.child.kill('SIGTERM');
+  expect([await program.exited, program.stderr]).toEqual([0, '']);
+});
+
 it.each(['Fastify', 'Hono', 'NestJS'])('has %s answer the request in flight', async (title) => {
   const { address, stopDuringQuote } = runRecipe(title);
   const reply = send(`${await address()}/quotes/tea`);
