@@ -315,6 +315,6 @@ it.each([
 
 it.each([[[]], [['/', 'rpc']], [['/', undefined]], [[['/']]]])('refuses the rpc.path %j', (path) => {
   expect(() => httpService({ name: 'http', port: 0, rpc: { path } })).toThrow(
-    '"rpc.path" must be a path that begins with "/", with no query or pattern or a non-empty array of such paths',
+    '"rpc.path" must be a path that begins with "/", with no query or pattern, or a non-empty array of such paths',
   );
 });

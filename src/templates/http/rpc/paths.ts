@@ -1,13 +1,11 @@
 /** Where JSON-RPC is served. */
-import { either, field } from '../../../base/fields.ts';
+import { field } from '../../../base/fields.ts';
 import { pathField } from '../catalogue.ts';
 
-export const rpcPathField = either(
-  { ...pathField, required: false },
-  field(
-    'a non-empty array of such paths',
-    (value) => Array.isArray(value) && value.length > 0 && Array.from(value).every(pathField.accepts),
-  ),
+export const rpcPathField = field(`${pathField.expected}, or a non-empty array of such paths`, (value) =>
+  Array.isArray(value)
+    ? value.length > 0 && Array.from(value).every(pathField.accepts)
+    : pathField.accepts(value),
 );
 
 /** Each path with and without a trailing slash, which makes no difference to a registered path either. */
