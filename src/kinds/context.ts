@@ -5,6 +5,7 @@ import type { LazyAbort } from '../base/abort.ts';
 import { type ErrorCode, invalid, type Phase, show } from '../base/errors.ts';
 import { sleep } from '../base/sleep.ts';
 import type { Member } from '../tree/member.ts';
+import type { HookDetails } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, Needs, StopContext } from '../tree/types.ts';
 import { viewOf } from '../tree/view.ts';
@@ -27,7 +28,7 @@ export interface Subject {
   spawn(logic: AnyActorLogic, settings?: SpawnSettings): AnyActor;
   asOwnWork<T>(hook: string, task: () => T): T;
   trace<T>(hook: string, task: () => T): T;
-  around(hook: string, task: () => unknown): unknown;
+  around(hook: string, task: () => unknown, details?: () => HookDetails): unknown;
 }
 
 const SUBJECT: unique symbol = Symbol('subject');
@@ -90,7 +91,8 @@ export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase)
     spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
       subject.spawn(logic, settings) as Actor<Logic>,
     bind: (listener) => bind(subject, listener),
-    call: <T>(hook: string, task: () => T) => subject.around(hook, task) as T,
+    call: <T>(hook: string, task: () => T, details?: () => HookDetails) =>
+      subject.around(hook, task, details) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,
   };

@@ -22,6 +22,7 @@ import { silentLogger } from '../base/logger.ts';
 import { logicField } from '../base/spec.ts';
 import { isThenable, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
+import type { HookDetails } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Cleanup, CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
 import { createContext, type HookContext, type Subject } from './context.ts';
@@ -89,9 +90,11 @@ export class ServiceInstance extends Instance implements CheckedEffects, Subject
   }
 
   /** Every call into a user's code goes through here. */
-  around(hook: string, task: () => unknown): unknown {
+  around(hook: string, task: () => unknown, details?: () => HookDetails): unknown {
     const { aroundHook } = this.tree;
-    return this.trace(hook, aroundHook ? () => aroundHook({ service: this.member.path, hook }, task) : task);
+    if (!aroundHook) return this.trace(hook, task);
+    const about = { service: this.member.path, hook, ...(details && { details: details() }) };
+    return this.trace(hook, () => aroundHook(about, task));
   }
 
   override start(): void {

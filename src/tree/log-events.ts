@@ -10,7 +10,11 @@ import type { HostEvent, HostView } from './observing.ts';
 
 const REMINDER_INTERVAL = 5000;
 
-export function logEvents(host: HostView, logger: Logger, clock: Clock): void {
+export function logEvents(
+  host: Pick<HostView, 'subscribe' | 'describe'>,
+  logger: Logger,
+  clock: Clock,
+): void {
   const root = host.describe().path;
   host.subscribe((event) => logEvent(host, logger, root, event));
   remindOfWaits(host, logger, clock);
@@ -99,7 +103,7 @@ export function summarise(errors: readonly ServiceError[]): string {
 }
 
 /** One timer for the whole tree, running while anything is starting or stopping. */
-function remindOfWaits(host: HostView, logger: Logger, clock: Clock): void {
+function remindOfWaits(host: Pick<HostView, 'subscribe' | 'describe'>, logger: Logger, clock: Clock): void {
   const changing = new Set<string>();
   let cancel: Cancel | undefined;
 

@@ -1,4 +1,5 @@
 /** The whole contract between statehost and whatever watches a host: a listener, a plugin or a template. */
+import type { IncomingMessage } from 'node:http';
 import type { State } from '../../machines/lifecycle.ts';
 import type { ServiceError } from '../base/errors.ts';
 
@@ -74,11 +75,27 @@ export interface HostView {
   describe(): ServiceInfo;
 }
 
+/** What a template tells plugins about one call, beside the name of its hook. */
+export interface HookDetails {
+  /** The JSON-RPC call that the hook answers. */
+  readonly rpc?: {
+    readonly method: string;
+    /** None for a notification, a null id or a subscription. */
+    readonly id?: string;
+    /** The POST, or the WebSocket's handshake. */
+    readonly request: IncomingMessage;
+    /** Resolves once the call has its answer, which a deadline can give before the hook ends: with the error's code, if any. */
+    readonly answered: Promise<number | undefined>;
+  };
+  readonly [name: string]: unknown;
+}
+
 /** One call into a user's code. */
 export interface HookCall {
   readonly service: string;
   /** Such as `onStart`, `tick` or `cleanup`, or a name that a template gave to `ctx.call`. */
   readonly hook: string;
+  readonly details?: HookDetails;
 }
 
 /**
@@ -95,4 +112,9 @@ export interface Plugin {
    * in for the hook: `call((hook) => …)`.
    */
   aroundHook?(about: HookCall, call: (instead?: (hook: () => unknown) => unknown) => unknown): unknown;
+  /**
+   * Fields to add to the line that the host's logger is writing. It is called in the async context of whoever logs.
+   * The host logs an `error` event in its own context, and passes that `error`.
+   */
+  logFields?(error?: ServiceError): object | undefined;
 }

@@ -1,5 +1,6 @@
 import { isThenable } from '../base/work.ts';
 import { logEvents } from './log-events.ts';
+import { LogFields } from './log-fields.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import { wrapWith } from './plugins.ts';
 import { Tree, type TreeOptions } from './tree.ts';
@@ -8,9 +9,10 @@ import { viewOf } from './view.ts';
 
 /** A tree, with the log and the plugins that follow it from its first event. */
 export function openTree(root: AnyService, options: TreeOptions): Tree {
-  const tree = new Tree(root, options);
+  const fields = LogFields.of(options);
+  const tree = new Tree(root, fields ? { ...options, logger: fields.logger } : options);
   const { logger, clock } = tree;
-  if (logger && !tree.seams.owner) logEvents(viewOf(tree), logger, clock);
+  if (logger && !tree.seams.owner) logEvents(fields?.follow(viewOf(tree)) ?? viewOf(tree), logger, clock);
 
   const plugins = (options.plugins ?? []).map((plugin, index) => ({
     plugin,

@@ -9,13 +9,13 @@ export type AroundHook = (about: HookCall, hook: () => unknown) => unknown;
 
 const isPlugin = (value: unknown): boolean => {
   const members = isRecord(value)
-    ? [value.onEvent, value.aroundHook].filter((given) => given !== undefined)
+    ? [value.onEvent, value.aroundHook, value.logFields].filter((given) => given !== undefined)
     : [];
   return members.length > 0 && members.every(callback.accepts);
 };
 
 export const pluginsField = field(
-  'an array of plugins, each an object with the function onEvent, aroundHook or both',
+  'an array of plugins, each an object with one or more of the functions onEvent, aroundHook and logFields',
   (value) => Array.isArray(value) && value.every(isPlugin),
 );
 

@@ -17,7 +17,7 @@ import type { BLUEPRINT } from '../base/brands.ts';
 import type { Duration } from '../base/duration.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Lock } from '../base/lock.ts';
-import type { HostView } from './observing.ts';
+import type { HookDetails, HostView } from './observing.ts';
 
 /** Any service or orchestrator whose resource is a `Resource`. */
 export interface AnyService<Resource = unknown> {
@@ -106,8 +106,8 @@ export interface StartContext<N extends Needs = NoNeeds> {
   bind<This, Args extends unknown[], Result>(
     listener: (this: This, ...args: Args) => Result,
   ): (this: This, ...args: Args) => Result;
-  /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. */
-  call<T>(hook: string, task: () => T): T;
+  /** For templates: calls a function of the user's as the hook named `hook`, so that plugins see it. `details` is called only for them. */
+  call<T>(hook: string, task: () => T, details?: () => HookDetails): T;
   /** Asks a tick service for a tick now. */
   wake(service: AnyService): void;
   /** Stops the whole host cleanly. */
