@@ -11,6 +11,7 @@ import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
 import type { Claims, RpcContext } from '../types.ts';
 import { type Answer, failure, toJson, UNAVAILABLE } from './answers.ts';
+import type { WatchedCall } from './watched-call.ts';
 
 /** The other end of a request or a WebSocket. */
 export interface Caller {
@@ -81,11 +82,21 @@ class CallContext implements RpcContext {
 
 /** Answers at once if the method does. Otherwise its owner's `onStop` waits for it. */
 export function callMethod(
+  method: Registration<Method>,
+  params: unknown,
+  caller: Caller,
+  rules: Rules,
+  call: WatchedCall,
+): Answer | Promise<Answer> {
+  return call.answerWith(runMethod(method, params, caller, rules, call));
+}
+
+function runMethod(
   { owner, value: { name, schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
   { limits, refusals, bigint }: Rules,
-  hook = 'method',
+  call: WatchedCall,
 ): Answer | Promise<Answer> {
   const ctx = new CallContext(caller, owner);
   const fail = (error: unknown): Answer => {
@@ -108,13 +119,16 @@ export function callMethod(
 
   let result: unknown;
   try {
-    result = owner.ctx.call(hook, () =>
-      schema
-        ? validate(schema, params).then((valid) => {
-            ctx.throwIfAbandoned();
-            return handler(valid, ctx);
-          })
-        : handler(params, ctx),
+    result = owner.ctx.call(
+      call.hook,
+      () =>
+        schema
+          ? validate(schema, params).then((valid) => {
+              ctx.throwIfAbandoned();
+              return handler(valid, ctx);
+            })
+          : handler(params, ctx),
+      () => call.details(caller.request),
     );
     if (!isThenable(result)) return succeed(result);
   } catch (error) {

@@ -7,6 +7,7 @@ import { type Answer, failure, METHOD_NOT_FOUND, UNAVAILABLE } from './answers.t
 import { type Caller, callMethod } from './call.ts';
 import { type Id, idToJson, isId, parseMessage } from './ids.ts';
 import type { Subscriber } from './subscriptions.ts';
+import { WatchedCall } from './watched-call.ts';
 
 /** Undefined when there is nothing to send, as for a notification. */
 export type Response = string | undefined;
@@ -109,20 +110,24 @@ export class Dispatcher {
     ) {
       return envelope(idOf(request) ?? null, INVALID_REQUEST);
     }
-    const answer = this.answer(method, params, caller, subscriber);
+    const answer = this.answer(method, id, params, caller, subscriber);
     const wrap = (settled: Answer): Response => (id === undefined ? undefined : envelope(id, settled));
     return typeof answer === 'string' ? wrap(answer) : answer.then(wrap);
   }
 
   private answer(
     method: string,
+    id: Id | undefined,
     params: object,
     caller: Caller,
     subscriber?: Subscriber,
   ): Answer | Promise<Answer> {
     const { methods, subscriptions } = this.catalogue;
     const found = methods.get(method);
-    if (found) return found.owner.isServing ? callMethod(found, params, caller, this.rules) : UNAVAILABLE;
+    if (found)
+      return found.owner.isServing
+        ? callMethod(found, params, caller, this.rules, new WatchedCall('method', method, id))
+        : UNAVAILABLE;
     if (method === 'rpc_modules') {
       const namespaces = [
         'rpc',

@@ -8,6 +8,7 @@ import type { RpcContext } from '../types.ts';
 import { type Answer, toJson } from './answers.ts';
 import { type Caller, callMethod } from './call.ts';
 import type { Feed, Feeds } from './feeds.ts';
+import { WatchedCall } from './watched-call.ts';
 
 export interface Channel extends Caller {
   /** Resolves, if at all, when the peer has caught up. */
@@ -56,7 +57,8 @@ export class Subscription {
     // The next run has to get them as they were sent, whatever this one does to them.
     const params = feed.value.resume ? structuredClone(this.params) : this.params;
     const opener = { owner: feed.owner, value: { ...feed.value, handler } };
-    const answer = callMethod(opener, params, this.channel, this.rules, 'subscription');
+    const call = new WatchedCall('subscription', `${feed.value.namespace}_subscribe`);
+    const answer = callMethod(opener, params, this.channel, this.rules, call);
     return typeof answer === 'string' ? settle(answer) : answer.then(settle);
   }
 
