@@ -1,5 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { HostView, ServiceInfo } from '../public.ts';
+import { programRegistries, scrape } from './registries.ts';
 
 const STATES = ['starting', 'ready', 'stopping', 'stopped'];
 const PHASES = ['start', 'serve', 'tick', 'reload', 'stop'];
@@ -16,8 +17,8 @@ function nodeRegistry(): Registry {
 }
 
 /** A registry of its own for each host, so that two hosts in one process do not clash. */
-export function createMetrics(host: HostView): Registry {
-  const registry = Registry.merge([nodeRegistry()]);
+export function createMetrics(host: HostView): Pick<Registry, 'contentType' | 'metrics'> {
+  const registry = new Registry();
   const metric = (name: string, help: string, ...labels: string[]) => ({
     name: `statehost_${name}`,
     help,
@@ -59,11 +60,32 @@ export function createMetrics(host: HostView): Registry {
     buckets: [0.1, 0.5, 1, 5, 15, 60],
   });
 
+  /** In seconds since the epoch. One entry for each tick service in the tree. */
+  const successes = new Map<string, number>();
+  new Gauge({
+    ...metric('service_tick_last_success_timestamp_seconds', 'When a tick last ended well, or 0 if none has'),
+    collect() {
+      this.reset();
+      for (const { path, lastTick, nextTickAt, detail } of everyService(host)) {
+        // An alert cannot fire on a series that is not there.
+        if (
+          successes.has(path) ||
+          lastTick ||
+          nextTickAt !== undefined ||
+          detail === 'ticking' ||
+          detail === 'overdue'
+        )
+          this.set({ service: path }, successes.get(path) ?? 0);
+      }
+    },
+  });
+
   host.subscribe((event) => {
     const { service } = event;
     if (event.type === 'removed') {
       for (const series of [missed, starts, stops, ticks, stalls]) series.remove({ service });
       for (const phase of PHASES) errors.remove({ service, phase });
+      successes.delete(service);
     }
     if (event.type === 'missed' && host.describe(service)) missed.inc({ service }, event.slots);
     if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
@@ -73,8 +95,16 @@ export function createMetrics(host: HostView): Registry {
     if (event.type === 'stall' && host.describe(service))
       stalls.observe({ service }, event.durationMs / 1000);
     if (event.type === 'tick' && host.describe(service)) ticks.observe({ service }, event.durationMs / 1000);
+    // A tick that a stop has aborted has no error either.
+    if (event.type === 'tick' && !event.error && host.describe(service)?.state === 'ready')
+      successes.set(service, event.at / 1000);
   });
-  return registry;
+  const defaults = nodeRegistry();
+  return {
+    contentType: registry.contentType,
+    // The program's before Node's defaults, which it may collect with labels of its own.
+    metrics: () => scrape([registry, ...programRegistries(), defaults]),
+  };
 }
 
 function everyService(host: HostView, info = host.describe()): ServiceInfo[] {

@@ -1,0 +1,51 @@
+/** Finding the program's own metrics, and writing several registries as one page. */
+import { createRequire } from 'node:module';
+import { Registry, register } from 'prom-client';
+import { systemClock, withDeadline } from '../base/clock.ts';
+import { formatDuration } from '../base/duration.ts';
+import { describe } from '../base/errors.ts';
+import { throttled } from '../base/throttle.ts';
+
+const COLLECT_TIMEOUT = 2000;
+const ENTRY_POINT = /[\\/]prom-client[\\/]index\.js$/;
+
+/** The default registry of each copy of prom-client that is loaded. It is CommonJS, so an `import` of it is in this cache too. */
+export function programRegistries(): Registry[] {
+  const { cache } = createRequire(import.meta.url);
+  const found = Object.keys(cache)
+    .filter((file) => ENTRY_POINT.test(file))
+    .map((file): Registry | undefined => cache[file]?.exports?.register)
+    .filter((registry): registry is Registry => typeof registry?.getMetricsAsArray === 'function');
+  return [...new Set([register, ...found])];
+}
+
+const warn = throttled(systemClock, (message, suffix) => process.emitWarning(`${message}${suffix}`));
+
+/** Prometheus refuses a page that has a name twice, so the first registry with a name has it. */
+export async function scrape(registries: readonly Registry[]): Promise<string> {
+  const texts = new Map<string, Promise<string>>();
+  for (const registry of registries) {
+    // The page has one format, also if the program's registry is set to OpenMetrics.
+    const plain: Registry = Object.create(registry, {
+      contentType: { value: Registry.PROMETHEUS_CONTENT_TYPE },
+    });
+    for (const { name } of registry.getMetricsAsArray()) {
+      if (!texts.has(name)) texts.set(name, collect(plain, name));
+    }
+  }
+  return `${(await Promise.all(texts.values())).filter(Boolean).join('\n\n')}\n`;
+}
+
+/** One `collect()` that throws or hangs, as when a database is down, must not take the other metrics with it. */
+function collect(registry: Registry, name: string): Promise<string> {
+  const leaveOut = (reason: string): string => {
+    warn(`/metrics of statehost left out ${name}: ${reason}`);
+    return '';
+  };
+  const text = (async () => registry.getSingleMetricAsString(name))().catch((error) =>
+    leaveOut(describe(error)),
+  );
+  return withDeadline(systemClock, COLLECT_TIMEOUT, text, () =>
+    leaveOut(`its collect() took over ${formatDuration(COLLECT_TIMEOUT)}`),
+  );
+}
