@@ -13,7 +13,7 @@ const common = {
   outdir: 'dist',
 };
 
-const OUTER_ROOMS = /^src.(cli|inspector|locks|telemetry|templates|testing|run.stalls)\b/;
+const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
 const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
 /** `dev` shares these with `run`, which would otherwise load them as chunks of their own. */
 const TOGETHER = {

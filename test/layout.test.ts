@@ -8,7 +8,7 @@ import { repo } from './support/programs.ts';
 const ROWS = [
   [/^src\/cli\//, /^src\/index\.ts/],
   [/^src\/run\//],
-  [/^src\/testing\//, /^src\/inspector\//, /^src\/telemetry\//],
+  [/^src\/testing\//, /^src\/inspector\//, /^src\/telemetry\//, /^src\/otel\//],
   [
     ...['http', 'websocket', 'process', 'config', 'isolate'].map(
       (name) => new RegExp(`^src/templates/${name}/`),
@@ -25,7 +25,7 @@ const ROWS = [
   [/^viz\//],
   [/^machines\//],
 ];
-const OUTSIDERS = /^src\/(templates\/(?!websocket|isolate)|locks\/|telemetry\/)/;
+const OUTSIDERS = /^src\/(templates\/(?!websocket|isolate)|locks\/|telemetry\/|otel\/)/;
 const PUBLIC = /^src\/(public\.ts|base\/|net\/)/;
 
 const sources = new Map(

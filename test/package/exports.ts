@@ -63,6 +63,7 @@ export const EXPORTS = {
     values: ['createLock', 'fileLock'],
     types: ['FileLockOptions', 'LockAttempt', 'LockDriver'],
   },
+  'statehost/otel': { values: ['tracing'], types: ['TracingOptions'] },
   'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
   'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },
   'statehost/telemetry': { values: ['telemetryHandler'], types: ['ServiceStatus'] },

@@ -1,0 +1,29 @@
+/** The contexts that hooks run in. */
+import type { Context, Span } from '@opentelemetry/api';
+import type { Api } from './api.ts';
+
+/** The active context, with its baggage and the like, in no trace. */
+export const untraced = ({ trace, context }: Api): Context => trace.deleteSpan(context.active());
+
+/**
+ * A context that is in the trace of `span` only until `isOver()`. A timer or a server keeps the context in which it
+ * was made for good, so the only way to take it out of a trace is for that context to change.
+ */
+export function lapsing(api: Api, parent: Context, span: Span, isOver: () => boolean): Context {
+  function wrap(inner: Context): Context {
+    let lapsed: Context | undefined;
+    const now = (): Context => {
+      if (!isOver()) return inner;
+      lapsed ??= api.trace.deleteSpan(inner);
+      return lapsed;
+    };
+    // A library's own span in the hook lapses with it. One that is begun afterwards is in another trace, and lasts.
+    const derive = (made: Context): Context => (isOver() ? made : wrap(made));
+    return {
+      getValue: (key) => now().getValue(key),
+      setValue: (key, value) => derive(now().setValue(key, value)),
+      deleteValue: (key) => derive(now().deleteValue(key)),
+    };
+  }
+  return wrap(api.trace.setSpan(parent, span));
+}

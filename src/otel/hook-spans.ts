@@ -1,0 +1,152 @@
+import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
+import { isThenable } from '../base/work.ts';
+import type { HostEvent, ServiceError } from '../public.ts';
+import type { Api } from './api.ts';
+import { lapsing, untraced } from './contexts.ts';
+import { addException, isAbort, markFailed } from './errors.ts';
+import { describeRpc, type Rpc } from './rpc.ts';
+
+export type Verb = 'tick' | 'reload' | 'open' | 'message';
+
+/** A hook whose span has not ended. */
+interface Running {
+  readonly service: string;
+  readonly verb: Verb | 'call' | 'subscribe';
+  readonly span: Span;
+  isOver?: boolean;
+}
+
+/** These set things up, so what they leave running is no part of them. */
+const SETS_UP = new Set<Running['verb']>(['reload', 'open', 'subscribe']);
+
+/** Makes the spans of ticks, reloads, messages and JSON-RPC calls. */
+export class HookSpans {
+  /** One entry for each hook in flight. A service's entries go when it has stopped, whatever its hooks do. */
+  private readonly running = new Map<string, Set<Running>>();
+  /** The host logs an error after the span that it came from has ended. */
+  private readonly origins = new WeakMap<object, Span>();
+
+  constructor(
+    private readonly api: Api,
+    private readonly tracer: Tracer,
+    private readonly isStopping: (service: string) => boolean,
+  ) {}
+
+  /** Runs a hook as a trace of its own. */
+  run(service: string, verb: Verb, call: () => unknown): void {
+    const { CONSUMER, INTERNAL } = this.api.SpanKind;
+    const parent = untraced(this.api);
+    const kind = verb === 'message' ? CONSUMER : INTERNAL;
+    const hook = this.begin(service, verb, `${verb} ${service}`, { kind }, parent);
+    const fail = (error: unknown): void => {
+      if (hook.isOver) return;
+      if (this.isStopping(service) && isAbort(error)) hook.span.setAttribute('statehost.interrupted', true);
+      else {
+        this.blame(hook, error);
+        markFailed(this.api, hook.span, error);
+      }
+      this.end(hook);
+    };
+    this.callIn(hook, parent, call, fail, () => this.end(hook));
+  }
+
+  /** The span ends with the answer, and has its code: a deadline or a result that is no JSON fails a call too. */
+  answer(service: string, isSubscription: boolean, rpc: Rpc, call: () => unknown): void {
+    const { options, parent } = describeRpc(this.api, rpc);
+    const hook = this.begin(service, isSubscription ? 'subscribe' : 'call', rpc.method, options, parent);
+    let thrown: unknown;
+    void rpc.answered.then((code) => {
+      if (code !== undefined && !hook.isOver) {
+        hook.span.setAttribute('rpc.status_code', String(code));
+        markFailed(this.api, hook.span, thrown ?? `answered with the error ${code}`, String(code));
+      }
+      this.end(hook);
+    });
+    this.callIn(hook, parent, call, (error) => {
+      thrown = error;
+      if (!hook.isOver) this.blame(hook, error);
+    });
+  }
+
+  follow(event: HostEvent): void {
+    if (event.type === 'error') this.note(event.error);
+    else if (event.type === 'stopped') this.abandon(event.service);
+    else if (event.type === 'host.stopped') for (const path of [...this.running.keys()]) this.abandon(path);
+  }
+
+  /** The span that an error came from. */
+  spanOf(error: ServiceError): Span | undefined {
+    return this.hookOf(error)?.span ?? this.origins.get(Object(error.cause));
+  }
+
+  /** A service runs one tick and one reload at a time. */
+  private hookOf({ service, phase }: ServiceError): Running | undefined {
+    if (phase !== 'tick' && phase !== 'reload') return undefined;
+    return [...(this.running.get(service) ?? [])].find(({ verb }) => verb === phase);
+  }
+
+  /** A missed deadline, or what a hook reports and survives. */
+  private note(error: ServiceError): void {
+    const hook = this.hookOf(error);
+    if (!hook) return;
+    addException(hook.span, error);
+    if (error.code !== 'ERR_TIMEOUT') return;
+    markFailed(this.api, hook.span, error);
+    this.end(hook);
+  }
+
+  private abandon(service: string): void {
+    for (const hook of this.running.get(service) ?? []) {
+      markFailed(this.api, hook.span, `it had not ended when ${service} stopped`, 'abandoned');
+      this.end(hook);
+    }
+  }
+
+  private begin(
+    service: string,
+    verb: Running['verb'],
+    name: string,
+    options: SpanOptions,
+    parent: Context,
+  ): Running {
+    const attributes = { ...options.attributes, 'statehost.service': service };
+    const hook = { service, verb, span: this.tracer.startSpan(name, { ...options, attributes }, parent) };
+    this.running.set(service, (this.running.get(service) ?? new Set<Running>()).add(hook));
+    return hook;
+  }
+
+  /** The service gets the hook's outcome whatever happens here, so nothing is passed on. */
+  private callIn(
+    hook: Running,
+    parent: Context,
+    call: () => unknown,
+    fail: (error: unknown) => void,
+    succeed?: () => void,
+  ): void {
+    const { api } = this;
+    const context = SETS_UP.has(hook.verb)
+      ? lapsing(api, parent, hook.span, () => hook.isOver === true)
+      : api.trace.setSpan(parent, hook.span);
+    try {
+      const result = api.context.with(context, call);
+      if (isThenable(result)) result.then(succeed, fail);
+      else succeed?.();
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  private blame({ span }: Running, error: unknown): void {
+    addException(span, error);
+    this.origins.set(Object(error), span);
+  }
+
+  private end(hook: Running): void {
+    if (hook.isOver) return;
+    hook.isOver = true;
+    const others = this.running.get(hook.service);
+    others?.delete(hook);
+    if (others?.size === 0) this.running.delete(hook.service);
+    hook.span.end();
+  }
+}

@@ -1,0 +1,95 @@
+import type { Span } from '@opentelemetry/api';
+import { describe } from '../base/errors.ts';
+import { callback, checkFields } from '../base/fields.ts';
+import type { Plugin, ServiceError } from '../public.ts';
+import { type Api, forceFlush, loadApi } from './api.ts';
+import { untraced } from './contexts.ts';
+import { HookSpans, type Verb } from './hook-spans.ts';
+import { LifecycleSpans } from './lifecycle-spans.ts';
+
+export interface TracingOptions {
+  /**
+   * Called when the host has stopped; `run` waits up to 2 s for it. Default: the provider's `forceFlush()`, which
+   * unlike its `shutdown()` does not wait for a batch that is already on its way.
+   */
+  flush?(): unknown;
+}
+
+const VERBS = new Map<string, Verb>([
+  ['tick', 'tick'],
+  ['onReload', 'reload'],
+  ['onOpen', 'open'],
+  ['onMessage', 'message'],
+]);
+
+/** They run in the context of `host.start()`, whose caller may have had a span. */
+const IN_NO_TRACE = new Set(['serve', 'isAlive', 'isReady']);
+const PART_OF_A_STOP = new Set(['onStop', 'cleanup', 'save']);
+
+/**
+ * A plugin that traces one host with the OpenTelemetry SDK that the program has registered: its start and stop,
+ * and each tick, reload, message and JSON-RPC call. Log lines in a span get its ids.
+ *
+ * @example
+ * provider.register();
+ * await run(app, { plugins: [tracing({ flush: () => provider.shutdown() })] });
+ */
+export function tracing(options: TracingOptions = {}): Plugin {
+  checkFields('tracing()', options, { flush: callback });
+  const api = loadApi();
+  const tracer = api.trace.getTracer('statehost');
+  const lifecycle = new LifecycleSpans(api, tracer);
+  const hooks = new HookSpans(api, tracer, (service) => lifecycle.isStopping(service));
+
+  function spanOf(error: ServiceError): Span | undefined {
+    const { service, phase } = error;
+    return phase === 'start' || phase === 'stop' ? lifecycle.spanOf(service, phase) : hooks.spanOf(error);
+  }
+
+  return {
+    onEvent(event) {
+      hooks.follow(event);
+      lifecycle.follow(event);
+      if (event.type === 'host.starting') warnUnlessValid(api, lifecycle.spanOf(event.service, 'start'));
+      return event.type === 'host.stopped'
+        ? sendLastSpans(options.flush ?? (() => forceFlush(api)))
+        : undefined;
+    },
+
+    aroundHook({ service, hook, details }, call) {
+      const verb = VERBS.get(hook);
+      if (details?.rpc) hooks.answer(service, hook === 'subscription', details.rpc, call);
+      else if (verb) hooks.run(service, verb, call);
+      else if (hook === 'onStart') api.context.with(lifecycle.contextOf(service, 'start'), call);
+      else if (PART_OF_A_STOP.has(hook)) api.context.with(lifecycle.contextOf(service, 'stop'), call);
+      else if (IN_NO_TRACE.has(hook)) api.context.with(untraced(api), call);
+      else call();
+    },
+
+    logFields(error) {
+      const ids = (error ? spanOf(error) : api.trace.getSpan(api.context.active()))?.spanContext();
+      if (!ids || !api.isSpanContextValid(ids)) return undefined;
+      // The names that OpenTelemetry's instrumentation of pino has, so that a line has one set with both.
+      const flags = ids.traceFlags.toString(16).padStart(2, '0');
+      return { trace_id: ids.traceId, span_id: ids.spanId, trace_flags: flags };
+    },
+  };
+}
+
+/** Without an SDK the API makes spans with no ids, and says nothing. */
+function warnUnlessValid(api: Api, span: Span | undefined): void {
+  if (!span || api.isSpanContextValid(span.spanContext()) || process.env.OTEL_SDK_DISABLED === 'true') return;
+  process.emitWarning(
+    'tracing() of statehost records nothing: no OpenTelemetry SDK is registered. Call provider.register() or sdk.start() before the host starts.',
+  );
+}
+
+async function sendLastSpans(flush: () => unknown): Promise<void> {
+  try {
+    await flush();
+  } catch (cause) {
+    // The SDK rejects with a list, of one error for each processor.
+    const reasons = [cause].flat().map(describe).join('; ');
+    throw new Error(`tracing() could not export the last spans: ${reasons}`, { cause });
+  }
+}
