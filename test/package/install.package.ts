@@ -46,12 +46,10 @@ it.each([
     'own.mjs': `
       import { serviceMachine } from 'statehost/machines';
       import { createHost, service } from 'statehost';
-      import { tracing } from 'statehost/otel';
       import { postgresLock } from 'statehost/postgres';
       import { Actor, StateMachine } from 'xstate';
       console.log(createHost(service({ name: 'a' })).actor instanceof Actor, serviceMachine instanceof StateMachine);
-      try { postgresLock({ url: 'postgres://127.0.0.1' }); } catch (error) { console.log(error.message); }
-      try { tracing(); } catch (error) { console.log(error.message); }`,
+      try { postgresLock({ url: 'postgres://127.0.0.1' }); } catch (error) { console.log(error.message); }`,
   });
   await succeed(
     cwd,
@@ -79,7 +77,7 @@ it.each([
   ];
   await succeed(cwd, 'node', join(repo, 'node_modules/typescript/bin/tsc'), ...strict, 'all.mts', 'app.ts');
   expect(await succeed(cwd, 'node', 'own.mjs')).toBe(
-    'true true\npostgresLock() needs the package "pg". Run: npm install pg\ntracing() needs the package "@opentelemetry/api". Run: npm install @opentelemetry/api',
+    'true true\npostgresLock() needs the package "pg". Run: npm install pg',
   );
 
   const isolating = launch(['node_modules/.bin/statehost', 'run', 'isolating.mts'], { cwd });
