@@ -68,7 +68,9 @@ it("shows an orchestrator's services under it, wherever a host is watched", asyn
   ]);
 
   await Promise.all([next('tick', 'app/worker/job'), runCommand(host, 'tick', 'app/worker/job')]);
-  expect(await runCommand(host, 'restart', 'app/worker/job')).toMatch(/runs in the process of app\/worker/);
+  expect((await runCommand(host, 'restart', 'app/worker/job', 'by a test')).text).toMatch(
+    /runs in the process of app\/worker/,
+  );
   expect(await host.stop()).toEqual({ errors: [], exitCode: 0 });
   const stops = events.filter(({ type }) => type === 'stopped').map(({ service }) => service);
   expect(stops.filter((path) => /(job|db|worker)$/.test(path))).toEqual([
