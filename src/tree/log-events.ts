@@ -20,7 +20,7 @@ export function logEvents(
   remindOfWaits(host, logger, clock);
 }
 
-function logEvent(host: HostView, logger: Logger, root: string, event: HostEvent): void {
+function logEvent(host: Pick<HostView, 'describe'>, logger: Logger, root: string, event: HostEvent): void {
   const { service } = event;
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
     logger[level](said({ service, durationMs: Math.round(took) }), `${what} in ${formatDuration(took)}`);
