@@ -12,6 +12,7 @@ import type {
 import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
 import { BLUEPRINT } from '../base/brands.ts';
+import { definitions } from '../base/definitions.ts';
 import type { Member } from '../tree/member.ts';
 import { openTree } from '../tree/open-tree.ts';
 import type { Tree } from '../tree/tree.ts';
@@ -139,7 +140,9 @@ const asLogic = (service: AnyService): AnyActorLogic => service as unknown as An
 export function define<Resource, N extends Needs, Event extends EventObject>(
   kind: Kind,
 ): Service<Resource, N, Event> {
-  return new Logic(kind) as unknown as Service<Resource, N, Event>;
+  const service = new Logic(kind);
+  if (definitions.hasSubscribers) definitions.publish(service);
+  return service as unknown as Service<Resource, N, Event>;
 }
 
 type ActorOptions = Pick<NonNullable<Parameters<typeof createActor>[1]>, 'clock' | 'inspect' | 'parent'>;

@@ -85,14 +85,18 @@ function kindOf(error: unknown): string {
   return isSyntax ? 'SyntaxError: ' : '';
 }
 
-/** The first line of the stack that lies in the user's own code. */
 function userFrame(error: unknown): string {
+  const [frame] = userFrames(error);
+  return frame ? `\n${frame}` : '';
+}
+
+/** The lines of the stack that lie in the user's own code. */
+export function userFrames(error: unknown): string[] {
   const library = new URL('..', import.meta.url).pathname;
   const frames = isError(error) ? (error.stack?.match(/^\s+at .*:\d+.*$/gm) ?? []) : [];
   // For an import of a name that is not exported, Node puts the place above the message.
   const [heading] = (isError(error) && error.stack?.match(/^(file:\/\/)?\/.*:\d+(?=\n)/)) || [];
-  const frame = [...(heading ? [`    at ${heading}`] : []), ...frames].find(
+  return [...(heading ? [`    at ${heading}`] : []), ...frames].filter(
     (line) => !/node:|node_modules/.test(line) && !line.includes(library),
   );
-  return frame ? `\n${frame}` : '';
 }

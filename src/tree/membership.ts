@@ -1,8 +1,8 @@
 /** Places definitions in a tree, and refuses those that cannot run there. */
 
-import { invalid } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
+import { invalidTree } from './invalid-tree.ts';
 import { Member } from './member.ts';
 import { checkHasRecord } from './records.ts';
 import type { AnyService } from './types.ts';
@@ -24,7 +24,7 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
   const added = new Map<AnyService, Member>();
   const top = place(tree, service, parent, added);
   if (parent?.children?.has(service.name)) {
-    throw invalid(`"${parent.path}" already has a service named "${service.name}". Rename one.`);
+    throw invalidTree(`"${parent.path}" already has a service named "${service.name}". Rename one.`, top);
   }
   const positions = new Map([...added.values()].map((member, index) => [member, index]));
 
@@ -69,7 +69,11 @@ function place(
   const member = new Member(service, tree.blueprintOf(service), parent, tree.seams.owner?.path);
   const twin = added.get(service) ?? tree.members.get(service);
   if (twin)
-    throw invalid(`"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`);
+    throw invalidTree(
+      `"${service.name}" is listed twice, as ${twin.path} and ${member.path}. List it once.`,
+      twin.parent,
+      parent,
+    );
   added.set(service, member);
   for (const child of member.blueprint.services ?? []) {
     member.children?.set(child.name, place(tree, child, member, added));
@@ -77,38 +81,51 @@ function place(
   return member;
 }
 
-function unlisted({ path, parent }: Member, { name }: AnyService): TypeError {
+function unlisted(member: Member, { name }: AnyService): TypeError {
+  const { path, parent } = member;
   if (!parent || parent.blueprint.wraps)
-    return invalid(`${path} needs "${name}". Put both in the services of an orchestrator.`);
+    return invalidTree(`${path} needs "${name}". Put both in the services of an orchestrator.`, member);
   const advice = parent.children?.has(name)
     ? 'The service of that name in the list is another object: list the one that is needed.'
     : 'Add it to the list.';
-  return invalid(`${path} needs "${name}", which is not in the services of "${parent.path}". ${advice}`);
+  return invalidTree(
+    `${path} needs "${name}", which is not in the services of "${parent.path}". ${advice}`,
+    member,
+    parent,
+  );
 }
 
 function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Member, number>): void {
   if (provider.isBeingRemoved)
-    throw invalid(`${member.path} needs ${provider.path}, which is being removed.`);
+    throw invalidTree(`${member.path} needs ${provider.path}, which is being removed.`, member);
   if (provider.blueprint.wraps === 'singleton') {
-    throw invalid(
+    throw invalidTree(
       `${member.path} needs ${provider.path}, which is a singleton and may run elsewhere. Put both in one orchestrator with that singleton.`,
+      member,
+      provider,
     );
   }
   if (provider.isOptional && !member.outer.isOptional) {
-    throw invalid(
+    throw invalidTree(
       `${member.path} needs ${provider.path}, which is optional. Make both optional, or neither.`,
+      member,
+      provider,
     );
   }
   let peer: Member | undefined = member;
   while (peer && peer.parent !== provider.parent) peer = peer.parent;
   if (!peer) {
-    throw invalid(
+    throw invalidTree(
       `${member.path} needs ${provider.path}, which is inside another orchestrator. Move it to one that encloses both.`,
+      member,
+      provider.parent,
     );
   }
   if (peer.parent?.blueprint.sequential && (positions.get(provider) ?? -1) > (positions.get(peer) ?? -1)) {
-    throw invalid(
+    throw invalidTree(
       `${member.path} needs ${provider.path}, which comes later in the sequential "${peer.parent.path}". List it earlier.`,
+      member,
+      peer.parent,
     );
   }
 }

@@ -22,8 +22,9 @@ export function checkHasRecord(member: Member, mayBeAlone: boolean): void {
   const lock = singleton?.blueprint.singleton;
   if (lock) checkKeepsRecords(path, lock, `the lock of ${singleton.path}`);
   else if (!mayBeAlone) {
-    throw invalid(
+    throw invalidTree(
       `${path} has "catchUp", but no lock to keep its record. Give it, or an orchestrator around it, singleton: ${LOCKS}.`,
+      member,
     );
   }
 }

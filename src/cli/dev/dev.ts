@@ -1,8 +1,8 @@
 /** `statehost dev`, in the process that the launcher has started. */
-import { describe } from '../../base/errors.ts';
 import { createLogger } from '../../base/logger.ts';
+import { plantTree } from '../../host/host.ts';
 import type { InspectorOptions } from '../../inspector/options.ts';
-import { exitProcess } from '../../run/exit.ts';
+import { exitProcess, refuse } from '../../run/exit.ts';
 import { flushStdio } from '../../run/flush.ts';
 import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
 import { type RunFlags, withFlags } from '../run-flags.ts';
@@ -13,6 +13,7 @@ import { Sources } from './sources.ts';
 
 export async function dev(file: string, flags: RunFlags): Promise<void> {
   const handover = takeHandover();
+  if (handover.isTrial) return tryOnly(file, flags);
   // A launcher that is killed must not leave the program running.
   const stop = (): void => void process.kill(process.pid, 'SIGTERM');
   if (process.connected) process.once('disconnect', stop);
@@ -42,9 +43,21 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
       void new Follower(host, program, sources, reporter).follow();
     });
   } catch (error) {
-    reporter.firstLoadFailed(describe(error));
+    reporter.firstLoadFailed(sources.origins.explain(error));
     await leave('wait');
   }
+}
+
+/** The other end of `tryLoad`. It starts no service. */
+async function tryOnly(file: string, flags: RunFlags): Promise<void> {
+  const sources = new Sources(file, flags.envFile ?? [], () => {});
+  try {
+    const { root, runOptions } = await sources.loadFirst();
+    plantTree(root, { logger: false, only: flags.only ?? runOptions.only });
+  } catch (error) {
+    return refuse(sources.origins.explain(error));
+  }
+  exitProcess(0);
 }
 
 /** With nothing running there is nothing to keep, and a new process is sure to have no trace of this load. */

@@ -1,4 +1,4 @@
-import { describe, isError } from '../../base/errors.ts';
+import { isError } from '../../base/errors.ts';
 import { treeOf } from '../../host/host.ts';
 import type { Host } from '../../host/types.ts';
 import type { Program } from '../load.ts';
@@ -31,7 +31,7 @@ export class Follower {
         if (this.pending.size > 0) await this.catchUp();
       } catch (error) {
         if (isError(error) && 'changesRoot' in error) this.restartAll('the root has another name');
-        else if (this.isRunning) reporter.mistake(this.pending, describe(error));
+        else if (this.isRunning) reporter.mistake(this.pending, sources.origins.explain(error));
       }
     }
   }
@@ -54,8 +54,10 @@ export class Follower {
       ? await Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()])
       : this.program;
     if (!program) return;
-    if (!sameOptions(this.program.runOptions, program.runOptions))
+    if (!sameOptions(this.program.runOptions, program.runOptions)) {
+      await sources.tryInNewProcess();
       return this.restartAll('runOptions are read once');
+    }
     const { root } = program;
     const isolated = await sources.isolated.survey(root, pending);
     const top = treeOf(host).root.inner;

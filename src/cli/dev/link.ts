@@ -4,6 +4,8 @@
 export interface Handover {
   /** The address that was asked for, and the one that it came to. */
   readonly dashboard?: { readonly asked?: string | number; readonly got: string };
+  /** The process is only to load the program, and say why it cannot run. */
+  readonly isTrial?: boolean;
 }
 
 export interface Report extends Handover {

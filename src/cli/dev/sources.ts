@@ -8,6 +8,7 @@ import { foundationsOf } from './foundations.ts';
 import { IsolatedModules } from './isolated.ts';
 import { tellLauncher } from './link.ts';
 import { Modules } from './modules.ts';
+import { Origins } from './origins.ts';
 import { scan } from './scan.ts';
 import { MISSING, stampOf } from './stamp.ts';
 import { tryLoad } from './trial.ts';
@@ -19,6 +20,7 @@ export class Sources {
   readonly isolated: IsolatedModules;
   /** What config services have read. */
   readonly settings = new Set<string>();
+  readonly origins = new Origins();
   private readonly entry: string;
   private readonly modules: Modules;
   private readonly foundations: Map<string, string>;
@@ -79,7 +81,7 @@ export class Sources {
 
   /** Throws what a new process would fail with. */
   async tryInNewProcess(): Promise<void> {
-    const problem = await tryLoad(this.file, this.envFiles, this.env);
+    const problem = await tryLoad(this.env);
     if (problem) throw await this.explain(problem);
   }
 

@@ -1,24 +1,23 @@
 import { execFile } from 'node:child_process';
 import { ownFile } from '../../base/own-files.ts';
+import type { Handover } from './link.ts';
 
 const TIMEOUT = 30_000;
+/** Taken before the program can change them. */
+const command = process.argv.slice(2);
 
 /**
- * Loads the program in a process of its own, as `statehost graph` does, and returns why it cannot run. So a
+ * Loads the program in a process of its own, with the same flags, and returns why it cannot run. So a
  * mistake is known before a whole restart has stopped anything. With no clear answer, the restart will tell.
  */
-export function tryLoad(
-  file: string,
-  envFiles: readonly string[],
-  env: NodeJS.ProcessEnv,
-): Promise<string | undefined> {
-  const command = ['graph', file, ...envFiles.map((path) => `--env-file=${path}`)];
+export function tryLoad(env: NodeJS.ProcessEnv): Promise<string | undefined> {
+  const handover = JSON.stringify({ isTrial: true } satisfies Handover);
   return new Promise((resolve) => {
     const end = (): void => void trial.kill('SIGKILL');
     const trial = execFile(
       process.execPath,
       [...process.execArgv, '--', ownFile('statehost dev', 'dist/src/cli/main.js'), ...command],
-      { env, timeout: TIMEOUT, killSignal: 'SIGKILL' },
+      { env: { ...env, STATEHOST_DEV_HANDOVER: handover }, timeout: TIMEOUT, killSignal: 'SIGKILL' },
       (error, _, stderr) => {
         process.off('exit', end);
         resolve(error?.code === 2 ? /^statehost: ([\s\S]*)/m.exec(stderr)?.[1]?.trim() : undefined);

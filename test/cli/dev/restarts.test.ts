@@ -40,6 +40,8 @@ it('restarts a CommonJS program, but not for a mistake', async () => {
   await dev.next(/app: ready/);
   dev.save('db.ts', part('db', 2, { head: "throw new Error('oops');" }));
   expect(movesIn(await dev.next(/oops\n.*db.ts:2[\s\S]*runs on/))).toEqual([]);
+  dev.save('db.ts', part('db', 2, { fields: "needs: { x: service({ name: 'x' }) }," }));
+  expect(movesIn(await dev.next(/app\/db is defined at db.ts:3:[\s\S]*runs on/))).toEqual([]);
   dev.save('db.ts', part('db', 3));
   expect(movesIn(await dev.next(/since CommonJS cannot be swapped[\s\S]*app: ready/))).toEqual([
     'db down',

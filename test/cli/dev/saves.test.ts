@@ -49,7 +49,10 @@ it.each(['ts', 'mjs'])(
       [part('db', 2, { head: "throw new Error('oops');" }), `oops\\n.*${db}:2:`],
       [part('other', 2), `export named 'db'\\n.*${app}:2`],
       [part('db', 2, { fields: 'onStrat() {},' }), `onStrat.*\\n.*${db}:3:`],
-      [part('db', 2, { fields: "needs: { x: service({ name: 'x' }) }," }), 'app/db needs "x"'],
+      [
+        part('db', 2, { fields: "needs: { x: service({ name: 'x' }) }," }),
+        `app/db needs "x".*\\n +app/db is defined at ${db}:3:\\d+\\n +app is defined at ${app}:3:\\d+\\n`,
+      ],
     ]) {
       dev.save(db, source);
       const text = await dev.next(/runs on as it was/);
