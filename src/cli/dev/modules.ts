@@ -22,6 +22,7 @@ export class Modules {
   private readonly commonJs = new Set<string>();
   /** First imported since the last good load. Node remembers a failure for good, so these are not used again. */
   private readonly unproven = new Set<string>();
+  private readonly importedSinceRenewal = new Set<string>();
   private readonly channel = new MessageChannel();
   private version = 0;
 
@@ -76,8 +77,15 @@ export class Modules {
     const paths = [...this.affectedBy([...files, ...this.unproven]).add(this.entry)];
     for (const path of paths) this.imports.get(path)?.clear();
     for (const path of paths) this.unproven.add(path);
+    this.importedSinceRenewal.clear();
     this.channel.port1.postMessage({ paths, version: ++this.version } satisfies Renewal);
     return `?v=${this.version}`;
+  }
+
+  /** Whether any of the files is a module that has not been imported since the last `renew`. */
+  hasSkipped(files: Iterable<string>): boolean {
+    this.catchUp();
+    return [...files].some((path) => this.imports.has(path) && !this.importedSinceRenewal.has(path));
   }
 
   /** What has been imported so far is in use. */
@@ -91,6 +99,7 @@ export class Modules {
       this.imports.set(path, new Set());
       if (this.isLoading) this.unproven.add(path);
     }
+    this.importedSinceRenewal.add(path);
     if (importer) this.imports.get(importer)?.add(path);
     if (isCommonJs) this.commonJs.add(path);
     this.watcher.add(path, stamp);

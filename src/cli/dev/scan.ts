@@ -1,6 +1,6 @@
 /** Finds a module's files without running it: for code that runs in another process, or that fails to load. */
 import { isAbsolute, relative, resolve } from 'node:path';
-import { type BuildFailure, build, type OnResolveArgs, type PluginBuild } from 'esbuild';
+import { type BuildFailure, build, type Location, type OnResolveArgs, type PluginBuild } from 'esbuild';
 import { createPathsMatcher } from 'get-tsconfig';
 import { tsconfigFor } from '../../host/typescript.ts';
 import { isOwnCode } from './own-code.ts';
@@ -11,11 +11,18 @@ export interface Scan {
   readonly files: ReadonlySet<string>;
   /** With its file and line. */
   readonly syntaxError?: string;
+  /** The file that has the syntax error. */
+  readonly brokenFile?: string;
+  /** The imports that nothing satisfies. */
+  readonly unresolved: readonly { specifier: string; importer: string; place: string }[];
 }
 
 const SOURCE = /\.([cm]?[jt]s|[jt]sx|json)$/;
 const ENDINGS = ['.ts', '.mts', '.cts', '.tsx', '.js', '.mjs', '.cjs', '.json', '/index.ts', '/index.js'];
 const OUR_OWN_CALL = Symbol('resolving');
+const UNRESOLVED = Symbol('unresolved');
+
+const placeOf = ({ file, line, column }: Location): string => `${relative('.', file)}:${line}:${column + 1}`;
 
 /** Each file goes to the watcher before it is read. */
 export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
@@ -39,7 +46,10 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
       const places = path.startsWith('.') || isAbsolute(path) ? [resolve(resolveDir, path)] : aliases?.(path);
       for (const place of places ?? [])
         for (const ending of ENDINGS) found(place.replace(SOURCE, '') + ending);
-    } else if (!to.external && isOwnCode(to.path)) {
+      // esbuild gives a warning the place of the import.
+      return { external: true, warnings: [{ text: path, detail: UNRESOLVED }] };
+    }
+    if (!to.external && isOwnCode(to.path)) {
       found(to.path);
       if (SOURCE.test(to.path)) return { path: to.path };
     }
@@ -48,7 +58,7 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
 
   found(entry);
   try {
-    await build({
+    const { warnings } = await build({
       entryPoints: [entry],
       bundle: true,
       write: false,
@@ -65,13 +75,20 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
         },
       ],
     });
-    return { files };
+    const unresolved = warnings.flatMap(({ detail, text, location }) =>
+      detail === UNRESOLVED && location
+        ? [{ specifier: text, importer: resolve(location.file), place: placeOf(location) }]
+        : [],
+    );
+    return { files, unresolved };
   } catch (error) {
     const { location, text } = (error as Partial<BuildFailure>).errors?.[0] ?? {};
-    if (!location) return { files };
+    if (!location) return { files, unresolved: [] };
     return {
       files,
-      syntaxError: `${relative('.', location.file)}:${location.line}:${location.column + 1}: ${text}`,
+      unresolved: [],
+      brokenFile: resolve(location.file),
+      syntaxError: `${placeOf(location)}: ${text}`,
     };
   }
 }

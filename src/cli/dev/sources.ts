@@ -9,6 +9,7 @@ import { IsolatedModules } from './isolated.ts';
 import { tellLauncher } from './link.ts';
 import { Modules } from './modules.ts';
 import { Origins } from './origins.ts';
+import { placeProblem } from './place-problem.ts';
 import { scan } from './scan.ts';
 import { MISSING, stampOf } from './stamp.ts';
 import { tryLoad } from './trial.ts';
@@ -57,8 +58,14 @@ export class Sources {
     return program;
   }
 
-  loadAgain(changed: Iterable<string>): Promise<Program> {
-    return this.load(this.modules.renew(changed));
+  async loadAgain(changed: ReadonlySet<string>): Promise<Program> {
+    const program = await this.load(this.modules.renew(changed));
+    // A module that a hook imports is not part of the load, and would fail only once its service had stopped.
+    if (this.modules.hasSkipped(changed)) {
+      const { syntaxError, brokenFile = '' } = await scan(this.entry, this.watcher);
+      if (syntaxError && changed.has(brokenFile)) throw invalid(syntaxError);
+    }
+    return program;
   }
 
   /** What has been loaded is now what runs. */
@@ -99,10 +106,8 @@ export class Sources {
     }
   }
 
-  /** The scan watches the files whose arrival would mend an import, and places a syntax error, which Node does not. */
+  /** The scan also watches the files whose arrival would mend an import. */
   private async explain(problem: string): Promise<Error> {
-    const { syntaxError } = await scan(this.entry, this.watcher);
-    const isUnplaced = /SyntaxError/.test(problem) && !/\n\s+at /.test(problem);
-    return invalid(isUnplaced && syntaxError ? syntaxError : problem.replace(/\?v=\d+/g, ''));
+    return invalid(placeProblem(problem.replace(/\?v=\d+/g, ''), await scan(this.entry, this.watcher)));
   }
 }

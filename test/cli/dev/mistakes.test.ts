@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { develop, movesIn } from './developing.ts';
+import { develop, main, movesIn, part } from './developing.ts';
 
 /** `a` is on line 3, `b` on 4, `inner` on 5 and the root on 6. */
 const tree = ({ a = '', b = 'needs: { a }', inner = '', root = 'services: [a, b]', tail = '' }) =>
@@ -38,4 +38,20 @@ it('shows the lines of the definitions that make a tree invalid, from the first 
     const text = await dev.next(/runs on as it was/);
     expect([definedIn(text), movesIn(text)]).toEqual([lines, []]);
   }
+});
+
+it('stops nothing for a syntax error in a module that a hook imports', async () => {
+  const dev = develop(
+    {
+      'app.mjs': main(['db'], { ext: 'mjs' }),
+      'db.mjs': part('db', "void import('./late.mjs')"),
+      'late.mjs': "console.log('late 1');",
+    },
+    { file: 'app.mjs' },
+  );
+  await dev.next(/late 1/);
+  dev.save('late.mjs', '\nconst = 1;');
+  expect(movesIn(await dev.next(/late.mjs:2:7[\s\S]*runs on/))).toEqual([]);
+  dev.save('late.mjs', "console.log('late 2');");
+  await dev.next(/db down[\s\S]*late 2/);
 });

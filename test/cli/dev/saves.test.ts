@@ -47,6 +47,8 @@ it.each(['ts', 'mjs'])(
     for (const [source, shown] of [
       [part('db', 2, { head: 'const = 1;' }), `${db}:2:\\d`],
       [part('db', 2, { head: "throw new Error('oops');" }), `oops\\n.*${db}:2:`],
+      [part('db', 2, { head: "import './gone.js';" }), `Cannot find module.*\\n +at ${db}:2:8`],
+      [part('db', 2, { head: "import '@no/such/part';" }), `Cannot find package.*\\n +at ${db}:2:8`],
       [part('other', 2), `export named 'db'\\n.*${app}:2`],
       [part('db', 2, { fields: 'onStrat() {},' }), `onStrat.*\\n.*${db}:3:`],
       [
