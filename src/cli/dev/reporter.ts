@@ -5,9 +5,9 @@ import { listSome } from '../../base/errors.ts';
 import { said } from '../../base/logger.ts';
 import type { UpdateResult } from '../../host/types.ts';
 
-export type Effects = Partial<UpdateResult & { reloaded: readonly string[] }>;
+export type Effects = Partial<UpdateResult & Record<'reloaded' | 'paused', readonly string[]>>;
 
-const VERBS = ['restarted', 'added', 'removed', 'reloaded'] as const;
+const VERBS = ['restarted', 'added', 'removed', 'reloaded', 'paused'] as const;
 
 /** What one line will tell. Saves that overtake each other share it. */
 interface Story {
@@ -39,6 +39,7 @@ export class Reporter {
         added: all('added'),
         removed: all('removed'),
         reloaded: all('reloaded'),
+        paused: all('paused'),
       },
       began,
     };
@@ -80,7 +81,11 @@ The program runs on as it was, without the changes to ${listSome(named(files), 3
       verb,
       [...effects[verb]],
     ]);
-    const what = done.map(([verb, paths]) => `${verb} ${listSome(paths)}`).join('; ');
+    const what = done
+      .map(([verb, paths]) =>
+        verb === 'paused' ? `updated ${listSome(paths)} (still paused)` : `${verb} ${listSome(paths)}`,
+      )
+      .join('; ');
     this.log.info(
       said({ ...fields, ...Object.fromEntries(done) }),
       `${changed(files)}: ${what ? `${what} in ${formatDuration(took)}` : 'no service is affected'}`,

@@ -42,8 +42,18 @@ export async function swap(
     }
     void Promise.allSettled([ready, ...restarts]).then(settle);
   });
-  const restarted = [...result.restarted, ...alsoRestarted];
-  return { effects: { ...result, restarted, reloaded: change.reloads ? [tree.root.path] : [] }, failed };
+  const isolated = [...tree.members.values()].filter(({ blueprint }) =>
+    change.isolated.has(blueprint.module ?? ''),
+  );
+  const isOnPause = (path: string): boolean => tree.at(path)?.isOnPause === true;
+  const affected = [...result.restarted, ...alsoRestarted];
+  const effects = {
+    ...result,
+    restarted: affected.filter((path) => !isOnPause(path)),
+    reloaded: change.reloads ? [tree.root.path] : [],
+    paused: [...affected, ...isolated.map(({ path }) => path)].filter(isOnPause),
+  };
+  return { effects, failed };
 }
 
 /** Not `host.reload()`, which needs the root to be ready. Under `dev` it may wait for a save. */

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { cli, launch } from '../../support/programs.ts';
 import { develop, main, movesIn, part } from './developing.ts';
 
 const api = (word, head = '') =>
@@ -131,7 +132,7 @@ it('reloads for a changed config file or secret, and revives a config that was b
   await dev.next(/SIGHUP[\s\S]*reload 2 b/);
 });
 
-it('restarts an isolated service when what its module imports changes', async () => {
+it('restarts an isolated service when what its module imports changes, and says so only if it is not paused', async () => {
   const dev = develop(
     {
       'app.mjs': main(['db', 'far'], { ext: 'mjs' }),
@@ -149,6 +150,13 @@ it('restarts an isolated service when what its module imports changes', async ()
   dev.save('word.mjs', 'export const word = 2;');
   expect(await dev.next(/word.mjs changed: restarted app\/far in/)).not.toContain('db down');
   await dev.says(/inner up 2/);
+
+  const [, at] = /dashboard on ([^\s,]+)/.exec(dev.stdout);
+  expect(await launch([cli, 'ctl', 'pause', 'app', '--at', at]).exited).toBe(0);
+  dev.save('word.mjs', 'export const word = 3;');
+  await dev.next(/word.mjs changed: updated app\/far \(still paused\) in/);
+  dev.save('db.mjs', part('db', 2));
+  await dev.next(/db.mjs changed: updated app\/db \(still paused\) in/);
 });
 
 it('replaces a root that is one service, through an alias of its tsconfig.json', async () => {
