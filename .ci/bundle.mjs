@@ -14,7 +14,7 @@ const common = {
 };
 
 const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
-const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
+const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|pulse|stamp|watcher))\.ts$/;
 /** `dev` shares these with `run`, which would otherwise load them as chunks of their own. */
 const TOGETHER = {
   'src/host/load.ts': ['src/cli/load.ts', 'src/cli/run-flags.ts'],

@@ -2,6 +2,7 @@
 import { LOCK } from '../base/brands.ts';
 import { invalid } from '../base/errors.ts';
 import type { Lock } from '../base/lock.ts';
+import { invalidTree } from './invalid-tree.ts';
 import type { Member } from './member.ts';
 
 const LOCKS = 'fileLock({ path }) or postgresLock({ url })';

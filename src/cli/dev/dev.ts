@@ -8,6 +8,7 @@ import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
 import { type RunFlags, withFlags } from '../run-flags.ts';
 import { Follower } from './follow.ts';
 import { type Handover, takeHandover, tellLauncher } from './link.ts';
+import { BEAT } from './pulse.ts';
 import { Reporter } from './reporter.ts';
 import { Sources } from './sources.ts';
 
@@ -18,6 +19,7 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
   const stop = (): void => void process.kill(process.pid, 'SIGTERM');
   if (process.connected) process.once('disconnect', stop);
   else stop();
+  setInterval(() => tellLauncher({}), BEAT).unref();
 
   // Its own log, since the program's may not exist yet, or may not go to the terminal.
   const log = createLogger(flags.logFormat ?? 'pretty', flags.logLevel).child({ service: 'dev' });
@@ -26,7 +28,9 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
   process.on('exit', () => sources.tellLauncher());
 
   try {
-    const program = await Promise.race([sources.loadFirst(), sources.watcher.whenChanged()]);
+    const program = await reporter.whileLoading(
+      Promise.race([sources.loadFirst(), sources.watcher.whenChanged()]),
+    );
     if (!program) return await leave('restart');
     const options = optionsFor(program.runOptions, flags);
     const tree = plantRun(program.root, options, {

@@ -51,7 +51,7 @@ export class Follower {
 
     // A later save overtakes the load, so that not even one that never ends holds it up.
     const program = sources.hasImported(pending)
-      ? await Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()])
+      ? await reporter.whileLoading(Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()]))
       : this.program;
     if (!program) return;
     if (!sameOptions(this.program.runOptions, program.runOptions)) {

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 import { watchTerminal } from '../../run/terminal.ts';
 import type { Envelope, Handover, Report } from './link.ts';
+import { Pulse } from './pulse.ts';
 import { Watcher } from './watcher.ts';
 
 /** As in the program's own handlers: one Ctrl-C under npm arrives twice. */
@@ -26,6 +27,7 @@ class Launcher {
   private owesHangUp = false;
   private stops = 0;
   private lastStop = -Infinity;
+  private readonly pulse = new Pulse(say);
   private readonly terminal = watchTerminal(() => this.stop('SIGTERM'));
 
   constructor() {
@@ -72,10 +74,12 @@ class Launcher {
     });
     this.child.on('message', (message: Envelope | null) => {
       if (!message?.statehostDev) return;
+      this.pulse.beat();
       this.report = { ...this.report, ...message.statehostDev };
       if (this.owesHangUp) this.hangUp();
     });
     const [code, signal] = await once(this.child, 'close');
+    this.pulse.close();
     const { report } = this;
     [this.child, this.report] = [undefined, undefined];
     return { code, signal, report };

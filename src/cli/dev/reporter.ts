@@ -9,6 +9,9 @@ export type Effects = Partial<UpdateResult & Record<'reloaded' | 'paused', reado
 
 const VERBS = ['restarted', 'added', 'removed', 'reloaded', 'paused'] as const;
 
+/** In ms. */
+const SLOW_LOAD = 10_000;
+
 /** What one line will tell. Saves that overtake each other share it. */
 interface Story {
   readonly files: Set<string>;
@@ -50,6 +53,18 @@ export class Reporter {
       this.story = undefined;
       this.tell(story, failed);
     };
+  }
+
+  /** A load has no deadline, so one that never ends would otherwise look like a save that was missed. */
+  whileLoading<T>(load: Promise<T>): Promise<T> {
+    const timer = setTimeout(
+      () =>
+        this.log.warn(
+          `still loading after ${formatDuration(SLOW_LOAD)}. Does a top-level await or the default function never end? The next save loads again`,
+        ),
+      SLOW_LOAD,
+    );
+    return load.finally(() => clearTimeout(timer));
   }
 
   firstLoadFailed(problem: string): void {
