@@ -24,7 +24,7 @@ it('shows the lines of the definitions that make a tree invalid, from the first 
 
   for (const [mistake, lines] of [
     [{ a: 'optional: true' }, ['app/b 2,4', 'app/a 2,3']],
-    [{ a: "singleton: fileLock('lock')" }, ['app/b 2,4', 'app/a 2,3']],
+    [{ a: "singleton: fileLock({ path: 'lock' })" }, ['app/b 2,4', 'app/a 2,3']],
     [{ inner: 'a', root: 'services: [inner, b]' }, ['app/b 2,4', 'app/inner 5']],
     [{ inner: 'a', root: 'services: [a, inner]' }, ['app 6', 'app/inner 5']],
     [{ root: 'services: [b, a], sequential: true' }, ['app/b 2,4', 'app 6']],
