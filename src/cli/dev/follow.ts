@@ -44,20 +44,15 @@ export class Follower {
     const { host, sources, pending, reporter } = this;
     const began = performance.now();
     const obstacle = sources.obstacleTo(pending);
-    if (obstacle) {
-      await sources.tryInNewProcess();
-      return this.restartAll(obstacle);
-    }
+    if (obstacle) return this.restartIfItLoads(obstacle);
 
     // A later save overtakes the load, so that not even one that never ends holds it up.
     const program = sources.hasImported(pending)
       ? await reporter.whileLoading(Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()]))
       : this.program;
     if (!program) return;
-    if (!sameOptions(this.program.runOptions, program.runOptions)) {
-      await sources.tryInNewProcess();
-      return this.restartAll('runOptions are read once');
-    }
+    if (!sameOptions(this.program.runOptions, program.runOptions))
+      return this.restartIfItLoads('runOptions are read once');
     const { root } = program;
     const isolated = await sources.isolated.survey(root, pending);
     const top = treeOf(host).root.inner;
@@ -72,6 +67,10 @@ export class Follower {
     pending.clear();
     // Not awaited: the next save may be the one that mends a start that hangs.
     void failed.then((paths) => this.isRunning && tell(paths));
+  }
+
+  private async restartIfItLoads(why: string): Promise<void> {
+    if (await this.reporter.whileLoading(this.sources.tryInNewProcess())) this.restartAll(why);
   }
 
   private restartAll(why: string): void {

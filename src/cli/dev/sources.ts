@@ -86,10 +86,14 @@ export class Sources {
     return isCommonJs ? 'CommonJS cannot be swapped' : undefined;
   }
 
-  /** Throws what a new process would fail with. */
-  async tryInNewProcess(): Promise<void> {
-    const problem = await tryLoad(this.env);
+  /** Throws what a new process would fail with. False if a later save has overtaken the attempt. */
+  async tryInNewProcess(): Promise<boolean> {
+    const overtaken = new AbortController();
+    void this.watcher.whenChanged().then(() => overtaken.abort());
+    const problem = await tryLoad(this.env, overtaken.signal);
+    if (overtaken.signal.aborted) return false;
     if (problem) throw await this.explain(problem);
+    return true;
   }
 
   /** In case this process ends. */
