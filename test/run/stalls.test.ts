@@ -49,6 +49,14 @@ it.each([
   expect(stack).not.toContain('interruptedStack');
 });
 
+it('records a stall in onStart as one of the start, though the service is ready by then', async () => {
+  const program = blocking('onStart: block');
+  await program.says('has blocked');
+  program.letGo();
+  await program.says(/failed to \w+: blocked.*\n/);
+  expect(stallsOf(program).at(-1)).toMatchObject({ service: 'app/job', phase: 'start' });
+});
+
 it('then gives the length in the errors, /status, the metrics and the dashboard, and runs on', async () => {
   const program = blocking('tick: block', ['--telemetry', '0', '--inspect', '0']);
   await program.says('has blocked');

@@ -6,7 +6,7 @@ import { Worker } from 'node:worker_threads';
 import { errorFields } from '../../base/cause.ts';
 import { wallTime } from '../../base/clock.ts';
 import { formatDuration } from '../../base/duration.ts';
-import { ServiceError } from '../../base/errors.ts';
+import { type Phase, ServiceError } from '../../base/errors.ts';
 import { formatOf } from '../../base/logger.ts';
 import { ownFile } from '../../base/own-files.ts';
 import type { Attribution } from '../../host/attribution.ts';
@@ -27,6 +27,14 @@ const STACK_FRAMES = 30;
 /** Kept ready for each service, since a template may make up any number of them. */
 const MAX_NAMES = 32;
 
+/** What the probe found. */
+interface Caught {
+  readonly origin?: Origin;
+  /** Taken during the stall, since a start or a stop may be over by the next beat. */
+  readonly phase?: Phase;
+  readonly sample: Sample;
+}
+
 /** Resolves with the undo, once the thread is watching. */
 export async function watchStalls(
   tree: Tree,
@@ -39,7 +47,7 @@ export async function watchStalls(
   const step = Math.min(Math.max(timeout / 10, 5), 100);
   const probe = `statehost.stall.${randomUUID()}`;
   const onStack = showHooks(tree, memory);
-  let caught: { origin?: Origin; sample: Sample } | undefined;
+  let caught: Caught | undefined;
   let beatAt = performance.now();
 
   // V8 runs this on top of whatever is blocking.
@@ -48,8 +56,9 @@ export async function watchStalls(
     const origin = onStack() ?? attribution?.current;
     const isInHook = origin && (origin === onStack() || origin.run.waitingFor().includes(origin.hook));
     const where = origin && (isInHook ? `in ${origin.hook}` : `in work that ${origin.hook} began`);
-    caught = { origin, sample: { service: origin?.member.path, where, stack: interruptedStack() } };
-    return { ...caught.sample, isDebuggable: debuggerUrl() !== undefined };
+    const sample = { service: origin?.member.path, where, stack: interruptedStack() };
+    caught = { origin, phase: origin && phaseOf(origin), sample };
+    return { ...sample, isDebuggable: debuggerUrl() !== undefined };
   });
 
   function beat(): void {
@@ -141,13 +150,14 @@ function interruptedStack(): string {
     .join('\n');
 }
 
-function record(tree: Tree, took: number, { origin, sample }: { origin?: Origin; sample: Sample }): void {
+function record(tree: Tree, took: number, caught: Caught): void {
+  const { origin, sample } = caught;
   const member = origin?.member ?? tree.root;
   const run = origin?.run ?? member.instance;
   if (!run) return;
   const message = stallMessage('blocked', formatDuration(took), sample);
   const cause = Object.assign(new Error(message), { stack: `Stall: ${message}\n${sample.stack ?? ''}` });
-  const phase = phaseOf({ run, hook: origin?.hook ?? '' });
+  const phase = caught.phase ?? phaseOf({ run, hook: '' });
   member.inner.lastStall = { at: wallTime(tree.clock) - took, durationMs: took };
   run.report(new ServiceError({ service: member.path, phase, code: 'ERR_STALLED', cause }));
   tree.emit({ type: 'stall', member, took });
