@@ -13,6 +13,9 @@ const { slots, hook } = viewsOf(memory);
 /** Running JavaScript answers in about a millisecond, and a blocking native call only once it returns. */
 const ANSWER_TIME = 250;
 
+/** A frame with a position in a file that is not one of Node's own. */
+const PROGRAM_FRAME = /^(?!.*[( ]node:).*:\d+:\d+\)?$/m;
+
 let lastBeat = Atomics.load(slots, SLOT.beat);
 let lookedAt = performance.now();
 let silentFor = 0;
@@ -51,10 +54,7 @@ async function ask(beat: number): Promise<Sample | 'paused' | undefined> {
   const session = new Session();
   session.connectToMainThread();
   try {
-    const expression = `globalThis[Symbol.for(${JSON.stringify(probe)})]?.(${beat})`;
-    const sample: Sample | undefined = (
-      await session.post('Runtime.evaluate', { expression, returnByValue: true, silent: true })
-    ).result.value;
+    const sample = await takeSample(session, beat);
     if (!sample?.isDebuggable) return sample;
     let isPaused = false;
     session.on('Debugger.paused', () => (isPaused = true));
@@ -62,6 +62,18 @@ async function ask(beat: number): Promise<Sample | 'paused' | undefined> {
     return isPaused ? 'paused' : sample;
   } finally {
     session.disconnect();
+  }
+}
+
+/** Endless microtasks are often caught between two, in Node's own code, which names nobody. So it looks again. */
+async function takeSample(session: Session, beat: number): Promise<Sample | undefined> {
+  const expression = `globalThis[Symbol.for(${JSON.stringify(probe)})]?.(${beat})`;
+  const until = performance.now() + ANSWER_TIME / 2;
+  for (;;) {
+    const sample: Sample | undefined = (
+      await session.post('Runtime.evaluate', { expression, returnByValue: true, silent: true })
+    ).result.value;
+    if (!sample || PROGRAM_FRAME.test(sample.stack ?? '') || performance.now() > until) return sample;
   }
 }
 
