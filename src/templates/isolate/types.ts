@@ -7,11 +7,41 @@ type Method = (...args: never[]) => unknown;
 type Exported<Module> = Module extends { default: infer Default } ? Default : unknown;
 type Made<Default> = Default extends (input: never) => infer Returned ? Awaited<Returned> : Default;
 
+/** What arrives with its class, and so with its methods. */
+type Whole = Date | RegExp | Error | ArrayBuffer | ArrayBufferView;
+
+/** A value once it has crossed: an instance of a class has lost its methods. */
+type Copied<Value> = unknown extends Value
+  ? Value
+  : Value extends string | number | bigint | boolean | Whole
+    ? Value
+    : Value extends ReadonlyMap<infer Key, infer Entry>
+      ? Map<Copied<Key>, Copied<Entry>>
+      : Value extends ReadonlySet<infer Entry>
+        ? Set<Copied<Entry>>
+        : Value extends readonly (infer Item)[]
+          ? CopiedList<Value, Item>
+          : Value extends object
+            ? { [Key in keyof Value as IsMethod<Value[Key]> extends true ? never : Key]: Copied<Value[Key]> }
+            : Value;
+
+/** An array, a tuple, or else an array with fields of its own, such as a match. */
+type CopiedList<List, Item> = Item[] extends List
+  ? Copied<Item>[]
+  : Exclude<keyof List, keyof unknown[] | `${number}`> extends never
+    ? { [Index in keyof List]: Copied<List[Index]> }
+    : List;
+
+type IsMethod<Field> = unknown extends Field ? false : [Field] extends [Method] ? true : false;
+
+/** A type that loses nothing keeps its name, in hovers and in declarations. */
+type Received<Value> = [Copied<Value>] extends [Value] ? Value : Copied<Value>;
+
 type Calls<Resource> = {
   readonly [Key in Exclude<keyof Resource & string, 'then'> as Resource[Key] extends Method
     ? Key
     : never]: Resource[Key] extends (...args: infer Args) => infer Result
-    ? (...args: Args) => Promise<Awaited<Result>>
+    ? (...args: Args) => Promise<Received<Awaited<Result>>>
     : never;
 };
 

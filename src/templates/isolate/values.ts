@@ -2,7 +2,7 @@
  * Prepares a user's value for V8's serialiser, which alone would strip an error of its class and properties,
  * turn a URL into `{}` without a word, and refuse a function without saying where it is.
  */
-import { types } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
 import { describe, isError } from '../../base/errors.ts';
 import { isPlainObject } from '../../base/fields.ts';
 import { type ErrorTraits, readTraits, restoreError } from './error-traits.ts';
@@ -48,6 +48,21 @@ const suitsJson = (value: unknown): boolean =>
     ? value.length < 4096
     : value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
 
+/** Listing the keys of a longer array costs more than a comparison that finds whether it has any but indexes. */
+const SHORT_ARRAY = 64;
+const INDEX = /^(0|[1-9]\d*)$/;
+
+/** The fields that an array has beside its items, such as the `groups` of a match. */
+function fieldsOf(array: unknown[]): string[] {
+  const isLongAndPlain = array.length > SHORT_ARRAY && Object.getPrototypeOf(array) === Array.prototype;
+  if (isLongAndPlain && isDeepStrictEqual(array, array.slice())) return [];
+  const keys = Object.keys(array);
+  // Indexes are listed first.
+  let first = keys.length;
+  while (first > 0 && !INDEX.test(keys[first - 1] as string)) first--;
+  return keys.slice(first);
+}
+
 class Packer {
   isJson = true;
   errors?: [Error, ErrorTraits][];
@@ -78,11 +93,7 @@ class Packer {
   }
 
   private copyObject(value: object): unknown {
-    if (Array.isArray(value)) {
-      const copy = this.note(value, [] as unknown[]);
-      for (let index = 0; index < value.length; index++) copy.push(this.copyAt(index, value[index]));
-      return copy;
-    }
+    if (Array.isArray(value)) return this.copyArray(value);
     if (isPlainObject(value)) return this.copyFields(value);
     this.isJson = false;
     if (crossesAsItIs(value)) return value;
@@ -107,14 +118,33 @@ class Packer {
     return this.copyFields(value as Record<string, unknown>);
   }
 
+  private copyArray(value: unknown[]): unknown[] {
+    const copy = this.note(value, [] as unknown[]);
+    for (let index = 0; index < value.length; index++) copy.push(this.copyAt(index, value[index]));
+    for (const key of fieldsOf(value)) {
+      this.isJson = false;
+      const field = this.copyAt(key, this.read(value, key));
+      Object.defineProperty(copy, key, { value: field, enumerable: true });
+    }
+    return copy;
+  }
+
   private copyFields(value: Record<string, unknown>): object {
     // Only without a prototype is `__proto__` a field like any other.
     const copy: Record<string, unknown> = this.note(
       value,
       Object.hasOwn(value, '__proto__') ? Object.create(null) : {},
     );
-    for (const key of Object.keys(value)) copy[key] = this.copyAt(key, value[key]);
+    for (const key of Object.keys(value)) copy[key] = this.copyAt(key, this.read(value, key));
     return copy;
+  }
+
+  private read(holder: object, key: string): unknown {
+    try {
+      return (holder as Record<string, unknown>)[key];
+    } catch (error) {
+      throw new Error(`reading ${this.place}.${key} threw: ${describe(error)}`);
+    }
   }
 
   /** An error crosses whatever hangs on it, such as a socket. A note takes the place of what cannot. */
@@ -149,8 +179,12 @@ class Packer {
     return copy;
   }
 
-  private refusal(what: string): Error {
+  private get place(): string {
     const steps = this.trail.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`));
-    return new Error(`${this.name}${steps.join('')} is ${what}. Send plain data in its place`);
+    return this.name + steps.join('');
+  }
+
+  private refusal(what: string): Error {
+    return new Error(`${this.place} is ${what}. Send plain data in its place`);
   }
 }

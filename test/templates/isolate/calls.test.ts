@@ -80,6 +80,43 @@ it('carries values and errors whole, both ways', async () => {
   expect(await rejection(remote.rejects('a string'))).toBe('a string');
 });
 
+it('carries the fields of an array, such as the groups of a match', async () => {
+  const { remote } = await running(
+    offering(`{ echo: (value) => value, match: (text) => /(?<year>[0-9]+)/.exec(text) }`),
+  );
+  expect({ ...(await remote.match('in 1984')) }).toEqual({
+    0: '1984',
+    1: '1984',
+    index: 3,
+    input: 'in 1984',
+    groups: { year: '1984' },
+  });
+  class Rows extends Array {}
+  for (const rows of [[], Array(1000).fill(1), new Rows(1000).fill(1)]) {
+    const back = await remote.echo(Object.assign(rows, { total: 7 }));
+    expect([back.length, back.total]).toEqual([rows.length, 7]);
+  }
+});
+
+it('names the getter that keeps a value from crossing', async () => {
+  const { remote } = await running(
+    offering(`{ load: () => [{ get owner() { throw new Error('not loaded'); } }] }`),
+  );
+  expect(await rejection(remote.load())).toMatchObject({
+    code: 'ERR_NOT_CLONEABLE',
+    message: expect.stringContaining('reading result[0].owner threw: not loaded'),
+  });
+});
+
+it.each([
+  ['is a function', 'Object.assign(() => {}, { get: () => 1 })'],
+  ['is a class', 'class extends class { static get() { return 1; } } {}'],
+  ['inherits from a bare object', 'Object.create({ __proto__: null, get: () => 1 })'],
+])('offers the methods of a resource that %s', async (_, resource) => {
+  const { remote } = await running(offering(resource));
+  expect([Object.keys(remote), await remote.get()]).toEqual([['get'], 1]);
+});
+
 it('rejects only the call whose value cannot cross, and says where that is', async () => {
   const { remote, host } = await running(
     offering(`{ echo: (value) => value, bad: () => ({ rows: [{ done: Promise.resolve() }] }) }`),
@@ -183,6 +220,50 @@ it('types the methods, the input and deps', async () => {
         return deps.resizer;
       } });
       createTestHost(user, { replace: [[resizer, { resize: async (bytes: Buffer) => bytes, count: async () => 0 }]] });`,
+  };
+  expect(await compile(files, { declaration: true, preserveSymlinks: true })).toEqual({
+    code: 0,
+    output: '',
+  });
+});
+
+it('types a result as its copy, without the methods of a class', async () => {
+  const files = {
+    'shop.ts': `
+      import { service } from 'statehost';
+      class Money { cents = 1; note?: string; format() { return ''; } }
+      export type Json = null | string | number | Json[] | { [key: string]: Json };
+      export interface Tree { id: string & { brand: 1 }; at: Date; bytes: Buffer; error?: Error; data: any; kids: Tree[] }
+      export declare const tree: Tree;
+      export default service({ name: 'shop', onStart: () => ({
+        price: () => new Money(),
+        prices: () => ({ list: [new Money()], map: new Map([['a', new Money()]]), pair: [1, new Money()] as const }),
+        json: (): Json => null, tree: () => tree, match: () => /a/.exec('a'), nothing() {},
+      }) });`,
+    'app.ts': `
+      import type { IsolatedResource } from 'statehost/isolate';
+      import type { Json, Tree } from './shop.ts';
+      export async function use(shop: IsolatedResource<typeof import('./shop.ts')>) {
+        const price: { cents: number; note?: string } = await shop.price();
+        const { list, map, pair } = await shop.prices();
+        const cents: (number | undefined)[] = [...list.map((one) => one.cents), map.get('a')?.cents, pair[0], pair[1].cents];
+        const whole: [Json, Tree, RegExpExecArray | null, void] = [await shop.json(), await shop.tree(), await shop.match(), await shop.nothing()];
+        // @ts-expect-error
+        (await shop.price()).format();
+        // @ts-expect-error
+        list[0]?.format();
+        // @ts-expect-error
+        map.get('a')?.format();
+        // @ts-expect-error
+        pair[1].format();
+      }`,
+    'exported.ts': `
+      import { isolatedService } from 'statehost/isolate';
+      import { service } from 'statehost';
+      export const shop = isolatedService<typeof import('./shop.ts')>({ name: 'shop', module: '/shop.ts' });
+      export const user = service({ name: 'user', needs: { shop }, onStart: ({ deps }) => deps.shop.prices() });
+      export const reader = service({ name: 'reader', needs: { shop }, onStart: ({ deps }) => deps.shop.tree() });
+      export const parser = service({ name: 'parser', needs: { shop }, onStart: ({ deps }) => deps.shop.json() });`,
   };
   expect(await compile(files, { declaration: true, preserveSymlinks: true })).toEqual({
     code: 0,
