@@ -39,7 +39,6 @@ it.each([
   ['a hook', 'tick: block', 'in tick'],
   ['a hook, after an await', 'async tick({ sleep }) { await sleep(1); block(); }', 'in tick'],
   ['a timer', 'onStart: () => void setTimeout(block)', 'in work that onStart began'],
-  ['endless microtasks', "tick: async function block() { while (!existsSync('go')) await 0; }", 'in tick'],
 ])('names the service and the stack while %s blocks the loop', async (_, hooks, where) => {
   const program = blocking(hooks);
   await program.says('has blocked');
@@ -47,6 +46,17 @@ it.each([
   expect([service, msg]).toEqual(['app/job', `has blocked the event loop for over 500 ms, ${where}`]);
   expect(stack).toMatch(/at .*(block|tick|_onTimeout).*app\.mjs:\d+/);
   expect(stack).not.toContain('interruptedStack');
+});
+
+it('names the service of endless microtasks, with their stack or the reason that there is none', async () => {
+  const program = blocking("tick: async function block() { while (!existsSync('go')) await 0; }");
+  await program.says('has blocked');
+  const [{ service, msg, stack }] = stallsOf(program);
+  expect(service).toBe('app/job');
+  // Node 24 mostly lets the probe in only when no function is running.
+  if (stack === '') expect(msg).toMatch(/over 500 ms, in tick\. It is between microtasks/);
+  else
+    expect([msg, stack]).toEqual([expect.stringMatching(/in tick$/), expect.stringMatching(/app\.mjs:\d+/)]);
 });
 
 it('records a stall in onStart as one of the start, though the service is ready by then', async () => {

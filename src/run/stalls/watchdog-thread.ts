@@ -74,15 +74,15 @@ async function takeSample(session: Session, beat: number): Promise<Sample | unde
       await session.post('Runtime.evaluate', { expression, returnByValue: true, silent: true })
     ).result.value;
     if (!sample || PROGRAM_FRAME.test(sample.stack ?? '') || performance.now() > until) return sample;
+    // Asked again at once, it may answer before it has moved on.
+    await sleep(1);
   }
 }
 
 function log(sample: Sample): void {
   if (output === 'none') return;
   const { service = root, stack } = sample;
-  const msg =
-    stallMessage('has blocked', `over ${formatDuration(timeout)}`, sample) +
-    (stack ? '' : '. It is in a native call, which gives no stack until it returns');
+  const msg = stallMessage('has blocked', `over ${formatDuration(timeout)}`, sample) + whyNoStack(stack);
   const text = `${service}: ${msg}${stack ? `\n${stack}` : ''}\n`;
   const now = new Date();
   const json = {
@@ -99,6 +99,14 @@ function log(sample: Sample): void {
   const line = output === 'json' ? `${JSON.stringify(json)}\n` : `[${time}] ERROR: ${text}`;
   // What blocks the main thread may be a stdout that nobody reads.
   if (output === 'stderr' || !write(1, line)) write(2, `statehost: ${text}`);
+}
+
+/** The stack is missing if the main thread gave no answer, and empty if it answered with no code running. */
+function whyNoStack(stack: string | undefined): string {
+  if (stack === undefined) return '. It is in a native call, which gives no stack until it returns';
+  return stack
+    ? ''
+    : '. It is between microtasks, which gives no stack. Look for a loop whose awaits never wait';
 }
 
 function write(fd: number, text: string): boolean {
