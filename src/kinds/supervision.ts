@@ -1,7 +1,7 @@
 import type { Supervision } from '../../machines/orchestrator.ts';
 import type { Instance } from '../actor/instance.ts';
 import { backoffDelay } from '../base/backoff.ts';
-import { describe, ServiceError } from '../base/errors.ts';
+import { ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import { dismissWithDependents, startIfPossible, withDependents } from '../tree/ordering.ts';
 
@@ -78,7 +78,7 @@ export class ChildSupervision implements Supervision {
     const [cause, ...rest] = instance?.errors ?? [];
     if (!instance || !cause) return [];
     if (!this.child.blueprint.restart || this.mayRestart) return [cause, ...rest];
-    const what = cause.service === path ? describe(cause.cause) : cause.message;
+    const what = cause.message.replace(`${path} failed to ${cause.phase}: `, '');
     const reason = `${what} (gave up after ${failures} ${failures === 1 ? 'restart' : 'restarts'})`;
     const limit = new ServiceError({
       service: path,

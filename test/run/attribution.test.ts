@@ -104,6 +104,14 @@ it("lets a service leave its orchestrator's contain", async () => {
   ).toBe(1);
 });
 
+it('keeps the kind of the error when the restarts are used up', async () => {
+  const program = runSource(straying(THROW, 'restart: { max: 0 }, contain: true,'));
+  expect([await program.exited, program.logs.at(-1).msg]).toEqual([
+    1,
+    expect.stringContaining('uncaught exception from serve: stray (gave up'),
+  ]);
+});
+
 it('gives up an optional service, and runs on', async () => {
   const program = runSource(straying(THROW, 'optional: true, contain: true,'));
   await program.says('has failed for good');
