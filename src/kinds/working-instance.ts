@@ -1,0 +1,167 @@
+import type { Logger } from 'pino';
+import type { AnyActor, AnyActorLogic } from 'xstate';
+import { Instance } from '../actor/instance.ts';
+import type { Handles } from '../actor/snapshots.ts';
+import { Spawned, type SpawnSettings, spawnFields } from '../actor/spawned.ts';
+import { LazyAbort } from '../base/abort.ts';
+import { Cleanups } from '../base/cleanups.ts';
+import { type ErrorCode, invalid, type Phase, show, stoppedError } from '../base/errors.ts';
+import { checkFields } from '../base/fields.ts';
+import { silentLogger } from '../base/logger.ts';
+import { logicField } from '../base/spec.ts';
+import { isThenable, Work } from '../base/work.ts';
+import type { Member } from '../tree/member.ts';
+import type { HookDetails } from '../tree/observing.ts';
+import type { Tree } from '../tree/tree.ts';
+import type { Cleanup } from '../tree/types.ts';
+import { createContext, type HookContext, type Subject } from './context.ts';
+
+export const UNNAMED_WORK = 'waitUntil work';
+
+const ignore = (): void => {};
+
+/** What a service holds through its `ctx`: work in flight, cleanups and actors, and how a stop lets go of them. */
+export abstract class WorkingInstance extends Instance implements Subject {
+  readonly deps: Record<string, unknown> = {};
+  /** Fixed now, so that a hook which outlives its turn keeps the old number. */
+  readonly fence = this.member.singleton?.inner.fence ?? this.tree.seams.owner?.fence;
+  protected readonly work = new Work();
+  protected readonly lifetime = new LazyAbort();
+  protected readonly cleanups = new Cleanups((error) => this.failToStop(error));
+  spawned?: Spawned;
+  private context?: HookContext;
+  private logger?: Logger;
+
+  constructor(tree: Tree, member: Member) {
+    super(tree, member);
+    for (const [key, need] of Object.entries(member.blueprint.needs)) this.deps[key] = tree.resourceOf(need);
+  }
+
+  get ctx(): HookContext {
+    this.context ??= createContext(this, this.lifetime);
+    return this.context;
+  }
+
+  get log(): Logger {
+    this.logger ??= this.tree.logger?.child({ service: this.member.path }) ?? silentLogger();
+    return this.logger;
+  }
+
+  /** For what the host sets off, and so in no caller's context. */
+  runHook(hook: string, task: () => unknown): unknown {
+    return this.tree.inHostContext(() => this.around(hook, task));
+  }
+
+  /** Every call into a user's code goes through here. */
+  around(hook: string, task: () => unknown, details?: () => HookDetails): unknown {
+    const { aroundHook } = this.tree;
+    if (!aroundHook) return this.trace(hook, task);
+    const about = { service: this.member.path, hook, ...(details && { details: details() }) };
+    return this.trace(hook, () => aroundHook(about, task));
+  }
+
+  defer(cleanup: Cleanup, label = 'a deferred cleanup'): void {
+    if (typeof cleanup === 'function') {
+      this.cleanups.defer(label, () => this.runHook('cleanup', () => cleanup({ force: this.isForced })));
+      return;
+    }
+    const methods: Partial<Disposable & AsyncDisposable> = cleanup ?? {};
+    const dispose = methods[Symbol.asyncDispose] ?? methods[Symbol.dispose];
+    if (!dispose) throw invalid(`defer() takes a function or a disposable, not ${show(cleanup)}.`);
+    this.cleanups.defer(label, () => this.runHook('cleanup', () => dispose.call(cleanup)));
+  }
+
+  waitUntil(work: PromiseLike<unknown>, label = UNNAMED_WORK): void {
+    if (!isThenable(work)) throw invalid(`waitUntil() takes a promise, not ${show(work)}.`);
+    this.work.run(
+      label,
+      () => work,
+      ignore,
+      (error) => this.failUnlessAborted(error),
+    );
+  }
+
+  spawn(logic: AnyActorLogic, settings: SpawnSettings = {}): AnyActor {
+    checkFields('spawn()', { logic }, { logic: logicField });
+    checkFields('spawn()', settings, spawnFields);
+    return this.createActor(logic, settings).start();
+  }
+
+  /** A child that has yet to start. `handles` fill the places that a snapshot keeps for them. */
+  createActor(logic: AnyActorLogic, settings: SpawnSettings, handles: Handles = new Map()): AnyActor {
+    if (this.state === 'stopped')
+      throw stoppedError(`${this.member.path} cannot spawn an actor: it has stopped.`);
+    this.spawned ??= new Spawned(this);
+    const actor = this.spawned.create(logic, settings, handles);
+    const complete = this.cleanups.defer('an actor', () => this.asOwnWork('cleanup', () => actor.stop()));
+    actor.subscribe({ complete, error: (error) => this.failUnlessAborted(error) });
+    return actor;
+  }
+
+  /** `waitUntil` without a promise: `onStop` waits until the function that this returns is called. */
+  hold(label: string): () => void {
+    this.work.begin(label);
+    return () => this.work.end(label);
+  }
+
+  failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void {
+    if (!this.lifetime.caused(error)) this.fail(error, phase, code);
+  }
+
+  /** `ctx.report`. Work that is still being finished after the abort counts as serving. */
+  survive(error: unknown, phase?: Phase): void {
+    if (this.lifetime.caused(error)) return;
+    const now = this.state === 'starting' ? 'start' : this.cleanups.waitingFor ? 'stop' : 'serve';
+    this.report(this.error(phase ?? now, error));
+  }
+
+  override isKnown(cause: unknown): boolean {
+    return this.lifetime.caused(cause) || super.isKnown(cause);
+  }
+
+  private failToStop(error: unknown): void {
+    if (!this.lifetime.caused(error)) this.keep(this.error('stop', error));
+  }
+
+  override abort(): void {
+    super.abort();
+    this.asOwnWork('an abort listener', () => this.abortSignals(`${this.member.path} is stopping`));
+  }
+
+  protected abortSignals(why: string): void {
+    this.lifetime.abort(why);
+  }
+
+  override cleanUp(): void {
+    super.cleanUp();
+    // The code that asked for the stop may be a hook of ours, whose work is known only once it returns.
+    queueMicrotask(() => {
+      if (!this.isForced) this.work.whenIdle(() => this.runCleanups());
+    });
+  }
+
+  forceCleanUp(): void {
+    this.work.whenIdle(undefined);
+    this.runCleanups();
+  }
+
+  private runCleanups(): void {
+    void this.cleanups.drain(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  giveUp(): void {
+    if (!this.missed('stop')) this.keep(this.timeout('stop', this.member.blueprint.forceTimeout));
+    this.cleanups.flush();
+    // A cleanup that throws at once still belongs in the output.
+    queueMicrotask(() => this.send({ type: 'cleanedUp' }));
+  }
+
+  protected missed(phase: Phase): boolean {
+    return [...this.errors].some((error) => error.code === 'ERR_TIMEOUT' && error.phase === phase);
+  }
+
+  waitingFor(): string[] {
+    const { waitingFor } = this.cleanups;
+    return waitingFor ? [waitingFor] : this.work.labels;
+  }
+}
