@@ -324,6 +324,26 @@ describe('a change', () => {
     expect((await visit('17:30', moved)).ran()).toEqual(['17:00']);
   });
 
+  it('of pattern loses no new slot if its holder goes while the former one is still owed a run', async () => {
+    const { visit, texts } = deployment(ALL);
+    await visit('01:59', { cron: '0 2,3 * * *' });
+    await visit('03:01', { tick: throws('boom') });
+    expect(JSON.parse(texts.get('job'))).toMatchObject({
+      cron: hourly.cron,
+      owed: '2030-06-01T03:00:00.000Z',
+    });
+    const { ran, missed } = await visit('05:30');
+    expect([ran(), missed]).toEqual([['03:00', '04:00', '05:00'], []]);
+    expect(texts.get('job')).not.toContain('owed');
+  });
+
+  it('of pattern twice keeps the run that the first is owed', async () => {
+    const { visit } = deployment();
+    await visit('02:59');
+    await visit('03:01', { cron: '30 * * * *', tick: throws('boom') });
+    expect((await visit('03:02', { cron: '45 * * * *' })).ran()).toEqual(['03:00']);
+  });
+
   it.each([
     ['spring', '2030-03-30T23:50', ['03-31T01:00', '04-01T00:30']],
     ['autumn', '2030-10-26T23:50', ['10-27T00:30', '10-28T01:30']],

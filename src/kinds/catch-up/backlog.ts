@@ -33,9 +33,9 @@ export class Backlog {
     return this.due.length < most ? tooOld : Math.min(tooOld, this.upcoming);
   }
 
-  /** Whether a slot of a former schedule still waits. */
-  get hasLeftover(): boolean {
-    return (this.due[0] ?? Infinity) <= this.done;
+  /** The slot of a former schedule that still waits. */
+  get owed(): number | undefined {
+    return this.due[0] !== undefined && this.due[0] <= this.done ? this.due[0] : undefined;
   }
 
   /** Takes in the slots that have come, and gives up those that are too old or too many. */

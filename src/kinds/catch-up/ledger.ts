@@ -36,11 +36,11 @@ export class Ledger {
     this.warn = throttled(owner.clock, (message, suffix) => owner.log.warn(message + suffix));
   }
 
-  /** What the record should say, if it does not yet. It keeps a former schedule until that has no slot left. */
+  /** What the record should say, if it does not yet. */
   private get unsaved(): string | undefined {
     const { backlog, settings, owner } = this;
-    if (!backlog || backlog.hasLeftover) return undefined;
-    const text = formatRecord(owner.key, { slots: settings.slots, done: backlog.done });
+    if (!backlog) return undefined;
+    const text = formatRecord(owner.key, { slots: settings.slots, done: backlog.done, owed: backlog.owed });
     return text === this.stored ? undefined : text;
   }
 
@@ -90,15 +90,16 @@ export class Ledger {
     this.stored = text;
   }
 
-  private goOnFrom({ slots, done }: SlotRecord): Backlog {
+  private goOnFrom({ slots, done, owed }: SlotRecord): Backlog {
     const { settings, owner, startedAt } = this;
     const now = wallTime(owner.clock);
     if (done > now && !isFarBehind(settings.slots.next, done, now))
       this.warnOfClock(done - now, 'waits, so that no slot runs twice');
-    if (nameOf(slots) === nameOf(settings.slots)) return new Backlog(settings, done);
+    const due = owed === undefined ? [] : [owed];
+    if (nameOf(slots) === nameOf(settings.slots)) return new Backlog(settings, done, due);
 
     // The new schedule has no past, or a finer one would bring a burst. The former one may still be owed a run.
-    const former = new Backlog({ ...settings, slots, most: 1 }, done);
+    const former = new Backlog({ ...settings, slots, most: 1 }, done, due);
     const missed = former.look(startedAt);
     const backlog = new Backlog(settings, Math.max(startedAt, done), former.due);
     const notes = [

@@ -9,13 +9,16 @@ export interface SlotRecord {
   readonly slots: Slots;
   /** Every slot up to this wall time has ended or been given up. */
   readonly done: number;
+  /** A slot of a former schedule that has yet to run. It is not after `done`. */
+  readonly owed?: number;
 }
 
 export const iso = (time: number): string => new Date(time).toISOString();
 
 /** `service` is only for a person, since the name of a file does not say whose it is. */
-export function formatRecord(service: string, { slots: { cron, timezone }, done }: SlotRecord): string {
-  return `${JSON.stringify({ version: VERSION, service, cron, timezone, done: iso(done) })}\n`;
+export function formatRecord(service: string, { slots: { cron, timezone }, done, owed }: SlotRecord): string {
+  const times = { done: iso(done), owed: owed === undefined ? undefined : iso(owed) };
+  return `${JSON.stringify({ version: VERSION, service, cron, timezone, ...times })}\n`;
 }
 
 /** `place` opens the message of what it throws. */
@@ -39,13 +42,21 @@ export function parseRecord(text: string, place: string): SlotRecord {
   }
 }
 
-function readFields({ version, cron, timezone, done }: Record<string, unknown>): SlotRecord {
+function readFields({ version, cron, timezone, done, owed }: Record<string, unknown>): SlotRecord {
   if (version !== VERSION) throw new Error(`"version" must be ${VERSION}`);
   if (typeof cron !== 'string' || typeof timezone !== 'string')
     throw new Error('"cron" and "timezone" must be strings');
+  const record = { done: readTime('done', done), slots: slotsOf(cron, timezone) };
+  if (owed === undefined) return record;
+  const slot = readTime('owed', owed);
+  if (slot > record.done) throw new Error('"owed" must not be after "done"');
+  return { ...record, owed: slot };
+}
+
+function readTime(name: string, value: unknown): number {
   // Date.parse takes almost anything, and reads a time without a zone as each replica's own.
   const time =
-    typeof done === 'string' && /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(done) ? Date.parse(done) : Number.NaN;
-  if (Number.isNaN(time)) throw new Error('"done" must be a time such as 2030-01-31T03:00:00Z');
-  return { slots: slotsOf(cron, timezone), done: time };
+    typeof value === 'string' && /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value) ? Date.parse(value) : Number.NaN;
+  if (Number.isNaN(time)) throw new Error(`"${name}" must be a time such as 2030-01-31T03:00:00Z`);
+  return time;
 }
