@@ -28,7 +28,12 @@ export interface Schedule {
 
 type Timing = Pick<TickServiceSpec, 'interval' | 'cron' | 'timezone' | 'jitter'>;
 
-export function readSchedule(owner: string, { interval, cron, timezone, jitter }: Timing): Schedule {
+/** `lookBack` is how long after its time a slot may still run. */
+export function readSchedule(
+  owner: string,
+  { interval, cron, timezone, jitter }: Timing,
+  lookBack: number,
+): Schedule {
   if (cron !== undefined && interval !== undefined)
     throw invalid(`${owner} has "cron" and "interval". Keep one.`);
   if (cron === undefined && timezone !== undefined) throw invalid(`${owner} has a "timezone" but no "cron".`);
@@ -37,11 +42,11 @@ export function readSchedule(owner: string, { interval, cron, timezone, jitter }
     ticksAtStart: cron === undefined,
     interval: cron === undefined ? every : Number.NaN,
     jitter: toMs(jitter, 0),
-    slots: cron === undefined ? undefined : readCron(owner, cron, timezone),
+    slots: cron === undefined ? undefined : readCron(owner, cron, timezone, lookBack),
   };
 }
 
-function readCron(owner: string, pattern: string, timezone?: string): Slots {
+function readCron(owner: string, pattern: string, timezone: string | undefined, lookBack: number): Slots {
   try {
     new Intl.DateTimeFormat('en', { timeZone: timezone });
   } catch {
@@ -49,7 +54,8 @@ function readCron(owner: string, pattern: string, timezone?: string): Slots {
   }
   try {
     const slots = slotsOf(pattern, timezone);
-    if (slots.next(Date.now()) === Infinity) throw new Error('it matches no time to come');
+    if (slots.next(Math.max(0, Date.now() - lookBack)) === Infinity)
+      throw new Error('it matches no time to come');
     return slots;
   } catch (error) {
     if (isInvalid(error)) throw invalid(`${owner}: ${error.message}`);

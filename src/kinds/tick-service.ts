@@ -3,7 +3,7 @@ import { toMs } from '../base/duration.ts';
 import { atLeast, callback, deadline, duration, finiteDuration, required, text } from '../base/fields.ts';
 import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
 import type { Needs, NoNeeds, Service, TickServiceSpec } from '../tree/types.ts';
-import { catchUpField, readCatchUp } from './catch-up/settings.ts';
+import { catchUpField, readCatchUp, windowOf } from './catch-up/settings.ts';
 import { readSchedule } from './schedule.ts';
 import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
@@ -39,7 +39,7 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
   spec: TickServiceSpec<Resource, N>,
 ): Service<Resource, N, TickServiceEvent> {
   const owner = checkSpec('tickService', spec, fields);
-  const schedule = readSchedule(owner, spec);
+  const schedule = readSchedule(owner, spec, windowOf(spec));
   const settings: TickSettings = {
     spec: { ...spec },
     schedule,

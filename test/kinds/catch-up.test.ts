@@ -82,6 +82,18 @@ describe('slots that passed while nothing ran', () => {
     expect((await visit('03:02')).ran()).toEqual([]);
   });
 
+  it.each(['2030-06-01T03:00:00', '0 0 3 1 6 * 2030'])('include the last that %s has', async (cron) => {
+    using now = vi.spyOn(Date, 'now').mockReturnValue(at('02:59'));
+    const { visit } = deployment({ cron });
+    await visit('02:59');
+    now.mockReturnValue(at('03:01'));
+    expect((await visit('03:01')).ran()).toEqual(['03:00']);
+    expect((await visit('03:02')).ran()).toEqual([]);
+    expect(() => tickService({ ...hourly, cron, catchUp: false })).toThrow('it matches no time to come');
+    now.mockReturnValue(at('03:01') + DAY);
+    expect(() => tickService({ ...hourly, cron })).toThrow('it matches no time to come');
+  });
+
   it('count from a first start that failed', async () => {
     const { visit } = deployment({ optional: true });
     await visit('02:59', { onStart: throws('no database') });

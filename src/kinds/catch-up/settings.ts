@@ -1,4 +1,4 @@
-import { type Duration, parseDuration } from '../../base/duration.ts';
+import { type Duration, parseDuration, toMs } from '../../base/duration.ts';
 import { invalid } from '../../base/errors.ts';
 import { either, field, flag, section } from '../../base/fields.ts';
 import { checkKeepsRecords } from '../../tree/records.ts';
@@ -28,11 +28,19 @@ export const catchUpField = either(
   }),
 );
 
+/** How late a slot may begin. The wait that jitter adds does not make it late. */
+export function windowOf({ catchUp, jitter }: Pick<TickServiceSpec, 'catchUp' | 'jitter'>): number {
+  if (!catchUp) return 0;
+  const { window = DEFAULT_WINDOW } = catchUp === true ? {} : catchUp;
+  return parseDuration(window) + toMs(jitter, 0);
+}
+
 export function readCatchUp(
   owner: string,
-  { catchUp, singleton }: Pick<TickServiceSpec, 'catchUp' | 'singleton'>,
+  spec: Pick<TickServiceSpec, 'catchUp' | 'jitter' | 'singleton'>,
   { slots, jitter }: Schedule,
 ): CatchUpSettings | undefined {
+  const { catchUp, singleton } = spec;
   if (!catchUp) return undefined;
   if (!slots) {
     throw invalid(
@@ -41,7 +49,6 @@ export function readCatchUp(
   }
   // Without a lock of its own, only the tree can tell whether it is inside a singleton.
   if (singleton) checkKeepsRecords(owner, singleton, 'its lock');
-  const { runs, window = DEFAULT_WINDOW } = catchUp === true ? {} : catchUp;
-  // The wait that jitter adds does not make a slot late.
-  return { slots, jitter, most: runs === 'all' ? MOST_SLOTS : 1, window: parseDuration(window) + jitter };
+  const runsAll = catchUp !== true && catchUp.runs === 'all';
+  return { slots, jitter, most: runsAll ? MOST_SLOTS : 1, window: windowOf(spec) };
 }
