@@ -29,22 +29,32 @@ export async function scrape(registries: readonly Registry[]): Promise<string> {
     const plain: Registry = Object.create(registry, {
       contentType: { value: Registry.PROMETHEUS_CONTENT_TYPE },
     });
-    for (const { name } of registry.getMetricsAsArray()) {
-      if (!texts.has(name)) texts.set(name, collect(plain, name));
+    for (const metric of registry.getMetricsAsArray()) {
+      // Each metrics() of an OpenMetrics registry cuts "_total" from its counters' names, but not from their keys.
+      const isCut = Object.is(registry.getSingleMetric(`${metric.name}_total`), metric);
+      const name = isCut ? `${metric.name}_total` : metric.name;
+      const write = () => (isCut ? writeAs(plain, name) : plain.getSingleMetricAsString(name));
+      if (!texts.has(name)) texts.set(name, collect(name, write));
     }
   }
   return `${(await Promise.all(texts.values())).filter(Boolean).join('\n\n')}\n`;
 }
 
+/** Writes a metric under its key in the registry, whatever name it has now. */
+function writeAs(registry: Registry, name: string): Promise<string> {
+  const get = async () => ({ ...(await registry.getSingleMetric(name)?.get()), name });
+  // Every release that has OpenMetrics has this method, but its types leave it out.
+  const writer = registry as Registry & { getMetricsAsString(metric: { get: typeof get }): Promise<string> };
+  return writer.getMetricsAsString({ get });
+}
+
 /** One `collect()` that throws or hangs, as when a database is down, must not take the other metrics with it. */
-function collect(registry: Registry, name: string): Promise<string> {
+function collect(name: string, write: () => Promise<string>): Promise<string> {
   const leaveOut = (reason: string): string => {
     warn(`/metrics of statehost left out ${name}: ${reason}`);
     return '';
   };
-  const text = (async () => registry.getSingleMetricAsString(name))().catch((error) =>
-    leaveOut(describe(error)),
-  );
+  const text = (async () => write())().catch((error) => leaveOut(describe(error)));
   return withDeadline(systemClock, COLLECT_TIMEOUT, text, () =>
     leaveOut(`its collect() took over ${formatDuration(COLLECT_TIMEOUT)}`),
   );

@@ -48,6 +48,16 @@ it('keeps to one format, and leaves out only the metric whose collect() throws',
   expect(warn).toHaveBeenCalledWith('/metrics of statehost left out rows: db is down');
 });
 
+it("keeps a counter's name after the program has served its registry as OpenMetrics", async () => {
+  onTestFinished(() => register.setContentType(Registry.PROMETHEUS_CONTENT_TYPE) ?? register.clear());
+  await using host = createTestHost(service({ name: 'app' }));
+  const scrape = await scraper(host);
+  register.setContentType(Registry.OPENMETRICS_CONTENT_TYPE);
+  new Counter({ name: 'orders_total', help: 'Orders' }).inc(2);
+  await register.metrics();
+  expect(await scrape()).toContain('# TYPE orders_total counter\norders_total 2\n');
+});
+
 it('has the time of the last tick that ended well, and 0 before there is one', async () => {
   const tick = vi.fn(throws('boom'));
   const job = tickService({ name: 'job', interval: '10s', tick });
