@@ -45,7 +45,13 @@ export function createMetrics(host: HostView): Pick<Registry, 'contentType' | 'm
   const errors = new Counter(
     metric('service_errors_total', 'Errors of a service, recovered ones too', 'phase'),
   );
-  const missed = new Counter(metric('service_missed_slots_total', 'Cron slots that catchUp gave up'));
+  const missed = new Counter({
+    ...metric('service_missed_slots_total', 'Cron slots that catchUp gave up'),
+    collect() {
+      // increase() cannot see a rise from a series that was not there, and a standby does not show that it ticks.
+      for (const { path } of everyService(host)) this.inc({ service: path }, 0);
+    },
+  });
   const starts = new Gauge(metric('service_start_duration_seconds', 'How long the last start took'));
   const stops = new Gauge(metric('service_stop_duration_seconds', 'How long the last stop took'));
   const ticks = new Histogram({

@@ -152,9 +152,12 @@ describe('slots that passed while nothing ran', () => {
     expect(ran()).toEqual(['03:00', '04:00', '05:00']);
   });
 
-  it('reach /metrics when they are given up', async () => {
+  it('reach /metrics when they are given up, as a rise from 0', async () => {
     const { host, job, pass } = await deployment().start('02:30');
     const port = await listen(createServer(telemetryHandler(host)));
+    expect((await send(`http://127.0.0.1:${port}/metrics`)).text).toContain(
+      'statehost_service_missed_slots_total{service="app/job"} 0\n',
+    );
     await host.pause(job);
     await pass(3 * HOUR);
     await host.resume(job);
