@@ -113,8 +113,12 @@ function runMethod(
     return INTERNAL_ERROR;
   };
   const succeed = (result: unknown): Answer => {
-    ctx.end();
-    return `"result":${toJson(result, name, bigint)}`;
+    try {
+      ctx.end();
+      return `"result":${toJson(result, name, bigint)}`;
+    } catch (error) {
+      return fail(error);
+    }
   };
 
   let result: unknown;
@@ -148,14 +152,16 @@ function runMethod(
       cancelDeadline();
       abandon(UNAVAILABLE);
     });
-    const answered = Promise.resolve(result)
-      .then(succeed)
-      .catch(fail)
-      .then((answer) => {
-        forget();
-        cancelDeadline();
-        resolve(answer);
-      });
+    const settle = (answer: Answer): void => {
+      forget();
+      cancelDeadline();
+      resolve(answer);
+    };
+    // One link, since attribution costs a little for each promise.
+    const answered = Promise.resolve(result).then(
+      (value) => settle(succeed(value)),
+      (error) => settle(fail(error)),
+    );
     owner.ctx.waitUntil(answered, 'a JSON-RPC call');
   });
 }
