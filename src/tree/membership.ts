@@ -29,7 +29,7 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
   const positions = new Map([...added.values()].map((member, index) => [member, index]));
 
   for (const member of added.values()) {
-    if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams.records !== undefined);
+    if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams);
     for (const need of new Set(Object.values(member.blueprint.needs))) {
       const provider = added.get(need) ?? tree.memberOf(need);
       if (!provider && tree.supplied.has(need)) continue;

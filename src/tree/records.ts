@@ -17,14 +17,20 @@ export function checkKeepsRecords(owner: string, lock: Lock, whose: string): voi
   );
 }
 
-/** `mayBeAlone` is for a test, which can run a service without the singleton that is around it otherwise. */
-export function checkHasRecord(member: Member, mayBeAlone: boolean): void {
+/** A test brings `records`, and can run a service without the singleton that is around it otherwise. */
+export function checkHasRecord(
+  member: Member,
+  { records, owner }: { records?: object; owner?: object },
+): void {
   const { path, singleton } = member;
   const lock = singleton?.blueprint.singleton;
   if (lock) checkKeepsRecords(path, lock, `the lock of ${singleton.path}`);
-  else if (!mayBeAlone) {
+  else if (!records) {
+    const where = owner
+      ? 'That of its isolatedService cannot. Export an orchestrator from the module, and give this service in it'
+      : 'Give it, or an orchestrator around it,';
     throw invalidTree(
-      `${path} has "catchUp", but no lock to keep its record. Give it, or an orchestrator around it, singleton: ${LOCKS}.`,
+      `${path} has "catchUp", but no lock to keep its record. ${where} singleton: ${LOCKS}.`,
       member,
     );
   }

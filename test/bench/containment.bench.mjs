@@ -53,6 +53,8 @@ for (const kind of ['sync', 'async']) {
       ratios.on.push(took[0] / took[1]);
       ratios.watched.push(took[1] / took[2]);
     }
+    // The compiler and the collector work on for a moment after the load.
+    await sleep(1000);
     idle.push((await servers[2].cpuTimeOf(() => sleep(1000))) / 10_000);
     await Promise.all(servers.map(({ child }) => once(child, 'exit', child.disconnect())));
   }

@@ -41,6 +41,10 @@ export class GuestRun implements Running {
     return this.told.detail;
   }
 
+  get nextTickAt(): number | undefined {
+    return this.told.nextTickAt;
+  }
+
   get isActive(): boolean {
     return this.state === 'starting' || this.state === 'ready';
   }

@@ -21,8 +21,8 @@ import { unpack } from './values.ts';
 const ERRORS_KEPT = 100;
 
 export class Guests {
-  /** What holds up the start or stop of the module's own service. */
-  waitingFor: string[] = [];
+  /** The run of the module's own service, as last told. */
+  own: Condition['run'];
   private readonly members = new Map<Key, Member>();
   /** Each process counts its restarts from zero, and a member outlasts it. */
   private readonly restartsTold = new Map<Key, number>();
@@ -54,7 +54,7 @@ export class Guests {
 
   /** The process has gone, and with it whatever still ran. */
   end(): void {
-    this.waitingFor = [];
+    this.own = undefined;
     for (const member of [...this.members.values()].reverse()) {
       if (member === this.top) continue;
       const { instance } = member;
@@ -117,7 +117,7 @@ export class Guests {
   private update({ key, run, restarts, hold, available, failures, fence }: Condition): void {
     const { tree } = this.gateway;
     const member = this.members.get(key);
-    if (member === this.top) this.waitingFor = run?.waitingFor ?? [];
+    if (member === this.top) this.own = run;
     if (!member || member === this.top) return;
     Object.assign(member, { hold, available, failures, fence });
     member.restarts += restarts - (this.restartsTold.get(key) ?? 0);

@@ -91,6 +91,10 @@ export class IsolatedInstance extends ServiceInstance implements Gateway {
     return !noes.includes(keyOf(this.member));
   }
 
+  get nextTickAt(): number | undefined {
+    return this.state === 'ready' ? this.session.nextTickAt : undefined;
+  }
+
   /** All guests share one question with the service itself. */
   async checkGuest(key: Key, hook: Check): Promise<boolean> {
     await this.check(hook);

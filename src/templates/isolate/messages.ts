@@ -27,7 +27,12 @@ export interface Outline
 /** How a member is doing. */
 export interface Condition extends Pick<Member, 'hold' | 'available' | 'restarts' | 'failures' | 'fence'> {
   readonly key: Key;
-  readonly run?: { readonly state: State; readonly detail?: string; readonly waitingFor: string[] };
+  readonly run?: {
+    readonly state: State;
+    readonly detail?: string;
+    readonly waitingFor: string[];
+    readonly nextTickAt?: number;
+  };
 }
 
 export interface Start {

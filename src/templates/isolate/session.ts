@@ -48,7 +48,11 @@ export class Session {
   }
 
   get waitingFor(): string[] {
-    return this.step ? [this.step] : this.guests.waitingFor;
+    return this.step ? [this.step] : (this.guests.own?.waitingFor ?? []);
+  }
+
+  get nextTickAt(): number | undefined {
+    return this.guests.own?.nextTickAt;
   }
 
   /** Resolves with the resource. A failure of the child fails the service, whose abort ends this wait. */

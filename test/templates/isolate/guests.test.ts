@@ -141,3 +141,20 @@ it('shows the services of an isolated service inside another', async () => {
   });
   expect(await host.stop()).toEqual({ errors: [], exitCode: 0 });
 });
+
+it.each([
+  ['app/worker', 'job'],
+  ['app/worker/job', "orchestrator({ name: 'any', services: [job] })"],
+])('says when %s ticks next', async (path, exported) => {
+  const began = Date.now();
+  const { host } = await running(
+    `const job = tickService({ name: 'job', interval: '1h', tick() {} }); export default ${exported};`,
+  );
+  await expect.poll(() => host.describe(path).nextTickAt ?? 0).toBeGreaterThan(began + 3_500_000);
+});
+
+it('says where the lock goes for a catchUp in its module', async () => {
+  await expect(
+    running("export default tickService({ name: 'job', cron: '0 3 * * *', catchUp: true, tick() {} });"),
+  ).rejects.toThrow('Export an orchestrator from the module');
+});

@@ -37,6 +37,8 @@ export class Reporter {
     const { member } = event;
     if (event.type === 'added' || event.type === 'removed') this.tellOutline();
     else if (event.type !== 'tick') this.catchUpAround(member);
+    // Once it has worked out when it runs next.
+    else setImmediate(() => this.catchUp([member]));
     const happening = this.toHappening(event);
     if (happening) tell({ type: 'event', key: keyOf(member), event: happening });
     this.tellOutcome();
@@ -98,6 +100,7 @@ function conditionOf(member: Member): Condition {
   const run = instance && {
     state: instance.state,
     detail: instance.detail,
+    nextTickAt: instance.nextTickAt,
     waitingFor: isHeldUp(member) ? instance.waitingFor() : [],
   };
   return { key: keyOf(member), hold, available, restarts, failures, fence, run };
