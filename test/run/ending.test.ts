@@ -66,7 +66,8 @@ it.each(['SIGINT', 'SIGTERM'])('exits 0 on a %s while its file loads', async (si
 it('has its handlers before it loads any package', async () => {
   const cwd = project({
     'hooks.mjs':
-      "export const resolve = (name, context, next) => name === 'xstate' ? new Promise(() => { process.kill(process.pid, 'SIGTERM'); setInterval(() => {}, 1000); }) : next(name, context);",
+      "export const resolve = (name, context, next) => (name === 'xstate' && process.kill(process.pid, 'SIGTERM'), next(name, context));",
+    'app.mjs': 'await new Promise(() => setInterval(() => {}, 1000));',
     'register.mjs': "import { register } from 'node:module'; register('./hooks.mjs', import.meta.url);",
   });
   expect(await launch(['--import', './register.mjs', cli, 'run', 'app.mjs'], { cwd }).exited).toBe(0);
