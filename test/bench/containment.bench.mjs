@@ -53,13 +53,15 @@ for (const kind of ['sync', 'async']) {
       ratios.on.push(took[0] / took[1]);
       ratios.watched.push(took[1] / took[2]);
     }
-    // The compiler and the collector work on for a moment after the load.
-    await sleep(1000);
-    idle.push((await servers[2].cpuTimeOf(() => sleep(1000))) / 10_000);
+    // Less that of the same server without it, since the collector works on for a while after the load.
+    const [without, watched] = await Promise.all(
+      servers.slice(1).map(({ cpuTimeOf }) => cpuTimeOf(() => sleep(2000))),
+    );
+    idle.push((watched - without) / 20_000);
     await Promise.all(servers.map(({ child }) => once(child, 'exit', child.disconnect())));
   }
   const atLeast = Number.parseInt(process.versions.node, 10) < 24 ? 0.9 : 0.97;
   report(`${kind} method: with attribution / without`, median(ratios.on), { atLeast });
   report(`${kind} method: with the watchdog / without`, median(ratios.watched), { atLeast: 0.99 });
-  report('an idle process with the watchdog, % of a core', median(idle), { atMost: 1 });
+  report('the watchdog in an idle process, % of a core', median(idle), { atMost: 1 });
 }

@@ -44,7 +44,7 @@ export async function watchStalls(
   const script = ownFile('"stallTimeout"', 'dist/src/run/stalls/watchdog-thread.js');
   const memory = createMemory();
   const { slots } = viewsOf(memory);
-  const step = Math.min(Math.max(timeout / 10, 5), 100);
+  const step = Math.min(Math.max(timeout / 5, 5), 200);
   const probe = `statehost.stall.${randomUUID()}`;
   const onStack = showHooks(tree, memory);
   let caught: Caught | undefined;

@@ -39,7 +39,9 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
     },
   );
   private readonly inbox = new Inbox({
-    handle: (message) => this.call('onMessage', message, this.socketContext),
+    // The connection was made in the host's async context, so a message need not enter that again.
+    handle: (message) =>
+      this.around('onMessage', () => this.settings.spec.onMessage(message, this.socketContext)),
     hold: (label) => this.hold(label),
     fail: (error) => this.failUnlessAborted(error, 'serve'),
     setPaused: (paused) => (paused ? this.socket?.pause() : this.socket?.resume()),
