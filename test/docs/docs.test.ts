@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { codeIn, read } from '../support/docs.ts';
+import { codeIn, guideSteps, read } from '../support/docs.ts';
 import { cli, compile, launch, project, repo } from '../support/programs.ts';
 
 const pages = [
@@ -15,11 +15,14 @@ const pages = [
 it('compiles the code on each page, as one module a page', async () => {
   // The recipes need the libraries of test/ecosystem, and are compiled there.
   const files = pages
-    .filter((page) => page !== 'docs/recipes.md')
+    .filter((page) => !['docs/recipes.md', 'docs/guide.md'].includes(page))
     .map((page) => [`${page}.ts`, `${codeIn(page).join('\n')}\nexport {};`]);
   // This page has two files.
   const [matcher, app] = codeIn('docs/isolation.md');
   files.push(['docs/matcher.ts', matcher], ['docs/isolation.md.ts', app]);
+  // The guide has a folder for each step.
+  for (const [index, step] of guideSteps().entries())
+    files.push(...Object.entries(step.files).map(([name, code]) => [`guide/${index}/${name}`, code]));
   expect(await compile(Object.fromEntries(files))).toEqual({ code: 0, output: '' });
 });
 
@@ -99,9 +102,30 @@ it('serves and stops with the first program of docs/servers.md', async () => {
   expect(await program.exited).toBe(0);
 });
 
-it('links only to files that exist, and from the README to every page', () => {
-  const links = (page) =>
-    [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map((match) => join(dirname(page), match[1]));
-  expect(pages.flatMap(links).filter((path) => !existsSync(join(repo, path)))).toEqual([]);
-  expect(links('README.md')).toEqual(expect.arrayContaining(pages.slice(1)));
+const prose = (page) => read(page).replace(/^```[\s\S]*?^```/gm, '');
+
+const linksIn = (page) =>
+  [...prose(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)].map(([, path, anchor]) => ({
+    page,
+    target: path ? join(dirname(page), path) : page,
+    anchor,
+  }));
+
+/** As GitHub makes them. */
+const anchorsIn = (page) =>
+  [...prose(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\p{L}\d _-]/gu, '')
+      .replaceAll(' ', '-'),
+  );
+
+it('links only to files and headings that exist', () => {
+  const isBroken = ({ target, anchor }) =>
+    !existsSync(join(repo, target)) || (anchor !== undefined && !anchorsIn(target).includes(anchor));
+  expect(pages.flatMap(linksIn).filter(isBroken)).toEqual([]);
+});
+
+it('links from the README to every page', () => {
+  expect(linksIn('README.md').map(({ target }) => target)).toEqual(expect.arrayContaining(pages.slice(1)));
 });
