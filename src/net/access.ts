@@ -6,6 +6,9 @@ import { authorityOf } from './replies.ts';
 /** A trailing dot only tells DNS that the name is complete. */
 const canonical = (name: string): string => name.toLowerCase().replace(/(?<=[^*])\.$/, '');
 
+/** What RFC 3986 allows in a name. A URL would read `other.example/.localhost` as `other.example`. */
+const NAME = /^[\w.~%!$&'()*+,;=-]*$/;
+
 /** Localhost names and IP addresses always pass: a hostile page cannot have them as its own. */
 export function hostFilter(allowed: readonly string[] = []): (request: IncomingMessage) => boolean {
   const names = ['localhost', '*.localhost', ...allowed.map(canonical)];
@@ -16,7 +19,8 @@ export function hostFilter(allowed: readonly string[] = []): (request: IncomingM
     if (host === undefined || host === lastAllowed) return true;
     const name = canonical(host.replace(/:\d+$/, '').replace(/^\[(.*)\]$/, '$1'));
     const matches = (entry: string): boolean =>
-      entry.startsWith('*') ? name.endsWith(entry.slice(1)) : name === entry;
+      entry === '*' ||
+      (entry.startsWith('*') ? name.endsWith(entry.slice(1)) && NAME.test(name) : name === entry);
     if (!isIP(name) && !names.some(matches)) return false;
     lastAllowed = host;
     return true;
