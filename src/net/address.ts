@@ -15,8 +15,10 @@ export const LOOPBACK = '127.0.0.1';
 
 /** Reads `host:port`, `[::1]:port`, `:port` or `port`. Without a host it is loopback. */
 export function parseAddress(text: unknown): Address | undefined {
+  if (typeof text !== 'string' && typeof text !== 'number') return undefined;
   const [, bracketed, plain, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d+)$/i.exec(String(text)) ?? [];
   if (port === undefined || Number(port) > 65_535) return undefined;
+  if (bracketed?.includes(':') && !isIPv6(bracketed)) return undefined;
   return { host: bracketed || plain || LOOPBACK, port: Number(port) };
 }
 
