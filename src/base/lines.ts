@@ -9,6 +9,10 @@ const CODES = /\x1b\[[0-?]*[ -/]*(?:[@-~]|$)|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\|\x
 
 const withoutCodes = (text: string): string => stripVTControlCharacters(text.replace(CODES, ''));
 
+/** At most `length` of a text, and never half a character. */
+const startOf = (text: string, length: number): string =>
+  text.slice(0, (text.codePointAt(length - 1) ?? 0) > 0xffff ? length - 1 : length);
+
 export interface LineListener {
   /** Gets each line that has any text, without colour codes. */
   onLine(line: string): void;
@@ -34,7 +38,7 @@ export function readLines(stream: Readable, { onLine, onRest }: LineListener): (
   stream.setEncoding('utf8').on('data', (chunk: string) => {
     for (const [index, piece] of chunk.split(/[\r\n]/).entries()) {
       if (index > 0) endLine();
-      const kept = piece.slice(0, MAX_LINE_LENGTH - line.length);
+      const kept = dropped > 0 ? '' : startOf(piece, MAX_LINE_LENGTH - line.length);
       line += kept;
       dropped += piece.length - kept.length;
     }
