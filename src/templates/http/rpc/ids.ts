@@ -17,8 +17,9 @@ export function idToJson(id: Id): string {
 }
 
 /** Other numbers survive a parse, so most messages need no second look. */
-const FRAGILE = /"id"\s*:\s*(?:-|\d{16}|\d+[.eE])/;
-const NUMBER = /\s*:\s*(-?\d[\d.eE+-]*)/y;
+const FRAGILE = /"id"\s*:\s*(?:-|\d{16}|\d+[.eE])|\\u006[49]/;
+/** A key may have escapes for its letters. */
+const NUMERIC_ID = /"(?:i|\\u0069)(?:d|\\u0064)"\s*:\s*(-?\d[\d.eE+-]*)/y;
 
 /** `JSON.parse`, but for the ids of the requests. */
 export function parseMessage(text: string): unknown {
@@ -41,11 +42,10 @@ function findIds(text: string, requestDepth: number): Map<number, string> {
     else if (char === '}' || char === ']') depth--;
     else if (char === ',' && depth < requestDepth) index++;
     else if (char === '"') {
-      const isIdKey = depth === requestDepth && text.startsWith('"id"', at);
-      for (at++; text[at] !== '"'; at++) if (text[at] === '\\') at++;
-      NUMBER.lastIndex = at + 1;
-      const digits = isIdKey && NUMBER.exec(text)?.[1];
+      NUMERIC_ID.lastIndex = at;
+      const digits = depth === requestDepth && NUMERIC_ID.exec(text)?.[1];
       if (digits) found.set(index, digits);
+      for (at++; text[at] !== '"'; at++) if (text[at] === '\\') at++;
     }
   }
   return found;
