@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { describe } from '../../base/errors.ts';
 import { readLines } from '../../base/lines.ts';
 import { ownFile } from '../../base/own-files.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
@@ -33,6 +34,7 @@ export class ChildProcess {
     ranOutOfHeap: false,
     hasStalled: false,
     exitFrame: undefined as string | undefined,
+    garbled: undefined as string | undefined,
   };
 
   constructor(private readonly launch: Launch) {
@@ -70,9 +72,16 @@ export class ChildProcess {
     const { leader } = this.group;
     // A pipe breaks when the child dies, and its exit says more.
     for (const stream of leader.stdio) stream?.on('error', ignore);
-    readFrames<ToHost>(leader.stdio[FD.toHost] as Readable, (messages) => {
-      for (const message of messages) this.receive(message);
-    });
+    readFrames<ToHost>(
+      leader.stdio[FD.toHost] as Readable,
+      (messages) => {
+        for (const message of messages) this.receive(message);
+      },
+      (error) => {
+        this.evidence.garbled = describe(error);
+        this.kill();
+      },
+    );
     return (['stdout', 'stderr'] as const).map((name) =>
       readLines(leader[name] as Readable, {
         onRest: ignore,

@@ -1,5 +1,6 @@
 /** Says which death a child died. */
 import { formatDuration } from '../../base/duration.ts';
+import { FD } from './messages.ts';
 
 export interface Evidence {
   readonly exitCode: number | null;
@@ -9,6 +10,8 @@ export interface Evidence {
   readonly ranOutOfHeap: boolean;
   /** The host killed it for its silence. */
   readonly hasStalled: boolean;
+  /** The host killed it for bytes that were no message, and this was wrong with them. */
+  readonly garbled?: string;
 }
 
 interface Limits {
@@ -40,13 +43,19 @@ export function explainDeath(evidence: Evidence, limits: Limits): Death {
 }
 
 function tell(
-  { exitCode, signal, exitFrame, ranOutOfHeap, hasStalled }: Evidence,
+  { exitCode, signal, exitFrame, ranOutOfHeap, hasStalled, garbled }: Evidence,
   { maxHeapMb, stallTimeout }: Limits,
 ): [how: string, hint?: string] {
   if (hasStalled) {
     return [
       `was blocked for over ${formatDuration(stallTimeout)}, as by an endless loop, and was killed`,
       'If its work only takes longer, raise stallTimeout.',
+    ];
+  }
+  if (garbled !== undefined) {
+    return [
+      `sent bytes that are no message (${garbled}), and was killed`,
+      `Nothing in it may write to file descriptor ${FD.toHost}, which leads to the host.`,
     ];
   }
   if (exitFrame !== undefined) {

@@ -32,32 +32,57 @@ function serialise(message: object): Buffer {
   return serializer.releaseBuffer();
 }
 
-const parse = <Message>(bytes: Buffer, from: number, to: number): Message =>
-  bytes[from] === OPENING_BRACE
-    ? JSON.parse(bytes.toString('utf8', from, to))
-    : deserialize(bytes.subarray(from, to));
+function parse<Message>(bytes: Buffer, from: number, to: number): Message {
+  const message =
+    bytes[from] === OPENING_BRACE
+      ? JSON.parse(bytes.toString('utf8', from, to))
+      : deserialize(bytes.subarray(from, to));
+  if (typeof message?.type !== 'string') throw new TypeError('a frame holds no message');
+  return message;
+}
 
-/** `onMessages` gets those that one read has completed. */
-export function readFrames<Message>(stream: Readable, onMessages: (messages: Message[]) => void): void {
+function lengthAt(bytes: Buffer, at: number): number {
+  const length = bytes.readUInt32BE(at);
+  if (length <= HEADER.length || length > MAX_BYTES) throw new RangeError(`no frame has ${length} bytes`);
+  return length;
+}
+
+/**
+ * `onMessages` gets those that one read has completed. After bytes that are no frame, the next one cannot be
+ * found: `onGarbled` is called once, and the rest is dropped.
+ */
+export function readFrames<Message>(
+  stream: Readable,
+  onMessages: (messages: Message[]) => void,
+  onGarbled: (error: unknown) => void,
+): void {
   let chunks: Buffer[] = [];
   let held = 0;
   let wanted = HEADER.length;
 
-  stream.on('data', (chunk: Buffer) => {
-    chunks.push(chunk);
-    held += chunk.length;
-    if (held < wanted) return;
-    const bytes = chunks.length === 1 ? chunk : Buffer.concat(chunks, held);
-    const messages: Message[] = [];
+  function takeFrames(bytes: Buffer, messages: Message[]): void {
     let at = 0;
     for (;;) {
-      wanted = held - at < HEADER.length ? HEADER.length : bytes.readUInt32BE(at);
+      wanted = held - at < HEADER.length ? HEADER.length : lengthAt(bytes, at);
       if (held - at < wanted) break;
       messages.push(parse(bytes, at + HEADER.length, at + wanted));
       at += wanted;
     }
     held -= at;
     chunks = held > 0 ? [bytes.subarray(at)] : [];
+  }
+
+  stream.on('data', function onData(chunk: Buffer) {
+    chunks.push(chunk);
+    held += chunk.length;
+    if (held < wanted) return;
+    const messages: Message[] = [];
+    try {
+      takeFrames(chunks.length === 1 ? chunk : Buffer.concat(chunks, held), messages);
+    } catch (error) {
+      stream.off('data', onData);
+      onGarbled(error);
+    }
     if (messages.length > 0) onMessages(messages);
   });
 }

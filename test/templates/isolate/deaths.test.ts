@@ -4,6 +4,7 @@ import { service } from 'statehost';
 import { httpService } from 'statehost/http';
 import { isolatedService } from 'statehost/isolate';
 import { expect, it } from 'vitest';
+import { FD } from '../../../src/templates/isolate/messages.ts';
 import { messages, rejection } from '../../support/hosts.ts';
 import { cli, isRunning, launch, project } from '../../support/programs.ts';
 import { hostOf, IMPORTS, isolate, offering, running } from './isolating.ts';
@@ -15,6 +16,7 @@ const MORTAL = offering(`{
   chatter() { for (;;) { ctx.log.info('busy'); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10); } },
   hoard() { for (const all = []; ; ) all.push(new Array(1e5).fill(1.5)); },
   exit() { for (let n = 1; n <= 2000; n++) ctx.log.info('line ' + n); process.exit(3); },
+  scribble: () => void process.getBuiltinModule('node:fs').writeSync(${FD.toHost}, '\\0\\0\\0\\0'),
   abort: () => process.abort(),
   kill: () => process.kill(process.pid, 'SIGKILL'),
 }`);
@@ -25,6 +27,7 @@ it.each([
   ['hoard', 'ERR_EXITED', /ran out of heap at 48 MB/],
   ['exit', 'ERR_EXITED', /called process\.exit\(3\) at .*worker\.mjs:\d+/],
   ['abort', 'ERR_EXITED', /aborted \(SIGABRT\), in process\.abort\(\)/],
+  ['scribble', 'ERR_EXITED', /sent bytes that are no message \(no frame has 0 bytes\), and was killed/],
   ['kill', 'ERR_EXITED', /was killed by SIGKILL/],
 ])(
   'says how it died in %s(), and comes back while a server beside it answers',

@@ -52,8 +52,12 @@ function takeNext(): void {
   receive(message);
 }
 
-readFrames<ToChild>(socket, (messages) => {
-  const wasIdle = backlog.length === 0;
-  for (const message of messages) backlog.push(message);
-  if (wasIdle) takeNext();
-});
+readFrames<ToChild>(
+  socket,
+  (messages) => {
+    const wasIdle = backlog.length === 0;
+    for (const message of messages) backlog.push(message);
+    if (wasIdle) takeNext();
+  },
+  dieWithHost,
+);
