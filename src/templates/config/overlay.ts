@@ -3,6 +3,9 @@ import { quoted } from './invisible.ts';
 import { readingsOf } from './readings.ts';
 import type { Placed } from './variables.ts';
 
+/** Variables come in any order, so a gap may yet be filled. But a schema would go through a billion empty items. */
+const MAX_GAP = 1000;
+
 /** Lays variables over settings: a whole object first, then its parts. */
 export async function overlay(
   settings: Settings,
@@ -18,27 +21,33 @@ export async function overlay(
     if (rival?.text === text && rival.isSecret !== variable.isSecret) continue;
     if (rival) throw problem(where, `${quoted(path)} is also set by ${rival.where}. Keep one.`);
     setBy.set(keyOf(path), variable);
-    await openAbove(settings, variable, warn);
+    if (!(await openAbove(settings, variable, warn))) continue;
     for (const [replaced] of walk(valueAt(data, path), path)) origins.delete(keyOf(replaced));
     setAt(data, path, text);
     origins.set(keyOf(path), { where, variable });
   }
 }
 
-/** Text that stands where the variable needs an object is read as JSON now, or its other keys would be lost. */
+/**
+ * Text that stands where the variable needs an object is read as JSON now, or its other keys would be lost.
+ * False if the variable leads into an array by something other than an index.
+ */
 async function openAbove(
   { data, origins }: Settings,
-  { path, where }: Placed,
+  variable: Placed,
   warn: (message: string) => void,
-): Promise<void> {
+): Promise<boolean> {
+  const { path, where } = variable;
   for (let length = 1; length < path.length; length++) {
     const above = path.slice(0, length);
     const value = valueAt(data, above);
+    if (Array.isArray(value) && !isIndexOf(value, variable, length, warn)) return false;
     if (isContainer(value)) continue;
     const origin = origins.get(keyOf(above));
     const { values, fault } = await readingsOf(value, origin);
     const object = values.find(isContainer);
     if (object) {
+      if (Array.isArray(object) && !isIndexOf(object, variable, length, warn)) return false;
       setAt(data, above, object);
       continue;
     }
@@ -47,4 +56,20 @@ async function openAbove(
       warn(`${origin.where} sets nothing: ${where} makes ${quoted(above)} an object. Keep one.`);
     origins.set(keyOf(above), { where, isImplied: true });
   }
+  return true;
+}
+
+function isIndexOf(
+  array: readonly unknown[],
+  { path, where }: Placed,
+  depth: number,
+  warn: (message: string) => void,
+): boolean {
+  const [key = ''] = path.slice(depth);
+  const name = quoted(path.slice(0, depth));
+  const isIndex = /^(0|[1-9]\d*)$/.test(key);
+  if (!isIndex) warn(`${where} sets nothing: ${name} is an array. Name an item by its number, from 0.`);
+  else if (Number(key) > array.length + MAX_GAP)
+    throw problem(where, `its index is far past the end of ${name}. Number the items from 0, with no gap.`);
+  return isIndex;
 }
