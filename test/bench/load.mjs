@@ -9,34 +9,57 @@ const POST = Buffer.from(
   `POST / HTTP/1.1\r\nhost: 127.0.0.1\r\ncontent-type: application/json\r\ncontent-length: ${CALL.length}\r\n\r\n${CALL}`,
 );
 const ECHO = Buffer.from('"result":["hello",42]');
+const END_OF_HEAD = Buffer.from('\r\n\r\n');
 
-/** On each of 32 bare sockets: an HTTP client would be slower than the servers, and make them all look alike. */
-export const callOverHttp = (port, callsEach) =>
-  Promise.all(
-    times(32, () => {
-      const socket = connect(port, '127.0.0.1');
-      let left = callsEach;
-      socket.write(POST);
-      socket.on('data', (data) => {
-        if (data.includes(ECHO)) --left > 0 ? socket.write(POST) : socket.destroy();
-      });
-      return once(socket, 'close');
-    }),
-  );
+/** Opens `count` connections, and returns a function that makes a number of calls, with `window` in flight on each. */
+async function callers(count, window, open) {
+  let [unsent, unanswered] = [0, 0];
+  let round;
+  const onAnswer = (send) => {
+    if (unsent-- > 0) send();
+    if (--unanswered === 0) round.resolve();
+  };
+  let lost;
+  const onClose = () => {
+    lost = new Error('The server closed a connection.');
+    round?.reject(lost);
+  };
+  const senders = await Promise.all(times(count, () => open(onAnswer, onClose)));
+  return (calls) =>
+    new Promise((resolve, reject) => {
+      if (lost) throw lost;
+      round = { resolve, reject };
+      [unsent, unanswered] = [calls - count * window, calls];
+      for (const send of senders) times(window, send);
+    });
+}
 
-export const callOverWebSockets = (port, calls, sockets, window) =>
-  Promise.all(
-    times(sockets, async () => {
-      const socket = new WebSocket(`ws://127.0.0.1:${port}`);
-      const total = calls / sockets;
-      let answered = 0;
-      socket.on('message', (data) => {
-        if (!data.includes(ECHO)) throw new Error(`The server answered ${data}`);
-        if (++answered === total) socket.terminate();
-        else if (answered + window <= total) socket.send(CALL);
-      });
-      await once(socket, 'open');
-      times(window, () => socket.send(CALL));
-      await once(socket, 'close');
-    }),
-  );
+function checkEcho(data) {
+  if (!data.includes(ECHO)) throw new Error(`The server answered ${data}`);
+}
+
+/** On 32 bare sockets: an HTTP client would be slower than the servers, and make them all look alike. */
+export const overHttp = (port) =>
+  callers(32, 1, async (onAnswer, onClose) => {
+    const socket = connect(port, '127.0.0.1').on('close', onClose);
+    const send = () => socket.write(POST);
+    socket.on('data', (data) => {
+      if (data.subarray(-4).equals(END_OF_HEAD)) return;
+      checkEcho(data);
+      onAnswer(send);
+    });
+    await once(socket, 'connect');
+    return send;
+  });
+
+export const overWebSockets = (count, window) => (port) =>
+  callers(count, window, async (onAnswer, onClose) => {
+    const socket = new WebSocket(`ws://127.0.0.1:${port}`).on('close', onClose);
+    const send = () => socket.send(CALL);
+    socket.on('message', (data) => {
+      checkEcho(data);
+      onAnswer(send);
+    });
+    await once(socket, 'open');
+    return send;
+  });

@@ -5,6 +5,8 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 
 async function listening(server) {
+  // Connections stay open while the other servers have their turn.
+  server.keepAliveTimeout = 65_000;
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return server.address().port;
 }
@@ -64,6 +66,13 @@ const servers = {
     void run(web, { logger: false });
     await once(server, 'listening');
     return server.address().port;
+  },
+
+  async fastify() {
+    const app = (await import('fastify')).default();
+    app.post('/', ({ body: { id, params } }) => ({ jsonrpc: '2.0', id, result: params }));
+    await app.listen({ host: '127.0.0.1', port: 0 });
+    return app.server.address().port;
   },
 
   async jayson() {
