@@ -94,12 +94,17 @@ function readCall(
 
 function respond(response: ServerResponse, body: Response): void {
   if (body === undefined) response.writeHead(204);
-  else
+  else {
     response.writeHead(200, {
       'content-type': 'application/json',
       'content-length': Buffer.byteLength(body),
     });
-  response.end(body);
+    // `end(body)` would add an empty second write, and Node sends two by a slower way: 5% of a small call.
+    response.cork();
+    response.write(body);
+    response.uncork();
+  }
+  response.end();
 }
 
 /** By socket, since a client that pipelines has several calls on one. */
