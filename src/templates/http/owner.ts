@@ -64,7 +64,13 @@ export class Owner {
     if (!this.stopped.fired) return false;
     const { host, path } = this.ctx;
     const now = host.describe(path);
-    return !now || host.state === 'stopped' || now.state === 'ready' || now.blockedBy !== undefined;
+    if (!now || host.state === 'stopped' || now.state === 'ready') return true;
+    // Until its stop is over, a pause looks like any other block.
+    return now.blockedBy !== undefined && now.state !== 'stopping' && !this.isPaused;
+  }
+
+  get isPaused(): boolean {
+    return this.ctx.host.describe(this.ctx.path)?.detail === 'paused';
   }
 
   /** Listeners run as the work of whoever emits, which would be the server. */

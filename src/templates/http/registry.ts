@@ -22,7 +22,7 @@ export class Registry<T> {
 
   add(key: string, owner: Owner, value: T): void {
     const rival = this.get(key)?.owner;
-    if (rival && !rival.isEarlierRunOf(owner)) {
+    if (rival && !rival.isEarlierRunOf(owner) && !rival.isPaused) {
       throw new Error(
         `${owner.ctx.path} cannot register ${this.kind} ${key}: ${rival.ctx.path} already has.`,
       );
