@@ -15,9 +15,10 @@ const common = {
 
 const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
 const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|pulse|stamp|watcher))\.ts$/;
-/** `dev` shares these with `run`, which would otherwise load them as chunks of their own. */
+/** `run` shares these with other commands, and would otherwise load them as chunks of their own. */
 const TOGETHER = {
-  'src/host/load.ts': ['src/cli/load.ts', 'src/cli/run-flags.ts'],
+  'src/host/load.ts': ['src/cli/load.ts', 'src/cli/run-flags.ts', 'src/cli/run-program.ts'],
+  'src/index.ts': ['viz/model.ts'],
   'src/run/terminal.ts': ['src/run/early-signals.ts'],
 };
 

@@ -1,13 +1,12 @@
 import { createRequire } from 'node:module';
 import { COMMANDS, type Command as HostCommand } from '../../viz/model.ts';
-import { isInvalid } from '../base/errors.ts';
-import { exitProcess, refuse } from '../run/exit.ts';
+import { exitProcess } from '../run/exit.ts';
 import { flushStdio } from '../run/flush.ts';
-import { run } from '../run/run.ts';
 import type { CtlFlags } from './ctl.ts';
 import type { GraphFlags } from './graph.ts';
-import { loadProgram, type Program } from './load.ts';
-import { type RunFlags, withFlags } from './run-flags.ts';
+import { loadProgram } from './load.ts';
+import type { RunFlags } from './run-flags.ts';
+import { refuseIfInvalid, runProgram } from './run-program.ts';
 import type { StatusFlags } from './status.ts';
 
 const require = createRequire(import.meta.url);
@@ -51,9 +50,8 @@ const envFileOption = (): InstanceType<typeof Option> =>
     (file, earlier = []) => [...earlier, file],
   );
 
-async function load(file: string, { envFile }: Pick<RunFlags, 'envFile'>): Promise<Program> {
+async function applyEnvFiles({ envFile }: Pick<RunFlags, 'envFile'>): Promise<void> {
   if (envFile) await (await import('./env-file.ts')).loadEnvFiles(envFile);
-  return loadProgram(file);
 }
 
 const program = new Command('statehost')
@@ -95,9 +93,8 @@ const runCommand = program
   .addOption(option('--inspect-token <token>', 'a secret that the inspector asks for'))
   .addOption(option('--stately-url <url>', "the page that /stately embeds, in place of Stately's hosted one"))
   .action(async (file: string, flags: RunFlags) => {
-    const { root, runOptions } = await load(file, flags);
-    // Reached only with `exit: false`.
-    process.exitCode = (await run(root, withFlags(runOptions, { ...off, ...flags }))).exitCode;
+    await applyEnvFiles(flags);
+    await runProgram(file, { ...off, ...flags });
   });
 
 const devCommand = program
@@ -120,7 +117,8 @@ program
   .addOption(envFileOption())
   .action(async (file: string, flags: GraphFlags & Pick<RunFlags, 'envFile'>) => {
     const { drawGraph } = await import('./graph.ts');
-    process.stdout.on('error', () => {}).write(drawGraph((await load(file, flags)).root, flags));
+    await applyEnvFiles(flags);
+    process.stdout.on('error', () => {}).write(drawGraph((await loadProgram(file)).root, flags));
     await flushStdio(Infinity);
     // The file may have opened something when it was loaded.
     exitProcess(0);
@@ -150,9 +148,4 @@ program
     process.exitCode = await (await import('./ctl.ts')).control(command, name, flags);
   });
 
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (!isInvalid(error)) throw error;
-  await refuse(error.message);
-}
+await program.parseAsync().catch(refuseIfInvalid);
