@@ -1,6 +1,16 @@
 /** Lets this process import TypeScript, under the tsconfig.json of the program's file. */
+import nodeModule, { createRequire } from 'node:module';
 import { dirname } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { TsConfigResult } from 'get-tsconfig';
+import type { InitializationOptions } from 'tsx/esm/api';
+
+interface Tsx {
+  registerCommonJs(): void;
+  registerEsm(options: Pick<InitializationOptions, 'tsconfig'>): void;
+}
+
+const require = createRequire(import.meta.url);
 
 let registered: Promise<void> | undefined;
 
@@ -13,8 +23,8 @@ export async function prepareLoader(path: string): Promise<boolean> {
 }
 
 /** The one that tsx's own variable names, or the nearest to the file, or else to the working folder. */
-export async function tsconfigFor(path: string): Promise<TsConfigResult | undefined> {
-  const { getTsconfig, parseTsconfig } = await import('get-tsconfig');
+export function tsconfigFor(path: string): TsConfigResult | undefined {
+  const { getTsconfig, parseTsconfig }: typeof import('get-tsconfig') = require('get-tsconfig');
   const named = process.env.TSX_TSCONFIG_PATH;
   if (named) return { path: named, config: parseTsconfig(named) };
   return getTsconfig(dirname(path)) ?? getTsconfig() ?? undefined;
@@ -22,11 +32,9 @@ export async function tsconfigFor(path: string): Promise<TsConfigResult | undefi
 
 /** Both loaders: outside a "type": "module" package, a .ts file is CommonJS. */
 async function registerTsx(path: string): Promise<void> {
-  const [tsconfig, commonJs, esm] = await Promise.all([
-    tsconfigFor(path),
-    import('tsx/cjs/api'),
-    import('tsx/esm/api'),
-  ]);
+  const { registerCommonJs, registerEsm } =
+    'registerHooks' in nodeModule ? await importTsx() : loadTsxInTwoThreads();
+  const tsconfig = tsconfigFor(path);
   if (tsconfig?.config.compilerOptions?.emitDecoratorMetadata) {
     process.emitWarning(
       `${tsconfig.path} sets "emitDecoratorMetadata", which tsx ignores, so what is injected by type (as in NestJS) will be undefined. Compile with tsc, and run the compiled file.`,
@@ -37,9 +45,29 @@ async function registerTsx(path: string): Promise<void> {
   const borrows = tsconfig && !process.env.TSX_TSCONFIG_PATH;
   if (borrows) process.env.TSX_TSCONFIG_PATH = tsconfig.path;
   try {
-    commonJs.register();
+    registerCommonJs();
   } finally {
     if (borrows) delete process.env.TSX_TSCONFIG_PATH;
   }
-  esm.register({ tsconfig: tsconfig?.path });
+  registerEsm({ tsconfig: tsconfig?.path });
+}
+
+async function importTsx(): Promise<Tsx> {
+  const [commonJs, esm] = await Promise.all([import('tsx/cjs/api'), import('tsx/esm/api')]);
+  return { registerCommonJs: commonJs.register, registerEsm: esm.register };
+}
+
+/**
+ * Without `registerHooks`, as on Node 20, the hooks for `import` run in a thread that loads a tsx of its own, and
+ * `register` blocks until it has. So that thread is set going first, and this one loads its part meanwhile.
+ */
+function loadTsxInTwoThreads(): Tsx {
+  // The query keeps our settings apart from those of an `--import tsx`.
+  const hooks = `${pathToFileURL(require.resolve('tsx/esm'))}?statehost`;
+  // A failure shows when they are registered.
+  const headStart = `import(${JSON.stringify(hooks)}).catch(() => {})`;
+  nodeModule.register(`data:text/javascript,${encodeURIComponent(headStart)}`);
+  // An import would now wait for that thread.
+  const commonJs: typeof import('tsx/cjs/api') = require('tsx/cjs/api');
+  return { registerCommonJs: commonJs.register, registerEsm: (data) => nodeModule.register(hooks, { data }) };
 }

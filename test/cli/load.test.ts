@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { cli, launch, project } from '../support/programs.ts';
+import { cli, launch, project, repo } from '../support/programs.ts';
 
 const says = (value) =>
   `service({ name: 'app', onStart({ shutdown }) { console.log('got', ${value}); shutdown(); } })`;
@@ -27,6 +27,40 @@ it.each(['module', 'commonjs'])('takes paths from the tsconfig.json nearest to a
     'api/app.ts': esm('word, process.env.TSX_TSCONFIG_PATH', "import { word } from '@/word';"),
   };
   expect(await run(files, ['api/app.ts'])).toMatchObject({ code: 0, got: 'near undefined' });
+});
+
+it.each([
+  ['by itself', ''],
+  ['beside a tsx that has other settings', '--import tsx'],
+])('loads TypeScript of both kinds later on, with its own lines in stacks, %s', async (_, NODE_OPTIONS) => {
+  const files = {
+    'tsconfig.json': '{}',
+    'api/package.json': '{ "type": "module" }',
+    'api/tsconfig.json': '{ "compilerOptions": { "paths": { "@/*": ["./lib/*"] } } }',
+    'api/lib/old.cts': "export const old: string = 'old';",
+    'api/lib/late.ts': `import { old } from './old.cjs';
+      type Line = string;
+      export const late: Line = old + ' ' + /late\\.ts:\\d+/.exec(new Error().stack);`,
+    'api/app.ts': `import { service } from 'statehost';
+      export default service({ name: 'app', async serve({ shutdown }) {
+        console.log('got', (await import('@/late')).late);
+        shutdown();
+      } });`,
+  };
+  const env = { NODE_OPTIONS: NODE_OPTIONS.replace('tsx', `${repo}/node_modules/tsx/dist/loader.mjs`) };
+  expect(await run(files, ['api/app.ts'], env)).toEqual({ code: 0, got: 'old late.ts:3', stderr: '' });
+});
+
+it.each([
+  [[], {}, false],
+  [['--log-level', 'silent'], {}, true],
+  [[], { STATEHOST_LOG_LEVEL: 'silent' }, true],
+])('loads the parser of flags only if there are any: %j, %j', async (flags, env, isLoaded) => {
+  const source = esm(
+    "Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes('/commander/'))",
+    "import { createRequire } from 'node:module';",
+  );
+  expect((await run({ 'app.mjs': source }, ['app.mjs', ...flags], env)).got).toBe(String(isLoaded));
 });
 
 it('says to run the compiled file when tsconfig.json asks for decorator metadata', async () => {

@@ -2,6 +2,7 @@
 import { isAbsolute, relative, resolve } from 'node:path';
 import { type BuildFailure, build, type Location, type OnResolveArgs, type PluginBuild } from 'esbuild';
 import { createPathsMatcher } from 'get-tsconfig';
+import { attempt } from '../../base/work.ts';
 import { tsconfigFor } from '../../host/typescript.ts';
 import { isOwnCode } from './own-code.ts';
 import type { Watcher } from './watcher.ts';
@@ -32,7 +33,7 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
     watcher.add(path);
   }
   // The load reports a bad tsconfig.json.
-  const aliases = await tsconfigFor(entry)
+  const aliases = await attempt(() => tsconfigFor(entry))
     .then((tsconfig) => tsconfig && createPathsMatcher(tsconfig))
     .catch(() => undefined);
 
