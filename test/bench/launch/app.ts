@@ -1,0 +1,5 @@
+import { service } from 'statehost';
+
+const name: string = 'app';
+
+export default service({ name });
