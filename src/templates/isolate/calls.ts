@@ -13,7 +13,7 @@ export class Calls {
   constructor(
     private readonly instance: ServiceInstance,
     private readonly requests: Requests,
-    private readonly maxCalls: number,
+    private readonly maxCallsInFlight: number,
   ) {
     this.warn = throttled(instance.tree.clock, (message, suffix) => instance.log.warn(message + suffix));
   }
@@ -45,8 +45,8 @@ export class Calls {
     const { member, state } = this.instance;
     if (this.isClosed)
       throw stoppedError(`${member.path} cannot take a call of ${method}(): it is ${state}.`);
-    if (this.count >= this.maxCalls) {
-      const refusal = `refused a call of ${method}(): ${this.count} are in flight. Wait for some, or raise maxCalls`;
+    if (this.count >= this.maxCallsInFlight) {
+      const refusal = `refused a call of ${method}(): ${this.count} are in flight. Wait for some, or raise maxCallsInFlight`;
       this.warn(refusal);
       throw Object.assign(new Error(`${member.path} ${refusal}.`), { code: 'ERR_TOO_MANY_CALLS' });
     }

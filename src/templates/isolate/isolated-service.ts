@@ -32,7 +32,7 @@ const fields = {
     "a duration from '100ms' up, or Infinity for none",
     (value) => parseDuration(value) >= 100,
   ),
-  maxCalls: atLeast(1),
+  maxCallsInFlight: atLeast(1),
   liveness: livenessField,
 };
 
@@ -60,7 +60,7 @@ export function isolatedService<Module = unknown, N extends Needs = UncheckedNee
     input: spec.input as IsolatedSettings['input'],
     maxHeapMb: spec.maxHeapMb ?? Infinity,
     stallTimeout: toMs(spec.stallTimeout, 10_000),
-    maxCalls: spec.maxCalls ?? 1000,
+    maxCallsInFlight: spec.maxCallsInFlight ?? 1000,
   };
   // Its process answers both.
   const checks: Pick<ServiceSpec, 'isAlive' | 'isReady'> = { isAlive: () => true, isReady: () => true };

@@ -22,7 +22,7 @@ export interface SessionSettings {
   readonly input?: (ctx: HookContext) => unknown;
   readonly maxHeapMb: number;
   readonly stallTimeout: number;
-  readonly maxCalls: number;
+  readonly maxCallsInFlight: number;
 }
 
 /** One process of an isolated service, from its launch to its death: turns what it says into the host's terms. */
@@ -43,7 +43,7 @@ export class Session {
     private readonly instance: ServiceInstance & Gateway,
     private readonly settings: SessionSettings,
   ) {
-    this.calls = new Calls(instance, this.requests, settings.maxCalls);
+    this.calls = new Calls(instance, this.requests, settings.maxCallsInFlight);
     this.guests = new Guests(instance, instance.member);
   }
 

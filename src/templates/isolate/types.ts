@@ -65,7 +65,7 @@ interface Fixed<N extends Needs> extends CommonSpec<N>, Pick<Hooks<unknown, N>, 
   /** It is killed once its event loop has been blocked for this long. Default `'10s'`; raise it for long synchronous work. */
   stallTimeout?: Duration;
   /** A call is refused while this many are in flight. Default 1000. */
-  maxCalls?: number;
+  maxCallsInFlight?: number;
 }
 
 interface Given<Input, N extends Needs> {

@@ -163,13 +163,13 @@ it('bounds the calls in flight, finishes them before its stop, and takes none af
       `{ pid: () => process.pid, async wait() { const go = once(process, 'SIGUSR2'); ctx.log.info('waits'); await go; return ctx.signal.aborted; } }`,
       `onStop: ({ log }) => log.info('onStop')`,
     )}`,
-    { maxCalls: 2 },
+    { maxCallsInFlight: 2 },
   );
   const pid = await remote.pid();
   const calls = [remote.wait(), remote.wait()];
   expect(await rejection(remote.wait())).toMatchObject({
     code: 'ERR_TOO_MANY_CALLS',
-    message: expect.stringContaining('maxCalls'),
+    message: expect.stringContaining('maxCallsInFlight'),
   });
   await expect.poll(() => logs.filter(({ msg }) => msg === 'waits').length).toBe(2);
 
