@@ -1,5 +1,4 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { launch, project, runSource } from '../support/programs.ts';
@@ -29,7 +28,7 @@ it("shows a user's fields and an error's own in a pretty log, and none that our 
 });
 
 it('resumes after a full disk, with whole lines, and says how many it dropped', async () => {
-  const cwd = script(`
+  const source = `
     import { once } from 'node:events';
     await run(service({ name: 'app', async serve({ log, shutdown }) {
       await undefined;
@@ -38,16 +37,21 @@ it('resumes after a full disk, with whole lines, and says how many it dropped', 
       await once(process.stdin, 'data');
       log.info('room again');
       shutdown();
-    } }));`);
-  const program = launch(['-c', 'ulimit -S -f 128; exec "$0" main.mjs > log', process.execPath], {
-    command: 'sh',
-    cwd,
-  });
+    } }));`;
+  const cwd = script(source, { log: '' });
+  const log = join(cwd, 'log');
+  // The limit on a file's size stands in for the disk, of which all but 64 KiB is taken.
+  const disk = 32 * 1024 * 1024;
+  const taken = disk - 64 * 1024;
+  truncateSync(log, taken);
+  const line = `ulimit -f ${disk / 512}; exec "$0" main.mjs >> log`;
+  const program = launch(['-c', line, process.execPath], { command: 'sh', cwd });
   await expect.poll(() => program.stderr).toBe('full\n');
-  execFileSync('prlimit', ['--pid', String(program.child.pid), '--fsize=unlimited']);
+  const before = readFileSync(log).toString('utf8', taken);
+  truncateSync(log);
   program.child.stdin.write('go');
   expect(await program.exited).toBe(0);
-  const lines = readFileSync(join(cwd, 'log'), 'utf8')
+  const lines = (before + readFileSync(log, 'utf8'))
     .trim()
     .split('\n')
     .map((line) => JSON.parse(line));
