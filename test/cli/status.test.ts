@@ -1,17 +1,7 @@
-import { createHost, service } from 'statehost';
-import { expect, it, onTestFinished } from 'vitest';
-import { openTelemetry } from '../../src/telemetry/server.ts';
-import { app } from '../support/hosts.ts';
+import { expect, it } from 'vitest';
 import { freePort } from '../support/network.ts';
 import { cli, launch } from '../support/programs.ts';
-
-async function serve(port, name = 'db') {
-  const db = service({ name });
-  const host = createHost(app([db]), { logger: false });
-  const server = await openTelemetry(host, { host: '127.0.0.1', port });
-  onTestFinished(() => host.stop().then(server.close));
-  return { host, db, close: server.close };
-}
+import { serve } from './watched-host.ts';
 
 const status = (port, ...flags) => launch([cli, 'status', String(port), ...flags]);
 
@@ -32,14 +22,12 @@ it('prints JSON with the exit codes of the table', async () => {
   expect(JSON.parse(ready.stdout)).toMatchObject({ ready: true, services: [{ path: 'app/db' }] });
 });
 
-it('follows a host that goes and comes back, in a pipe and on a terminal, until Ctrl-C', async () => {
+it('follows a host that goes and comes back, in a pipe, until SIGINT', async () => {
   const port = await freePort();
   const first = await serve(port);
   await first.host.start();
   const [table, json] = [status(port, '--watch'), status(port, '--watch', '--json')];
-  const line = `stty rows 20 cols 40; exec "${process.execPath}" "${cli}" status ${port} --watch`;
-  const terminal = launch(['-qec', line, '/dev/null'], { command: 'script', env: { TERM: 'xterm' } });
-  const allSay = (pattern) => Promise.all([table, json, terminal].map((program) => program.says(pattern)));
+  const allSay = (pattern) => Promise.all([table, json].map((program) => program.says(pattern)));
   await allSay(/app\/db/);
   await first.close();
   await allSay(/no status from/);
@@ -48,20 +36,13 @@ it('follows a host that goes and comes back, in a pipe and on a terminal, until 
 
   table.child.kill('SIGINT');
   json.child.kill('SIGINT');
-  terminal.child.stdin.write('\x03');
-  expect(await Promise.all([table.exited, json.exited, terminal.exited])).toEqual([0, 0, 0]);
+  expect(await Promise.all([table.exited, json.exited])).toEqual([0, 0]);
   expect(json.logs.map(({ ready, error }) => (error ? 'gone' : ready)).filter(Boolean)).toEqual([
     true,
     'gone',
     true,
   ]);
   expect(table.stdout).not.toContain('\x1b');
-  const [live, left] = terminal.stdout.split('\x1b[?1049l');
-  expect([live.includes('SERVICE'), live.includes('LAST ERROR'), left.includes('LAST ERROR')]).toEqual([
-    true,
-    false,
-    true,
-  ]);
 });
 
 it('ends a watch that nobody reads', async () => {

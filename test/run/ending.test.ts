@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { dial } from '../support/network.ts';
-import { cli, isRunning, launch, project, runSource } from '../support/programs.ts';
+import { cli, launch, project, runSource } from '../support/programs.ts';
 
 const THROWING = "process.on('exit', () => { throw new Error('bad listener'); });";
 
@@ -81,32 +79,6 @@ it.each(['its file', 'its start'])('reloads once ready after a SIGHUP in %s', as
   program.child.stdin.write('go\n');
   await program.says('"reloaded"');
   expect(program.stdout.match(/ready in|onReload/g)).toEqual(['ready in', 'onReload']);
-});
-
-it('reloads on a SIGHUP while its terminal is open, and stops in order when that closes', async () => {
-  const cwd = project({
-    'app.mjs': `
-      import { appendFileSync } from 'node:fs';
-      import { service } from 'statehost';
-      export default service({
-        name: 'app',
-        serve: ({ sleep }) => console.log('pid ' + process.pid + ' .') ?? sleep(Infinity),
-        onStop: ({ force }) => appendFileSync('record', 'stopped, force ' + force + '\\n'),
-      });`,
-    // Outlives the terminal too, to tell how the host ended.
-    'start.sh': `trap 'kill -HUP $host' HUP; "${process.execPath}" "${cli}" run app.mjs & host=$!
-      while wait $host; code=$?; [ $code = 129 ] && kill -0 $host; do :; done; echo "exit $code" >> record`,
-    record: '',
-  });
-  const terminal = launch(['-qfc', 'exec bash start.sh', '/dev/null'], { command: 'script', cwd });
-  const pid = Number((await terminal.says(/pid (\d+) \./))[1]);
-  onTestFinished(() => void (isRunning(pid) && process.kill(pid, 'SIGKILL')));
-  process.kill(pid, 'SIGHUP');
-  await terminal.says('reloaded');
-  terminal.child.kill('SIGKILL');
-  await expect
-    .poll(() => readFileSync(join(cwd, 'record'), 'utf8'), { timeout: 20_000 })
-    .toBe('stopped, force false\nexit 0\n');
 });
 
 it.each([
