@@ -1,17 +1,9 @@
-import { createRequire } from 'node:module';
-import { invalid } from '../base/errors.ts';
+import { loadPackage } from '../base/own-files.ts';
 
 export type Api = typeof import('@opentelemetry/api');
 
 /** Only when it is needed, so that the entry point can be imported without the optional peer. */
-export function loadApi(): Api {
-  try {
-    return createRequire(import.meta.url)('@opentelemetry/api');
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
-    throw invalid('tracing() needs the package "@opentelemetry/api". Run: npm install @opentelemetry/api');
-  }
-}
+export const loadApi = (): Api => loadPackage('tracing()', '@opentelemetry/api');
 
 /** What the SDK's provider has, and the API's proxy for it, beyond the API's type. */
 interface Provider {

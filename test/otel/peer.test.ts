@@ -1,4 +1,4 @@
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { launch, project, repo } from '../support/programs.ts';
@@ -7,12 +7,8 @@ it('can be imported without @opentelemetry/api, and says what to install when it
   const source = `
     import { tracing } from './dist/src/otel/index.js';
     try { tracing(); } catch (error) { console.log(error.message); }`;
-  const cwd = project({ 'package.json': '{"type":"module"}', 'app.js': source }, [
-    'xstate',
-    'pino',
-    'ms',
-    'croner',
-  ]);
+  const manifest = readFileSync(join(repo, 'package.json'));
+  const cwd = project({ 'package.json': manifest, 'app.js': source }, ['xstate', 'pino', 'ms', 'croner']);
   // A copy, since a link would lead to the packages of this repository.
   cpSync(join(repo, 'dist'), join(cwd, 'dist'), {
     recursive: true,
