@@ -31,8 +31,8 @@ const family: Family = { parentOf, isUsers: (actor) => spawnerOf(actor) !== unde
 const MAX_VIEWERS = 32;
 /** Counted apart, so that open tabs cannot lock `statehost ctl` out. */
 const MAX_SHELLS = 32;
-/** For viewers to take the last state of things. A stalled one is cut. */
-const FAREWELL_TIME = 200;
+/** How long a close waits for commands to be answered, and then for viewers to read the last state. */
+const CLOSE_TIMEOUT = 200;
 const FOREIGN = 'The inspector answers only its own pages, at a local name or an IP address.';
 
 /**
@@ -111,22 +111,11 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   let closed: Promise<void> | undefined;
   async function close(): Promise<void> {
     // A restart that fails can end the host, and whoever asked for it should hear why.
-    if (underWay.size > 0)
-      await withDeadline(
-        systemClock,
-        FAREWELL_TIME,
-        Promise.all(underWay).then(() => nextTurn()),
-        () => {},
-      );
+    if (underWay.size > 0) await briefly(Promise.all(underWay).then(() => nextTurn()));
     recorder.close();
     for (const viewer of viewers) viewer.catchUp();
     for (const socket of sockets.clients) socket.close(1001);
-    await withDeadline(
-      systemClock,
-      FAREWELL_TIME,
-      new Promise<unknown>((resolve) => sockets.close(resolve)),
-      () => {},
-    );
+    await briefly(new Promise((resolve) => sockets.close(resolve)));
     for (const socket of sockets.clients) socket.terminate();
     await opened.close();
   }
@@ -134,6 +123,9 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
   void host.done.then(inspector.close);
   return inspector;
 }
+
+const briefly = (work: Promise<unknown>): Promise<unknown> =>
+  withDeadline(systemClock, CLOSE_TIMEOUT, work, () => {});
 
 async function open(server: Server, address?: Address): Promise<SideServer> {
   if (address) return openSideServer(server, address);
