@@ -66,13 +66,13 @@ export async function sweepFaults(
     const { service, hook, fault } = injection;
     const trial = new Trial(await createRoot(), timeout, injection);
     const problems = await trial.run();
-    if (!trial.strike) {
+    if (!trial.injected) {
       missed.push(injection);
       // A program that ends by itself races its own hooks.
       const endedWell = trial.stoppedItself && problems.length === 0;
       if (!trial.couldMissByChance && !endedWell) problems.push(UNREACHED);
     }
-    const when = trial.strike
+    const when = trial.injected
       ? `When ${hook} of ${service} ${FAULTS[fault]}`
       : `Before the fault "${fault}" in ${hook} of ${service}`;
     findings.push(...describeAll(problems, when, injection));

@@ -13,9 +13,9 @@ import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
 import { Coverage, comesFromOutside, type Injection, isSwept } from './coverage.ts';
 import { hurried, skipHang } from './hurry.ts';
+import { InjectedFault } from './injected-fault.ts';
 import { LeakDetector } from './leaks.ts';
 import { memoryRecords } from './memory-records.ts';
-import { Strike } from './strike.ts';
 
 export interface Problem {
   readonly problem: 'failed' | 'hang' | 'cleanup' | 'order' | 'leak' | 'unreached';
@@ -29,7 +29,7 @@ const PATIENCE = 1000;
 export class Trial {
   readonly coverage: Coverage;
   /** Set once the fault has been injected. */
-  strike?: Strike;
+  injected?: InjectedFault;
   /** Timing may have kept this run from the hook, so that to miss it says nothing about the tree. */
   couldMissByChance = false;
   /** It ended before the run stopped it, as after `ctx.shutdown`. */
@@ -101,7 +101,7 @@ export class Trial {
   }
 
   private get hanging(): Instance | undefined {
-    return this.strike?.hanging;
+    return this.injected?.hanging;
   }
 
   /** Waits for what comes after the host's start, so that each run reaches the same hooks. */
@@ -112,7 +112,7 @@ export class Trial {
     const isFromOutside = target !== undefined && !!injection && comesFromOutside(target, injection.hook);
     const isDue = (): boolean =>
       injection
-        ? !this.strike && (isFromOutside || target?.isStandingBy === true)
+        ? !this.injected && (isFromOutside || target?.isStandingBy === true)
         : members.some((member) => member.isStandingBy);
     const end = performance.now() + PATIENCE;
     while (
@@ -123,7 +123,7 @@ export class Trial {
     )
       await sleep(5);
     // No start waits for a service that is optional or a singleton.
-    await this.until(() => this.strike !== undefined || members.every(isAtRest));
+    await this.until(() => this.injected !== undefined || members.every(isAtRest));
     this.couldMissByChance = isFromOutside || target?.isStandingBy === true;
   }
 
@@ -159,11 +159,11 @@ export class Trial {
       this.inFlight.add(flight);
       return attempt(() => this.leaks.attribute(service, call)).finally(() => this.inFlight.delete(flight));
     };
-    if (this.strike || this.injection?.service !== service || this.injection.hook !== hook) return real();
+    if (this.injected || this.injection?.service !== service || this.injection.hook !== hook) return real();
 
     const { fault } = this.injection;
-    const strike = new Strike(fault, member);
-    this.strike = strike;
+    const injected = new InjectedFault(fault, member);
+    this.injected = injected;
     if (fault === 'stop') {
       const running = real();
       void this.host.stop();
@@ -171,8 +171,8 @@ export class Trial {
     }
     // The real onStop runs first, or what it releases would count as a leak.
     return (hook === 'onStop' ? real() : Promise.resolve()).then(() => {
-      if (fault === 'throw') throw strike.error;
-      strike.hanging = instance as Instance;
+      if (fault === 'throw') throw injected.error;
+      injected.hanging = instance as Instance;
       return new Promise(() => {});
     });
   }
@@ -186,10 +186,10 @@ export class Trial {
   }
 
   private judge(error: ServiceError): void {
-    if (this.strike?.is(error)) return;
+    if (this.injected?.is(error)) return;
     const member = this.tree.at(error.service);
     if (error.phase === 'stop') this.problems.push({ problem: 'cleanup', detail: error.message });
-    else if (!member || !this.strike?.explains(error, member))
+    else if (!member || !this.injected?.explains(error, member))
       this.problems.push({ problem: 'failed', detail: error.message });
   }
 }

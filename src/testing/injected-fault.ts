@@ -6,7 +6,7 @@ import type { Injection } from './coverage.ts';
 const MAX_CAUSES = 10;
 
 /** A fault that has been injected. It tells the errors that follow from it from those that do not. */
-export class Strike {
+export class InjectedFault {
   readonly error = new Error('a fault injected by sweepFaults');
   /** Set once the hook hangs. */
   hanging?: Instance;
