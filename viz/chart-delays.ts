@@ -17,7 +17,7 @@ export interface Delay {
   /** The key under `after` in the machine. */
   readonly name: string;
   readonly ms: number;
-  /** What the number does not tell. */
+  /** What `ms` leaves out, such as the name of the delay. */
   readonly description?: string;
 }
 
@@ -32,7 +32,7 @@ export function numberDelays(
     const value = sources.map((source) => source?.[name]).find((given) => typeof given === 'number');
     return Number.isNaN(value) ? undefined : value;
   };
-  // With room for each to move up by one.
+  // Equal delays are set 1 ms apart below, which must not take the last one past LONGEST.
   const ceiling = LONGEST - (names.length - 1);
   let previous = -Infinity;
   return names

@@ -3,7 +3,7 @@ import type { AnyStateNodeConfig } from 'xstate';
 /** A machine, or a service, which stands for the chart that it runs. */
 export interface Chart {
   readonly config?: unknown;
-  /** A machine's own. Only its delays are read. */
+  /** What `setup()` or `provide()` gave a machine. Only its delays are read. */
   readonly implementations?: { readonly delays?: Readonly<Record<string, unknown>> };
   /** The values of the named delays in `config`, in ms. NaN for one that is known only at run time. */
   readonly delays?: Readonly<Record<string, number>>;

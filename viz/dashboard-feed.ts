@@ -61,7 +61,7 @@ export class DashboardFeed {
     changed.clear();
     for (const { path, state } of views) {
       known.add(path);
-      // What these wait for changes with no event.
+      // No event says that `waitingFor` has changed, so a service that starts or stops is sent again on each beat.
       if (state === 'starting' || state === 'stopping') changed.add(path);
     }
   }

@@ -111,7 +111,7 @@ export type ToHost = { type: 'select'; path: string } | { type: 'command'; comma
 
 export type ToDashboard =
   | { type: 'hello'; control: boolean }
-  /** Under `statehost dev`: why the last save is not what runs. Without `text`, it is again. */
+  /** Under `statehost dev`: why the last save could not be loaded. Without `text`, that error is over. */
   | { type: 'loadError'; text?: string }
   | { type: 'services'; now: number; changed: ServiceView[]; removed: string[] }
   | ({ type: 'selected'; path: string } & Details)

@@ -17,7 +17,7 @@ import type { Waits } from './waits.ts';
 
 /** `add`, `remove`, `restart`, `pause` and `resume` on a running tree. Any number may be under way at once. */
 export class Changes {
-  /** Those that have yet to leave the tree. */
+  /** The members that are being removed, each with a promise of the errors of its stop. */
   readonly removals = new Map<Member, Promise<ServiceError[]>>();
 
   constructor(
@@ -27,7 +27,7 @@ export class Changes {
 
   async add(service: AnyService): Promise<void> {
     if (!isService(service)) throw invalid(`add() takes a service, not ${showNonService(service)}`);
-    // Out of the caller's stack, which may be that of a hook, halfway through a transition.
+    // Each operation first leaves its caller's stack, which may be that of a hook, halfway through a transition.
     await undefined;
     const member = enrol(this.tree, service, this.orchestrator('add'));
     member.isBeingAdded = true;
@@ -152,7 +152,7 @@ export function forgetFailures(member: Member): void {
   member.supervisor?.cancelTimerOf(member);
 }
 
-/** What runs under another singleton may come back on another replica. */
+/** The dependents that start again with `member`. One under another singleton may do so on another replica. */
 const returningWith = (member: Member): Member[] =>
   [...withDependents(member)].filter(
     (other) => other !== member && other.singleton === member.singleton && !findBlocker(other),

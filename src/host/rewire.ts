@@ -1,9 +1,8 @@
+/** The one step of an update that changes the tree. All that leaves, and all that needs it, has stopped. */
 import { Member } from '../tree/member.ts';
 import { spreadPauses } from '../tree/pauses.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Plan } from './update-plan.ts';
-
-/** The one step of an update that changes the tree. All that leaves, and all that needs it, has stopped. */
 
 /** Returns the outermost of the new members, in list order. */
 export function rewire(tree: Tree, next: Tree, { kept, gone, extras }: Plan): Member[] {

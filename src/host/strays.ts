@@ -1,13 +1,12 @@
+/** What becomes of a stray error: one that no code has caught. */
 import { describe, ServiceError } from '../base/errors.ts';
 import { throttled } from '../base/throttle.ts';
 import { type Origin, phaseOf } from '../tree/tracer.ts';
 import type { Tree } from '../tree/tree.ts';
 
-/** What becomes of a stray error: one that no code has caught. */
-
 export type StrayKind = 'uncaught exception' | 'unhandled rejection';
 
-/** Of one run, or of no known service. Later ones are only counted, and reported once in 10 s. */
+/** How many stray errors of one run, or of no known service, get a report each. Later ones share one every 10 s. */
 const REPORTED_IN_FULL = 10;
 
 const HINTS = {

@@ -33,7 +33,7 @@ export interface Outcome {
   exitCode: number;
 }
 
-/** Paths. */
+/** The paths of the services that an update has changed. */
 export interface UpdateResult {
   added: string[];
   removed: string[];

@@ -1,10 +1,10 @@
+/** What an update has to do: a running tree, held against one that was built from the new definition. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
-/** What an update has to do: a running tree, held against one that was built from the new definition. */
 
 export interface Plan {
-  /** For each member of the new tree that runs on, the one that it is now. */
+  /** For each service that runs on: from its member in the new tree to its member in the running one. */
   readonly kept: Map<Member, Member>;
   /** The outermost members that leave. */
   readonly gone: Member[];

@@ -1,10 +1,9 @@
+/** Lets an operation on a running tree wait until members are ready, or have stopped. */
 import { type Deferred, deferred } from '../base/deferred.ts';
 import { aggregate, type ServiceError, stoppedError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
 import { findBlocker } from '../tree/ordering.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
-
-/** Lets an operation on a running tree wait until members are ready, or have stopped. */
 
 export class Waits {
   private readonly forReady = new Map<Member, Deferred<void>>();

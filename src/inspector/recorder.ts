@@ -18,7 +18,7 @@ const MAX_TEXT_LENGTH = 4000;
 
 interface Track extends History {
   readonly member: Member;
-  /** The last of its own in `transitions`. */
+  /** The service's last state in `transitions`, which also has the states of its actors. */
   state?: string;
   errorCount: number;
   ticks: number;
@@ -168,7 +168,7 @@ export class Recorder implements Watched {
   }
 
   private recordState(track: Track, machine: AnyStateMachine, state: string, event: string): void {
-    // Of a wrapper, only what its child does not show.
+    // A wrapper shares its child's path, so only its substates of `ready`, such as standby, are recorded.
     if (track.member.blueprint.machine !== machine && !state.startsWith('ready.')) return;
     if (state === track.state) return;
     track.state = state;

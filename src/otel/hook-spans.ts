@@ -16,7 +16,7 @@ interface Running {
   isOver?: boolean;
 }
 
-/** These set things up, so what they leave running is no part of them. */
+/** Hooks that set things up. What they leave running drops out of their trace when they end. */
 const SETS_UP = new Set<Running['verb']>(['reload', 'open', 'subscribe']);
 
 /** Makes the spans of ticks, reloads, messages and JSON-RPC calls. */

@@ -22,7 +22,7 @@ const VERBS = new Map<string, Verb>([
   ['onMessage', 'message'],
 ]);
 
-/** They run in the context of `host.start()`, whose caller may have had a span. */
+/** Hooks that would otherwise join the trace of whoever called `host.start()`. */
 const IN_NO_TRACE = new Set(['serve', 'isAlive', 'isReady']);
 const PART_OF_A_STOP = new Set(['onStop', 'cleanup', 'save']);
 

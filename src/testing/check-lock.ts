@@ -79,7 +79,7 @@ class LockCheck {
     const began = performance.now();
     await this.replicas.start();
     const granted = await this.granted('handover', 'after its only holder had stopped, nobody got the lock');
-    // Or a lock that shuts nobody out could pass by being slow. The first grant may include a warm-up.
+    // A slow lock is watched for longer, or one that shuts nobody out could pass. The first grant is not timed: it may warm up.
     this.watchTime += 2 * (performance.now() - began);
     return granted;
   }

@@ -28,7 +28,7 @@ export class InjectedFault {
 
   /** Whether a sound `member` could meet `error` because of the fault. */
   explains(error: ServiceError, member: Member): boolean {
-    // Its cause has been judged already.
+    // The failures that used up the restarts have each been judged already.
     if (error.code === 'ERR_RESTART_LIMIT') return true;
     // Work that is cut short may say so with any error.
     if (!member.instance || member.instance.state === 'stopping') return true;

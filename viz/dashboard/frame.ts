@@ -1,7 +1,7 @@
 import type { Point } from './dagre.js';
 import { type Box, type Drawing, type Strand, type Style, shifted } from './drawing.ts';
 
-/** Below a heading, for links to bend in once they have passed its text. */
+/** The room below a heading, in which links bend once they have passed its text. */
 const BEND = 10;
 
 /** A box around the `level` that it holds, with each open strand drawn out to its border. */

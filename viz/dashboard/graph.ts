@@ -8,7 +8,7 @@ import { count, matches, stateWord } from './words.ts';
 
 const NODE = { width: 156, height: 52 };
 const HEADING = 40;
-/** Of one orchestrator. Those in trouble come first, and the filter finds the rest. */
+/** How many children of one orchestrator are drawn. Those in trouble come first, and the filter finds the rest. */
 const MAX_CHILDREN = 36;
 /** In a larger tree, nested orchestrators begin folded. */
 const UNFOLDED_UP_TO = 60;
