@@ -11,7 +11,8 @@ const ENTRY_POINT = /[\\/]prom-client[\\/]index\.js$/;
 
 /** The default registry of each copy of prom-client that is loaded. It is CommonJS, so an `import` of it is in this cache too. */
 export function programRegistries(): Registry[] {
-  const { cache } = createRequire(import.meta.url);
+  // Any path leads to the one cache, and a CommonJS bundle has no `import.meta.url`.
+  const { cache } = createRequire(process.execPath);
   const found = Object.keys(cache)
     .filter((file) => ENTRY_POINT.test(file))
     .map((file): Registry | undefined => cache[file]?.exports?.register)

@@ -8,6 +8,7 @@ const IMPORTS = `
   import { orchestrator, run, service, tickService } from 'statehost';
   import { configService } from 'statehost/config';
   import { isolatedService } from 'statehost/isolate';
+  import { tracing } from 'statehost/otel';
   import { postgresLock } from 'statehost/postgres';
   const app = (...services) => orchestrator({ name: 'app', services });
   const isolated = () => isolatedService({ name: 'worker', module: __dirname + '/worker.mjs' });
@@ -41,12 +42,15 @@ describe('a program bundled to CommonJS', () => {
       `process.stdout.isTTY = true;
       process.send = () => {};
       lock();
-      run(app(nightly(), isolated(), config()), { inspector: { address: 0 }, stallTimeout: '1m' });`,
+      tracing();
+      run(app(nightly(), isolated(), config()), { inspector: { address: 0 }, telemetry: 0, stallTimeout: '1m' });`,
       { isAlone: false },
     );
     await program.says(/app: ready in/);
     const [, url] = await program.says(/dashboard on (\S+),/);
     for (const path of ['/', '/main.js', '/dagre.js']) expect((await send(url + path)).status).toBe(200);
+    const [, telemetry] = await program.says(/telemetry on (\S+)\/status/);
+    expect((await send(`${telemetry}/metrics`)).text).toContain('statehost_service_state');
     program.child.kill('SIGTERM');
     expect([await program.exited, program.stderr]).toEqual([0, '']);
   });
@@ -58,6 +62,7 @@ describe('a program bundled to CommonJS', () => {
     ['configService', 'jsonc-parser', 'run(app(config()))'],
     ['cron', 'croner', 'nightly()'],
     ['postgresLock', 'pg', 'lock()'],
+    ['tracing', '@opentelemetry/api', 'tracing()'],
   ])('says, alone, that %s needs %s', async (part, name, source) => {
     const program = await bundled(source, { isAlone: true });
     expect(await program.exited).toBe(1);
