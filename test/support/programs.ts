@@ -4,6 +4,7 @@ import {
   mkdirSync,
   mkdtempSync,
   readdirSync,
+  readFileSync,
   realpathSync,
   rmSync,
   symlinkSync,
@@ -105,7 +106,16 @@ export async function compile(files, options = {}) {
 }
 
 /** A zombie that nobody has reaped yet counts as gone. */
-export function isRunning(pid) {
-  const { stdout } = spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' });
-  return /^\s*[^Z\s]/.test(stdout);
+export const isRunning = (pid) => /^[^ZX]/.test(stateOf(pid));
+
+/** The letter that `ps` shows, or none. Tests poll this, and to read it is far cheaper than to run `ps`. */
+function stateOf(pid) {
+  if (process.platform !== 'linux')
+    return spawnSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' }).stdout.trim();
+  try {
+    return /^State:\s*(\S)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
+  } catch (error) {
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return '';
+    throw error;
+  }
 }
