@@ -2,9 +2,12 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { figure, median, report } from './measure.mjs';
 
+// Left alone, V8 grows and compacts each heap at moments of its own, which moves a server's cost by up to a tenth.
+const SAME_HEAP = ['--min-semi-space-size=16', '--max-semi-space-size=16', '--no-memory-reducer'];
+
 /** Starts a server that sends its port, and then answers each message with its `process.cpuUsage()`. */
 export async function startServer(file, args) {
-  const child = fork(file, args);
+  const child = fork(file, args, { execArgv: SAME_HEAP });
   const port = await new Promise((resolve, reject) => {
     child.once('message', resolve).once('exit', () => reject(new Error(`The server ${args} did not start.`)));
   });
@@ -18,8 +21,8 @@ export async function startServer(file, args) {
 }
 
 // Two processes that run the same code differ by a few percent, so each figure is over several.
-const LAUNCHES = 7;
-const [WARM_UP, ROUNDS] = [20, 40];
+const LAUNCHES = 9;
+const [WARM_UP, ROUNDS] = [30, 50];
 
 /**
  * For each server and launch: the µs of its CPU time for one call. Other work on the machine moves that least, and
