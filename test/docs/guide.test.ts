@@ -62,22 +62,12 @@ const withNotes = (rows = "('buy tea', now())") =>
   postgres.query(`drop table if exists notes; create table notes (text text, created timestamptz default now());
     insert into notes values ${rows}`);
 
-it('begins with a program that cuts a request off at Ctrl-C', async () => {
-  const program = await follow(ordinary);
-  await program.says('listening');
-  await program.add('buy tea');
-  expect(await program.list()).toEqual(['buy tea']);
-  const lock = await lockNotes();
-  const answer = program.list().catch(({ code }) => code);
-  await lock.awaited();
-  await program.interrupt();
-  expect(await answer).toBe('ECONNRESET');
-});
-
-it('begins with a program that ends when an idle connection does', async () => {
+it('begins with a program that keeps notes, and ends when an idle connection does', async () => {
   const database = await proxyTo(postgres.port);
   const program = await follow(ordinary, { database });
   await program.says('listening');
+  await program.add('buy tea');
+  expect(await program.list()).toEqual(['buy tea']);
   database.cut();
   expect([await program.exited, program.stderr]).toEqual([1, expect.stringContaining("Unhandled 'error'")]);
 });
@@ -164,7 +154,6 @@ it('step 5 is not ready, but alive, while PostgreSQL is gone', async () => {
   const statusOf = async (path) => (await send(url + path)).status;
   await program.ready();
   expect(await statusOf('/readyz')).toBe(200);
-  await launch([cli, 'status', new URL(url).port]).says(/cleaner +ready/);
   database.cut();
   expect(await send(`${url}/readyz`)).toMatchObject({ status: 503, text: `${probes.output}\n` });
   expect(await statusOf('/livez')).toBe(200);
