@@ -1,13 +1,14 @@
 /** A chain that the test owns, and the node as real processes. */
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
+import { buildSync } from 'esbuild';
 import { hexToString, stringToHex } from 'viem';
 import { expect } from 'vitest';
 import { inputBoxAbi } from '../../examples/rollups-node/contracts.ts';
 import { anvil } from '../../examples/rollups-node/devnet.ts';
 import { deployInputBox, devnetClient } from '../../examples/rollups-node/miner.ts';
 import { call, listen } from '../support/network.ts';
-import { cli, folderWith, launch } from '../support/programs.ts';
+import { cli, folderWith, launch, project, repo } from '../support/programs.ts';
 
 export const APPLICATION = '0x0000000000000000000000000000000000001234';
 
@@ -33,8 +34,23 @@ export async function ownChain(flags = []) {
   return { port: Number(port), client, send, env };
 }
 
+let bundle;
+
+/**
+ * Runs the example as one file, since the modules of viem take seconds to load at each launch. The tests of
+ * `npm start` and `npm run dev` run its sources.
+ */
 export function launchNode(env, flags = []) {
-  const program = launch([cli, 'run', 'examples/rollups-node/main.ts', ...flags], {
+  bundle ??= buildSync({
+    entryPoints: [`${repo}/examples/rollups-node/main.ts`],
+    external: ['statehost', 'libsql', 'ws'],
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+    write: false,
+  }).outputFiles[0].text;
+  const program = launch([cli, 'run', 'main.mjs', ...flags], {
+    cwd: project({ 'main.mjs': bundle }, ['libsql', 'ws', '@cartesi', '@foundry-rs']),
     env: { ROLLUPS_PORT: '0', ...env },
     patience: 20_000,
   });
