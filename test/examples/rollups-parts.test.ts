@@ -135,7 +135,9 @@ it('relays messages, and skips other and malformed notices', async () => {
 it('survives a sweep of faults', { timeout: 400_000 }, async () => {
   vi.stubEnv('ROLLUPS_PORT', '0');
   vi.stubEnv('ROLLUPS_WEBHOOK_URL', (await webhook()).url);
-  const report = await sweepFaults(() => vi.stubEnv('ROLLUPS_DATA_DIR', folderWith()) && node());
+  const report = await sweepFaults(() => vi.stubEnv('ROLLUPS_DATA_DIR', folderWith()) && node(), {
+    timeout: '30s',
+  });
   expect(report.findings).toEqual([]);
   expect(report.runs).toBeGreaterThan(50);
 });

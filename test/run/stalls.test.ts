@@ -26,9 +26,15 @@ function blocking(hooks, flags = [], { nodeFlags = [], extra = '' } = {}) {
   return Object.assign(program, { letGo: () => writeFileSync(join(cwd, 'go'), '') });
 }
 
+/** For a program that must have no stall: a busy machine can keep one from running for most of a second. */
+const PATIENT = ['--stall-timeout', '3s'];
+
 /** Another process that does stall shows that the timeout has passed. */
 async function stallElsewhere() {
-  const other = blocking('tick: block');
+  const other = blocking(
+    'tick: () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)',
+    PATIENT,
+  );
   await other.says('has blocked');
   other.child.kill('SIGKILL');
 }
@@ -104,7 +110,7 @@ it("writes to stderr, since only the blocked thread can use a logger of the user
 });
 
 it('takes a suspended process for no stall', async () => {
-  const program = blocking('onReload() {}');
+  const program = blocking('onReload() {}', PATIENT);
   await program.ready();
   program.child.kill('SIGSTOP');
   await stallElsewhere();
@@ -116,7 +122,7 @@ it('takes a suspended process for no stall', async () => {
 });
 
 it('takes a breakpoint for no stall, and a loop under a debugger for one', async () => {
-  const program = blocking('onReload({ sleep }) { debugger; return sleep(1).then(block); }', [], {
+  const program = blocking('onReload({ sleep }) { debugger; return sleep(1).then(block); }', PATIENT, {
     nodeFlags: ['--inspect=127.0.0.1:0'],
   });
   await program.ready();

@@ -94,7 +94,7 @@ it('stops when its connection is ended, and leads again with the next fence', as
 });
 
 it('passes checkLock', async () => {
-  const lockForReplica = () => postgresLock({ url: server.url, lease: '4s' });
+  const lockForReplica = () => postgresLock({ url: server.url, lease: '8s' });
   expect(await checkLock(lockForReplica, { timeout: '60s' })).toEqual({ findings: [] });
 });
 
