@@ -66,7 +66,7 @@ export default defineConfig(({ mode }) => ({
     // Only a backstop: no test passes or fails by how long it takes.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 10 } },
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 25 } },
     coverage: { include: ['machines', 'src', 'viz'].map((folder) => `${folder}/**/*.ts`) },
   },
 }));
