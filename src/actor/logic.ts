@@ -70,7 +70,7 @@ class Logic implements AnyService {
   getInitialSnapshot(scope: AnyActorScope, input: Input = {}): AnyMachineSnapshot {
     const orphan = input[ORPHAN];
     if (orphan) {
-      bind(instanceIn(orphan), scope);
+      instanceIn(orphan).actor = scope.self;
       return orphan;
     }
     const { machine, instantiate, startTimeout, stopTimeout, forceTimeout } = this[BLUEPRINT];
@@ -79,7 +79,7 @@ class Logic implements AnyService {
       openTree(this, { clock: scope.system._clock, logger: input.logger, deps: input.deps ?? {} });
     const member = input[PLACE]?.member ?? tree.root;
     const instance = instantiate(tree, member);
-    bind(instance, scope);
+    instance.actor = scope.self;
     const context: LifecycleContext = {
       path: member.path,
       startTimeout,
@@ -87,23 +87,25 @@ class Logic implements AnyService {
       forceTimeout,
       [EFFECTS]: instance,
     };
-    return firstStep(machine, context, scope);
+    return firstStep(machine, context, scope, instance.delayedEvents);
   }
 
   transition(snapshot: AnyMachineSnapshot, event: EventObject, scope: AnyActorScope): AnyMachineSnapshot {
     // Children report through the tree. XState would also cache each child's event type for ever.
     if (event.type.startsWith('xstate.done.actor.')) return snapshot;
-    if (event.type === 'xstate.stop') scope.defer(() => this.finishElsewhere(snapshot));
-    return nextStep(snapshot, event, scope);
+    if (event.type === 'xstate.stop') this.finishElsewhere(snapshot, scope);
+    return nextStep(snapshot, event, scope, instanceIn(snapshot).delayedEvents);
   }
 
   /** `actor.stop()` ends an actor on the spot, so a fresh one takes the chart the rest of the way. */
-  private finishElsewhere(snapshot: AnyMachineSnapshot): void {
-    const successor = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
-    for (const { instance } of instanceIn(snapshot).member.children?.values() ?? []) {
-      if (instance) instance.actor._parent = successor;
-    }
-    successor.start().send({ type: 'stop', force: true });
+  private finishElsewhere(snapshot: AnyMachineSnapshot, scope: AnyActorScope): void {
+    scope.defer(() => {
+      const successor = createActor(asLogic(this), { input: { [ORPHAN]: snapshot } });
+      for (const { instance } of instanceIn(snapshot).member.children?.values() ?? []) {
+        if (instance) instance.actor._parent = successor;
+      }
+      successor.start().send({ type: 'stop', force: true });
+    });
   }
 
   getPersistedSnapshot(snapshot: AnyMachineSnapshot): Snapshot<unknown> {
@@ -118,20 +120,6 @@ class Logic implements AnyService {
     const standIn = endsAtOnce(this[BLUEPRINT], persisted, input?.deps);
     return (standIn ? new Logic(standIn) : this).getInitialSnapshot(scope, input);
   }
-}
-
-/** Points an actor's scope, which no other actor shares, at an instance. */
-function bind(instance: Instance, scope: AnyActorScope): void {
-  instance.actor = scope.self;
-  scope.system = Object.assign(Object.create(scope.system), { scheduler: instance.delayedEvents });
-  // Effects run once the new snapshot is in place, so that hooks and listeners see the new state.
-  const execute = scope.actionExecutor;
-  scope.actionExecutor = ({ type, info, params, exec }) =>
-    scope.defer(() => {
-      // XState only tells its inspectors. Under its own call, a hook that builds a machine gets warnings.
-      execute({ type, info, params, exec: undefined });
-      exec?.(info, params);
-    });
 }
 
 // Each definition is a Logic. The type parameters that users see exist at compile time only.

@@ -3,18 +3,29 @@
  * most of what a start, a stop or a tick costs. Our charts have no `assign`, `always` or history,
  * so the answer depends only on the state and the transition: XState gives it once, and we keep it.
  * Guards and delays are still evaluated each time.
+ *
+ * Either way, actions run once the new snapshot is in place, so that hooks and listeners see the new state.
  */
 import type { AnyActorScope, AnyMachineSnapshot, AnyStateMachine, EventObject } from 'xstate';
 import { type LifecycleContext, output } from '../../machines/lifecycle.ts';
 import { tellInspectors } from './internals.ts';
 
 type Action = Parameters<AnyActorScope['actionExecutor']>[0];
-type Replay = (info: Action['info'], scope: AnyActorScope) => Action;
+type Info = Action['info'];
+type Scheduler = Pick<Info['system']['scheduler'], 'schedule' | 'cancel'>;
+
+/** An action of a kept step. One that starts a timer has `delayOf`, and is run with what that gave. */
+interface Replay {
+  readonly delayOf?: (info: Info) => number;
+  run(info: Info, scheduler: Scheduler, delay?: number): void;
+}
 
 interface Step {
   readonly actions: readonly Replay[];
   readonly next: AnyMachineSnapshot;
 }
+
+const INIT = { type: 'xstate.init' };
 
 const firstSteps = new WeakMap<AnyStateMachine, Step>();
 /** By the innermost active state, then by transition. */
@@ -24,98 +35,122 @@ export function firstStep(
   machine: AnyStateMachine,
   context: LifecycleContext,
   scope: AnyActorScope,
+  scheduler: Scheduler,
 ): AnyMachineSnapshot {
-  const step = firstSteps.get(machine);
-  if (step) return replay(step, context, { type: 'xstate.init' }, scope);
-  return record(
-    scope,
-    () => machine.getInitialSnapshot(scope, context),
-    (made) => firstSteps.set(machine, made),
-  );
+  const known = firstSteps.get(machine);
+  if (known) return replay(known, context, INIT, scope, scheduler);
+  const taken: Action[] = [];
+  const next = machine.getInitialSnapshot(recording(scope, scheduler, taken), context);
+  const step = toStep(taken, next);
+  if (step) firstSteps.set(machine, step);
+  return next;
 }
 
 export function nextStep(
   snapshot: AnyMachineSnapshot,
   event: EventObject,
   scope: AnyActorScope,
+  scheduler: Scheduler,
 ): AnyMachineSnapshot {
   const { machine, context, _nodes } = snapshot;
-  const ask = (): AnyMachineSnapshot => machine.transition(snapshot, event, scope);
   const transitions = machine.getTransitionData(snapshot, event);
-  const [transition] = transitions;
-  const state = _nodes.find((node) => node.type === 'atomic');
-  if (!transition || !state) return ask();
+  const transition = transitions[0];
+  const state = _nodes.find(isInnermost);
+  const known = transition && state && laterSteps.get(state)?.get(transition);
 
-  const known = laterSteps.get(state) ?? new Map<object, Step>();
-  const step = known.get(transition);
-  if (!step) return record(scope, ask, (made) => laterSteps.set(state, known.set(transition, made)));
+  if (known) {
+    const next = replay(known, context, event, scope, scheduler);
+    tellInspectors(scope.system, {
+      type: '@xstate.microstep',
+      actorRef: scope.self,
+      event,
+      snapshot: next,
+      _transitions: transitions,
+    });
+    return next;
+  }
 
-  const next = replay(step, context, event, scope);
-  tellInspectors(scope.system, {
-    type: '@xstate.microstep',
-    actorRef: scope.self,
-    event,
-    snapshot: next,
-    _transitions: transitions,
-  });
+  const taken: Action[] = [];
+  const next = machine.transition(snapshot, event, recording(scope, scheduler, taken));
+  const step = transition && toStep(taken, next);
+  if (state && step) laterSteps.set(state, (laterSteps.get(state) ?? new Map()).set(transition, step));
   return next;
 }
 
+const isInnermost = (node: { type: string }): boolean => node.type === 'atomic';
+
 function replay(
-  step: Step,
+  { actions, next }: Step,
   context: LifecycleContext,
   event: EventObject,
   scope: AnyActorScope,
+  scheduler: Scheduler,
 ): AnyMachineSnapshot {
   const info = { context, event, self: scope.self, system: scope.system };
-  for (const action of step.actions) scope.actionExecutor(action(info, scope));
-  const next = { ...step.next, context };
-  if (next.status === 'done') next.output = output({ context });
-  return next;
+  const delays = actions.map((action) => action.delayOf?.(info));
+  scope.defer(() => {
+    for (let index = 0; index < actions.length; index++) actions[index]?.run(info, scheduler, delays[index]);
+  });
+  const snapshot = { ...next };
+  snapshot.context = context;
+  if (snapshot.status === 'done') snapshot.output = output({ context });
+  return snapshot;
 }
 
-function record(
-  scope: AnyActorScope,
-  ask: () => AnyMachineSnapshot,
-  keep: (step: Step) => void,
-): AnyMachineSnapshot {
-  const execute = scope.actionExecutor;
-  const taken: Action[] = [];
-  scope.actionExecutor = (action) => {
-    taken.push(action);
-    execute(action);
+/** The scope in which XState works out a step. It has our scheduler, and lists the actions in `taken`. */
+function recording(scope: AnyActorScope, scheduler: Scheduler, taken: Action[]): AnyActorScope {
+  return {
+    ...scope,
+    system: Object.assign(Object.create(scope.system), { scheduler }),
+    actionExecutor(action) {
+      const { type, info, params, exec } = action;
+      taken.push(action);
+      scope.defer(() => {
+        tellOfAction(info, type, params);
+        exec?.(info, params);
+      });
+    },
   };
-  const next = ask();
-  scope.actionExecutor = execute;
-  const actions = taken.flatMap((action) => toReplay(next.machine, action) ?? []);
-  if (actions.length === taken.length && next.status !== 'error') {
-    keep({ actions, next: { ...next, context: undefined, output: undefined } });
-  }
-  return next;
 }
 
-/** Undefined for an action that depends on its event, whose step is then left to XState each time. */
+function tellOfAction({ self, system }: Info, type: string, params: unknown): void {
+  tellInspectors(system, { type: '@xstate.action', actorRef: self, action: { type, params } });
+}
+
+/** Undefined if one of the actions depends on its event. That step is left to XState each time. */
+function toStep(taken: readonly Action[], next: AnyMachineSnapshot): Step | undefined {
+  const actions = taken.flatMap((action) => toReplay(next.machine, action) ?? []);
+  if (actions.length < taken.length || next.status === 'error') return undefined;
+  // Not a spread: V8 would give each step a shape of its own, and then copy all of them slowly.
+  return { actions, next: Object.assign({}, next, { context: undefined, output: undefined }) };
+}
+
 function toReplay(machine: AnyStateMachine, { type, params, exec }: Action): Replay | undefined {
-  if (!type.startsWith('xstate.')) return params ? undefined : (info) => ({ type, info, params, exec });
+  if (!type.startsWith('xstate.')) {
+    if (params) return undefined;
+    return {
+      run(info) {
+        tellOfAction(info, type, params);
+        exec?.(info, params);
+      },
+    };
+  }
   const { id, sendId = id, event } = params as { id?: string; sendId?: string; event: EventObject };
   const delayName = /^xstate\.after\.(\w+)\./.exec(sendId ?? '')?.[1];
   if (!sendId || !delayName) return undefined;
   if (type === 'xstate.cancel') {
-    return (info, { self, system }) => ({
-      type,
-      info,
-      params,
-      exec: () => system.scheduler.cancel(self, sendId),
-    });
-  }
-  const delayOf = machine.implementations.delays[delayName] as (info: Action['info']) => number;
-  return (info, { self, system }) => {
-    const delay = delayOf(info);
     return {
-      type,
-      info,
-      params: { event, id, delay },
-      exec: () => system.scheduler.schedule(self, self, event, delay, id),
+      run(info, scheduler) {
+        tellOfAction(info, type, params);
+        scheduler.cancel(info.self, sendId);
+      },
     };
+  }
+  return {
+    delayOf: machine.implementations.delays[delayName] as Replay['delayOf'],
+    run(info, scheduler, delay) {
+      tellOfAction(info, type, { event, id, delay });
+      scheduler.schedule(info.self, info.self, event, delay as number, id);
+    },
   };
 }

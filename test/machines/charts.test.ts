@@ -17,13 +17,13 @@ function explorable(chart) {
   const events = nodesOf(chart.root)
     .flatMap(transitionsOf)
     .map(({ eventType, guard }) => ({ type: eventType, passes: guard }));
-  const child = { restartDelay: () => 1, resetAfter: 1 };
+  const child = new Proxy({}, { get: (_, key) => (key === 'resetAfter' ? 1 : () => 1) });
   const answers = { errors: [], supervise: () => child };
   const effects = new Proxy(
     {},
     {
       get: (_, key) =>
-        answers[key] ?? (/(Timeout|Interval|Left|drainDelay)$/.test(String(key)) ? 1 : () => 1),
+        answers[key] ?? (/^(?!report).*(Timeout|Interval|Left|drainDelay)$/.test(String(key)) ? 1 : () => 1),
     },
   );
   const input = { startTimeout: 1, stopTimeout: 1, forceTimeout: 1, [EFFECTS]: effects };
@@ -70,13 +70,16 @@ describe.each(Object.entries(charts))('%s', (_, chart) => {
     function outcome(step, snapshot, event) {
       const actions = [];
       const inspected = [];
-      const system = { _sendInspectionEvent: ({ type }) => inspected.push(type) };
+      const system = {
+        _sendInspectionEvent: ({ type, action }) => (action ? actions.push(action) : inspected.push(type)),
+      };
       const scope = {
         self: {},
         system,
+        defer: (effect) => effect(),
         actionExecutor: ({ type, params }) => actions.push({ type, params }),
       };
-      const { value, status, output } = step(snapshot, event, scope);
+      const { value, status, output } = step(snapshot, event, scope, { schedule() {}, cancel() {} });
       return { value, status, output, actions, inspected };
     }
     for (const snapshot of snapshots.filter(({ status }) => status === 'active')) {
