@@ -15,6 +15,11 @@ import { relay } from './internals.ts';
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
 
+/** The only key of a value such as `{ ready: 'idle' }`. No chart has a third level. */
+function stateIn(value: Partial<Record<State, string>>): State {
+  return Object.keys(value)[0] as State;
+}
+
 /** One run of one service: the effects behind its chart, as far as all kinds share them. */
 export abstract class Instance implements LifecycleEffects, Running {
   actor!: AnyActorRef;
@@ -39,12 +44,12 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   get state(): State {
     const { value } = this.actor.getSnapshot();
-    return (typeof value === 'string' ? value : Object.keys(value)[0]) as State;
+    return typeof value === 'string' ? (value as State) : stateIn(value);
   }
 
   get detail(): string | undefined {
     const { value } = this.actor.getSnapshot();
-    return typeof value === 'string' ? undefined : String(Object.values(value)[0]);
+    return typeof value === 'string' ? undefined : value[stateIn(value)];
   }
 
   get isActive(): boolean {
@@ -61,7 +66,8 @@ export abstract class Instance implements LifecycleEffects, Running {
   }
 
   matches(state: Partial<Record<State, string>>): boolean {
-    return this.actor.getSnapshot().matches(state);
+    const wanted = stateIn(state);
+    return this.actor.getSnapshot().value[wanted] === state[wanted];
   }
 
   send(event: AnyEventObject, sender?: Running): void {
