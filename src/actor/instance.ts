@@ -24,10 +24,10 @@ function stateIn(value: Partial<Record<State, string>>): State {
 export abstract class Instance implements LifecycleEffects, Running {
   actor!: AnyActorRef;
   readonly delayedEvents = new DelayedEvents(this);
-  readonly errors = new Set<ServiceError>();
   resource: unknown;
   since = 0;
   cleaningSince?: number;
+  private errorSet?: Set<ServiceError>;
   private kept = 0;
   private reloading?: Promise<ServiceError[]>;
   private nextReload?: Promise<ServiceError[]>;
@@ -41,6 +41,11 @@ export abstract class Instance implements LifecycleEffects, Running {
   abstract giveUp(): void;
   abstract waitingFor(): string[];
   protected abstract runReload(): Promise<ServiceError[]>;
+
+  get errors(): Set<ServiceError> {
+    this.errorSet ??= new Set();
+    return this.errorSet;
+  }
 
   get state(): State {
     const { value } = this.actor.getSnapshot();

@@ -34,10 +34,10 @@ export function rewire(tree: Tree, next: Tree, { kept, gone, extras }: Plan): Me
   for (const [wanted, member] of actual)
     member.needs = wanted.needs.map((need) => actual.get(need) as Member);
   for (const part of extraParts) part.needs = part.needs.map((need) => tree.at(need.path)?.outer as Member);
-  for (const member of tree.members.values()) member.dependents.clear();
+  for (const member of tree.members.values()) member.forgetDependents();
   for (const member of tree.members.values()) {
     member.unavailableNeeds = member.needs.filter((need) => !need.available).length;
-    for (const need of member.needs) need.dependents.add(member);
+    member.link();
   }
 
   for (const [service, { path }] of before) {

@@ -7,6 +7,8 @@ import type { AnyService } from './types.ts';
 /** Why a member that could start does not. */
 export type Hold = 'turn' | 'backoff' | 'failed' | 'removed' | 'standby';
 
+const NOBODY: ReadonlySet<Member> = new Set();
+
 /** A service's place in one tree. It outlasts the instances that run in it. */
 export class Member {
   readonly path: string;
@@ -15,7 +17,7 @@ export class Member {
   /** By name: copies of the services that it runs in another process. They are shown, and never started or stopped from here. */
   guests?: Map<string, Member>;
   needs: Member[] = [];
-  readonly dependents = new Set<Member>();
+  private neededBy?: Set<Member>;
 
   /** Set from when it starts until it has stopped. */
   instance?: Running;
@@ -63,6 +65,26 @@ export class Member {
   ) {
     this.path = parent?.blueprint.wraps ? parent.path : parent ? `${parent.path}/${service.name}` : rootPath;
     this.children = blueprint.services && new Map();
+  }
+
+  get dependents(): ReadonlySet<Member> {
+    return this.neededBy ?? NOBODY;
+  }
+
+  /** Makes it a dependent of each of its needs. */
+  link(): void {
+    for (const need of this.needs) {
+      need.neededBy ??= new Set();
+      need.neededBy.add(this);
+    }
+  }
+
+  unlink(): void {
+    for (const need of this.needs) need.neededBy?.delete(this);
+  }
+
+  forgetDependents(): void {
+    this.neededBy = undefined;
   }
 
   get supervisor(): Supervisor<Member> | undefined {

@@ -42,10 +42,8 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
   parent?.children?.set(service.name, top);
   for (const [definition, member] of added) {
     tree.members.set(definition, member);
-    for (const need of member.needs) {
-      need.dependents.add(member);
-      if (!need.available) member.unavailableNeeds++;
-    }
+    member.link();
+    for (const need of member.needs) if (!need.available) member.unavailableNeeds++;
   }
   return top;
 }
@@ -56,7 +54,7 @@ export function withdraw(tree: Roster, top: Member): void {
   for (const member of top.walk()) {
     tree.members.delete(member.service);
     tree.absent.add(member.service);
-    for (const need of member.needs) need.dependents.delete(member);
+    member.unlink();
   }
 }
 

@@ -95,11 +95,11 @@ export class Guests {
       members.set(outline.key, member);
       added.add(member);
     }
-    for (const member of members.values()) if (member !== this.top) member.dependents.clear();
+    for (const member of members.values()) if (member !== this.top) member.forgetDependents();
     for (const { key, needs } of outlines) {
       const member = members.get(key) as Member;
       member.needs.splice(0, Infinity, ...needs.flatMap((need) => members.get(need) ?? []));
-      for (const need of member.needs) need.dependents.add(member);
+      member.link();
     }
     for (const member of added) {
       if (!added.has(member.parent as Member)) this.gateway.tree.emit({ type: 'added', member });
