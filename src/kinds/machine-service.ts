@@ -75,7 +75,6 @@ export function machineService<Logic extends AnyActorLogic, N extends Needs = No
   // The run calls each function with this service's own actor and deps.
   const settings = { ...spec } as MachineSettings & UntypedHooks;
   return defineWithLock({
-    ...readSpec(spec),
     machine: serviceMachine,
     chart: spec.machine,
     instantiate(tree, member) {
@@ -85,5 +84,6 @@ export function machineService<Logic extends AnyActorLogic, N extends Needs = No
       });
       return instance;
     },
+    ...readSpec(spec),
   });
 }

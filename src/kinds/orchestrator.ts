@@ -37,12 +37,12 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
       `${owner} nests orchestrators more than ${MAX_DEPTH} deep. Put them side by side, and order them with needs.`,
     );
   return defineWithLock({
-    ...readSpec(spec, DEFAULT_DELAYS.orchestrator),
     machine: orchestratorMachine,
     services: [...spec.services],
     sequential: spec.sequential,
     depth,
     instantiate: (tree, member) => new OrchestratorInstance(tree, member),
+    ...readSpec(spec, DEFAULT_DELAYS.orchestrator),
   });
 }
 

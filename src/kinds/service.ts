@@ -25,8 +25,8 @@ export function service<Resource = undefined, N extends Needs = NoNeeds>(
   checkSpec('service', spec, fields);
   const hooks: UntypedHooks = { ...spec };
   return defineWithLock({
-    ...readSpec(spec),
     machine: serviceMachine,
     instantiate: (tree, member) => new ServiceInstance(tree, member, hooks),
+    ...readSpec(spec),
   });
 }

@@ -9,10 +9,13 @@ import { isRecord } from '../base/fields.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 
+type Common = keyof Deadlines | Extract<keyof Blueprint, keyof CommonSpec<Needs>> | 'liveness' | 'hooks';
+
+/** Spread it last. For a literal that opens with a spread and has more fields, V8 makes a new shape each time. */
 export function readSpec(
   spec: CommonSpec<Needs>,
   defaults: Deadlines = DEFAULT_DELAYS.service,
-): Omit<Blueprint, 'machine'> {
+): Pick<Blueprint, Common> {
   return {
     name: spec.name,
     needs: { ...spec.needs },
@@ -21,7 +24,7 @@ export function readSpec(
     contain: spec.contain,
     liveness: readLiveness(spec),
     singleton: spec.singleton,
-    hooks: [...functionsIn(spec), ...functionsIn('persist' in spec && spec.persist)],
+    hooks: functionsIn(spec).concat(functionsIn('persist' in spec && spec.persist)),
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
     stopTimeout: toMs(spec.stopTimeout, defaults.stopTimeout),
     forceTimeout: defaults.forceTimeout,

@@ -47,10 +47,10 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
     tickTimeout: toMs(spec.tickTimeout, Infinity),
   };
   return defineWithLock({
-    ...readSpec(spec),
     catchesUp: settings.catchUp !== undefined,
     machine: tickServiceMachine,
     delays: { tickDelay: schedule.interval, tickTimeout: settings.tickTimeout },
     instantiate: (tree, member) => new TickInstance(tree, member, settings),
+    ...readSpec(spec),
   });
 }

@@ -65,9 +65,9 @@ export function isolatedService<Module = unknown, N extends Needs = UncheckedNee
   // Its process answers both.
   const checks: Pick<ServiceSpec, 'isAlive' | 'isReady'> = { isAlive: () => true, isReady: () => true };
   return defineWithLock({
-    ...readSpec({ ...spec, ...checks }),
     machine: serviceMachine,
     module: settings.module,
     instantiate: (tree, member) => new IsolatedInstance(tree, member, settings),
+    ...readSpec({ ...spec, ...checks }),
   });
 }

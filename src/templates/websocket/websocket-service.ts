@@ -57,9 +57,9 @@ export function webSocketService<Resource = undefined, N extends Needs = NoNeeds
   };
   const { openTimeout, pingInterval, idleTimeout, reconnect } = settings;
   return defineWithLock({
-    ...readSpec(spec),
     machine: webSocketServiceMachine,
     delays: { openTimeout, pingInterval, idleTimeout, reconnectDelay: reconnect.delay },
     instantiate: (tree, member) => new WebSocketInstance(tree, member, settings),
+    ...readSpec(spec),
   });
 }
