@@ -127,9 +127,7 @@ export class Tree implements Roster, Pauses {
   }
 
   emit(event: TreeEvent): void {
-    this.inHostContext(() => {
-      for (const listener of this.listeners) listener(event);
-    });
+    for (const listener of this.listeners) listener(event);
   }
 
   memberOf(service: AnyService): Member | undefined {

@@ -51,7 +51,7 @@ function createView(tree: Tree): HostView {
       const safe = guarded(listener, complaintsAbout('A listener of the host', tree));
       listeners.add(safe);
       // Only now, so that a host which nobody watches makes no events.
-      if (!isFollowing) tree.subscribe(publish);
+      if (!isFollowing) tree.subscribe((event) => tree.inHostContext(() => publish(event)));
       isFollowing = true;
       return () => void listeners.delete(safe);
     },
