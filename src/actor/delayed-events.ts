@@ -1,5 +1,6 @@
 import type { AnyActorRef, EventObject } from 'xstate';
 import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
+import { SmallMap } from '../base/small-map.ts';
 import type { Running } from '../tree/running.ts';
 
 /**
@@ -7,43 +8,33 @@ import type { Running } from '../tree/running.ts';
  * infinite delays at once, and scans every timer in the system whenever any actor stops.
  */
 export class DelayedEvents {
-  /** Unset while there is none, which is most of a service's life. */
-  private pending?: Map<string, Cancel>;
+  private readonly pending = new SmallMap<Cancel>();
 
   constructor(private readonly owner: Running & { readonly tree: { readonly clock: Clock } }) {}
 
   schedule(_source: AnyActorRef, _target: AnyActorRef, event: EventObject, delay: number, id: string): void {
     if (delay === Infinity) return;
-    this.pending?.get(id)?.();
+    this.pending.get(id)?.();
     const cancel = startTimer(this.owner.tree.clock, delay, () => {
-      this.forget(id);
+      this.pending.delete(id);
       this.owner.send(event, this.owner);
     });
-    this.pending ??= new Map();
     this.pending.set(id, cancel);
   }
 
-  cancel(_source: AnyActorRef, id: string): void {
-    this.pending?.get(id)?.();
-    this.forget(id);
-  }
-
-  private forget(id: string): void {
-    if (this.pending?.size === 1 && this.pending.has(id)) this.pending = undefined;
-    else this.pending?.delete(id);
+  cancel(_source: unknown, id: string): void {
+    this.pending.get(id)?.();
+    this.pending.delete(id);
   }
 
   /** Delivers the pending start or stop deadline now. False if there is none. */
   expireDeadline(): boolean {
-    const id = [...(this.pending?.keys() ?? [])].find((key) =>
-      /^xstate\.after\.(start|stop|force)Timeout\./.test(key),
-    );
+    const id = this.pending.keys().find((key) => /^xstate\.after\.(start|stop|force)Timeout\./.test(key));
     if (id) this.owner.send({ type: id }, this.owner);
     return id !== undefined;
   }
 
   cancelAll(): void {
-    for (const cancel of this.pending?.values() ?? []) cancel();
-    this.pending = undefined;
+    for (const id of this.pending.keys()) this.cancel(undefined, id);
   }
 }

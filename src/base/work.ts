@@ -1,19 +1,19 @@
+import { SmallMap } from './small-map.ts';
+
 /** The hooks and promises of one service that have yet to settle, counted by label. */
 export class Work {
-  /** Unset while there is none, which is most of a service's life. */
-  private counts?: Map<string, number>;
+  private readonly counts = new SmallMap<number>();
   private onIdle?: () => void;
 
   get labels(): string[] {
-    return [...(this.counts?.keys() ?? [])];
+    return this.counts.keys();
   }
 
   has(label: string): boolean {
-    return this.counts?.has(label) ?? false;
+    return this.counts.get(label) !== undefined;
   }
 
   begin(label: string): void {
-    this.counts ??= new Map();
     this.counts.set(label, (this.counts.get(label) ?? 0) + 1);
   }
 
@@ -39,17 +39,15 @@ export class Work {
 
   /** Stops waiting for one piece of work. Its callbacks still run if it settles. */
   end(label: string): void {
-    const count = this.counts?.get(label);
-    if (count === undefined) return;
-    if (count > 1) this.counts?.set(label, count - 1);
-    else if (this.counts?.size === 1) this.counts = undefined;
-    else this.counts?.delete(label);
+    const count = this.counts.get(label) ?? 0;
+    if (count > 1) this.counts.set(label, count - 1);
+    else this.counts.delete(label);
     if (this.onIdle) this.whenIdle(this.onIdle);
   }
 
   /** Replaces any earlier callback. */
   whenIdle(callback: (() => void) | undefined): void {
-    const idle = !this.counts;
+    const idle = this.counts.isEmpty;
     this.onIdle = idle ? undefined : callback;
     if (idle) callback?.();
   }
