@@ -37,7 +37,11 @@ export class Cleanups {
   /** Runs what is left, one at a time. A second call takes over, without waiting for the step in hand. */
   async drain(onDone: () => void): Promise<void> {
     for (let step = this.next(); step; step = this.next()) {
-      await attempt(step.run).catch(this.onError);
+      try {
+        await attempt(step.run);
+      } catch (error) {
+        this.onError(error);
+      }
       if (this.running !== step) return;
     }
     this.over = true;

@@ -77,8 +77,6 @@ function bind<This, Args extends unknown[], Result>(
 export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase): HookContext {
   const { tree, member } = subject;
   const fixed: Omit<HookContext, keyof typeof liveMembers> & Links = {
-    [SUBJECT]: subject,
-    [ABORT]: abort,
     path: member.path,
     deps: subject.deps,
     fence: subject.fence,
@@ -95,6 +93,8 @@ export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase)
       subject.around(hook, task, details) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,
+    [SUBJECT]: subject,
+    [ABORT]: abort,
   };
   return Object.defineProperties(fixed, liveMembers) as HookContext & Links;
 }

@@ -21,6 +21,7 @@ export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | '
 /** Runs the hooks of one service. */
 export class ServiceInstance extends WorkingInstance implements CheckedEffects {
   protected checkTimeout?: number;
+  private hasStarted = false;
   private gaveThenable = false;
   private checks?: Partial<Record<'isAlive' | 'isReady', HealthCheck>>;
   private liveness?: Liveness;
@@ -52,7 +53,8 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
       },
       (resource) => {
         this.resource = resource;
-        if (this.hooks.onStop) this.cleanups.setOnStop(() => this.call('onStop'));
+        this.hasStarted = true;
+        if (!this.isActive) this.queueOnStop();
         this.send({ type: 'started' });
       },
       (error) => {
@@ -134,6 +136,16 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
   checkLiveness(): void {
     this.liveness ??= new Liveness(this);
     void this.liveness.check();
+  }
+
+  override abort(): void {
+    if (this.hasStarted) this.queueOnStop();
+    super.abort();
+  }
+
+  /** Called once it has started and is stopping, in whichever order those come. */
+  private queueOnStop(): void {
+    if (this.hooks.onStop) this.cleanups.setOnStop(() => this.call('onStop'));
   }
 
   protected override abortSignals(why: string): void {

@@ -9,6 +9,8 @@ import { isRecord } from '../base/fields.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 
+const NO_NEEDS: Needs = Object.freeze({});
+
 type Common = keyof Deadlines | Extract<keyof Blueprint, keyof CommonSpec<Needs>> | 'liveness' | 'hooks';
 
 /** Spread it last. For a literal that opens with a spread and has more fields, V8 makes a new shape each time. */
@@ -18,7 +20,7 @@ export function readSpec(
 ): Pick<Blueprint, Common> {
   return {
     name: spec.name,
-    needs: { ...spec.needs },
+    needs: spec.needs ? { ...spec.needs } : NO_NEEDS,
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
     contain: spec.contain,
