@@ -62,6 +62,13 @@ export function attempt<T>(task: () => T | PromiseLike<T>): Promise<T> {
   }
 }
 
+const settled = Promise.resolve();
+
+/** Runs `task` in a microtask. `queueMicrotask` costs more, and fake timers hold it back. */
+export function soon(task: () => void): void {
+  void settled.then(task);
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

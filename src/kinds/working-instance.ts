@@ -9,7 +9,7 @@ import { type ErrorCode, invalid, type Phase, show, stoppedError } from '../base
 import { checkFields } from '../base/fields.ts';
 import { silentLogger } from '../base/logger.ts';
 import { logicField } from '../base/spec.ts';
-import { isThenable, Work } from '../base/work.ts';
+import { isThenable, soon, Work } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
 import type { HookDetails } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
@@ -140,7 +140,7 @@ export abstract class WorkingInstance extends Instance implements Subject {
   override cleanUp(): void {
     super.cleanUp();
     // The code that asked for the stop may be a hook of ours, whose work is known only once it returns.
-    queueMicrotask(() => {
+    soon(() => {
       if (!this.isForced) this.work.whenIdle(() => this.runCleanups());
     });
   }
@@ -158,7 +158,7 @@ export abstract class WorkingInstance extends Instance implements Subject {
     if (!this.missed('stop')) this.keep(this.timeout('stop', this.member.blueprint.forceTimeout));
     this.cleanups.flush();
     // A cleanup that throws at once still belongs in the output.
-    queueMicrotask(() => this.send({ type: 'cleanedUp' }));
+    soon(() => this.send({ type: 'cleanedUp' }));
   }
 
   protected missed(phase: Phase): boolean {
