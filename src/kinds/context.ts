@@ -31,32 +31,6 @@ export interface Subject {
   around(hook: string, task: () => unknown, details?: () => HookDetails): unknown;
 }
 
-const SUBJECT: unique symbol = Symbol('subject');
-const ABORT: unique symbol = Symbol('abort');
-
-interface Links {
-  readonly [SUBJECT]: Subject;
-  readonly [ABORT]: LazyAbort;
-}
-
-const getter = (get: (this: Links) => unknown): PropertyDescriptor => ({ get, enumerable: true });
-
-// Shared by all contexts: getters written in an object literal are slow to create and large.
-const liveMembers = {
-  log: getter(function () {
-    return this[SUBJECT].log;
-  }),
-  signal: getter(function () {
-    return this[ABORT].signal;
-  }),
-  resource: getter(function () {
-    return this[SUBJECT].resource;
-  }),
-  force: getter(function () {
-    return this[SUBJECT].isForced;
-  }),
-};
-
 // These members are also passed to `forEach` and to emitters, whose second argument is not meant for them.
 const asLabel = (given: unknown): string | undefined => (typeof given === 'string' ? given : undefined);
 const asCode = (given: unknown): ErrorCode | undefined =>
@@ -73,10 +47,60 @@ function bind<This, Args extends unknown[], Result>(
   };
 }
 
+type Tools = Pick<HookContext, 'report' | 'sleep' | 'spawn' | 'bind' | 'call'>;
+
+/** What stands behind one `ctx`. */
+class Source {
+  private made?: Tools;
+
+  constructor(
+    readonly subject: Subject,
+    readonly abort: LazyAbort,
+    private readonly phase?: Phase,
+  ) {}
+
+  /** Most services use none of these, and they would be a tenth of what an idle one holds. */
+  get tools(): Tools {
+    const { subject, abort, phase } = this;
+    this.made ??= {
+      report: (error) => subject.survive(error, phase),
+      sleep: (duration) => sleep(subject.tree.clock, duration, abort.signal),
+      spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
+        subject.spawn(logic, settings) as Actor<Logic>,
+      bind: (listener) => bind(subject, listener),
+      call: <T>(hook: string, task: () => T, details?: () => HookDetails) =>
+        subject.around(hook, task, details) as T,
+    };
+    return this.made;
+  }
+}
+
+const SOURCE: unique symbol = Symbol('source');
+
+const getter = (read: (source: Source) => unknown): PropertyDescriptor => ({
+  enumerable: true,
+  get(this: { [SOURCE]: Source }) {
+    return read(this[SOURCE]);
+  },
+});
+
+// Shared by all contexts: getters written in an object literal are slow to create and large.
+const getters = {
+  log: getter(({ subject }) => subject.log),
+  signal: getter(({ abort }) => abort.signal),
+  resource: getter(({ subject }) => subject.resource),
+  force: getter(({ subject }) => subject.isForced),
+  report: getter(({ tools }) => tools.report),
+  sleep: getter(({ tools }) => tools.sleep),
+  spawn: getter(({ tools }) => tools.spawn),
+  bind: getter(({ tools }) => tools.bind),
+  call: getter(({ tools }) => tools.call),
+};
+
 /** All members are own properties, so that hooks may destructure or spread it. `phase` is that of what it reports. */
 export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase): HookContext {
   const { tree, member } = subject;
-  const fixed: Omit<HookContext, keyof typeof liveMembers> & Links = {
+  const fixed: Omit<HookContext, keyof typeof getters> & { [SOURCE]: Source } = {
     path: member.path,
     deps: subject.deps,
     fence: subject.fence,
@@ -84,17 +108,10 @@ export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase)
     defer: (cleanup: Cleanup, label?: unknown) => subject.defer(cleanup, asLabel(label)),
     waitUntil: (work: PromiseLike<unknown>, label?: unknown) => subject.waitUntil(work, asLabel(label)),
     fail: (error: unknown, code?: unknown) => subject.failUnlessAborted(error, undefined, asCode(code)),
-    report: (error) => subject.survive(error, phase),
-    sleep: (duration) => sleep(tree.clock, duration, abort.signal),
-    spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
-      subject.spawn(logic, settings) as Actor<Logic>,
-    bind: (listener) => bind(subject, listener),
-    call: <T>(hook: string, task: () => T, details?: () => HookDetails) =>
-      subject.around(hook, task, details) as T,
     wake: tree.wake,
     shutdown: tree.shutdown,
-    [SUBJECT]: subject,
-    [ABORT]: abort,
+    [SOURCE]: new Source(subject, abort, phase),
   };
-  return Object.defineProperties(fixed, liveMembers) as HookContext & Links;
+  for (const key in getters) Object.defineProperty(fixed, key, getters[key as keyof typeof getters]);
+  return fixed as HookContext & typeof fixed;
 }
