@@ -5,13 +5,12 @@ import type { Deadlines } from '../../machines/lifecycle.ts';
 import { readBackoff } from '../base/backoff.ts';
 import { toMs } from '../base/duration.ts';
 import { invalid } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 
 const NO_NEEDS: Needs = Object.freeze({});
 
-type Common = keyof Deadlines | Extract<keyof Blueprint, keyof CommonSpec<Needs>> | 'liveness' | 'hooks';
+type Common = keyof Deadlines | Extract<keyof Blueprint, keyof CommonSpec<Needs>> | 'liveness' | 'spec';
 
 /** Spread it last. For a literal that opens with a spread and has more fields, V8 makes a new shape each time. */
 export function readSpec(
@@ -26,15 +25,11 @@ export function readSpec(
     contain: spec.contain,
     liveness: readLiveness(spec),
     singleton: spec.singleton,
-    hooks: functionsIn(spec).concat(functionsIn('persist' in spec && spec.persist)),
+    spec,
     startTimeout: toMs(spec.startTimeout, defaults.startTimeout),
     stopTimeout: toMs(spec.stopTimeout, defaults.stopTimeout),
     forceTimeout: defaults.forceTimeout,
   };
-}
-
-function functionsIn(fields: unknown): string[] {
-  return isRecord(fields) ? Object.keys(fields).filter((key) => typeof fields[key] === 'function') : [];
 }
 
 function readRestart(options: RestartOptions): RestartPolicy {

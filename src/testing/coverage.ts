@@ -1,5 +1,6 @@
 /** Which hooks a sweep can put faults into, and which it has not. */
 import type { HookName } from '../kinds/service-instance.ts';
+import { hooksOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 
 export interface Site {
@@ -25,7 +26,7 @@ export const isSwept = (hook: string): hook is HookName => SWEPT.includes(hook a
 /** Whether a peer, or a template through `ctx.call`, decides when the hook runs. A trial cannot make it. */
 export function comesFromOutside({ blueprint }: Member, hook: HookName): boolean {
   return (
-    hook === 'onOpen' || hook === 'onMessage' || (hook !== 'onStart' && !blueprint.hooks?.includes(hook))
+    hook === 'onOpen' || hook === 'onMessage' || (hook !== 'onStart' && !hooksOf(blueprint).includes(hook))
   );
 }
 
@@ -37,7 +38,7 @@ export class Coverage {
 
   constructor(root: Member) {
     for (const { path: service, blueprint } of root.walk()) {
-      for (const hook of blueprint.hooks ?? [])
+      for (const hook of hooksOf(blueprint))
         this.hooks.set(`${service} ${hook}`, { service, hook, wasCalled: false });
     }
   }

@@ -2,6 +2,7 @@ import type { AnyActorLogic, AnyStateMachine } from 'xstate';
 import type { Deadlines } from '../../machines/lifecycle.ts';
 import type { Backoff } from '../base/backoff.ts';
 import { BLUEPRINT, hasBrand } from '../base/brands.ts';
+import { isRecord } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
 import type { AnyService, Needs } from './types.ts';
 
@@ -18,8 +19,8 @@ export interface Blueprint extends Deadlines {
   readonly optional?: boolean;
   readonly contain?: boolean;
   readonly liveness?: { readonly interval: number; readonly failures: number };
-  /** The names of the functions in its spec, so that the fault sweep can say which it left out. */
-  readonly hooks?: readonly string[];
+  /** What the user wrote, with the hooks. */
+  readonly spec?: object;
   /** Shared by every service of its kind. */
   readonly machine: AnyStateMachine;
   /** The values of the chart's other delays, for export. NaN for one that is known only at run time. */
@@ -39,6 +40,13 @@ export interface Blueprint extends Deadlines {
   /** It has `catchUp`, and so needs a lock that keeps records. */
   readonly catchesUp?: boolean;
   readonly drainDelay?: number;
+}
+
+/** The names of the functions in its spec. */
+export function hooksOf({ spec = {} }: Blueprint): string[] {
+  return [spec, 'persist' in spec && spec.persist]
+    .filter(isRecord)
+    .flatMap((fields) => Object.keys(fields).filter((key) => typeof fields[key] === 'function'));
 }
 
 export function isService(value: unknown): value is AnyService {

@@ -8,6 +8,7 @@ import { checkHealth } from '../../../host/health.ts';
 import { hostTree } from '../../../host/host.ts';
 import type { ServiceInstance } from '../../../kinds/service-instance.ts';
 import type { Host } from '../../../public.ts';
+import { hooksOf } from '../../../tree/blueprint.ts';
 import type { Member } from '../../../tree/member.ts';
 import type { Tree, TreeEvent } from '../../../tree/tree.ts';
 import { type Check, type Key, keyOf, type Request, type ToChild } from '../messages.ts';
@@ -119,7 +120,7 @@ export class InnerHost {
 }
 
 /** Whether its answer can be other than its state says. A tick can be overdue, and a consumer not connected. */
-function mayRefuse({ blueprint: { hooks, machine } }: Member, hook: Check): boolean {
+function mayRefuse({ blueprint }: Member, hook: Check): boolean {
   const byChart = hook === 'isAlive' ? 'tickService' : 'webSocketService';
-  return hooks?.includes(hook) === true || machine.id === byChart;
+  return hooksOf(blueprint).includes(hook) || blueprint.machine.id === byChart;
 }
