@@ -23,13 +23,15 @@ import { checkXState } from './internals.ts';
 import { firstStep, nextStep } from './steps.ts';
 
 // Symbol keys, because inspectors serialise an actor's input.
-const PLACE: unique symbol = Symbol.for('statehost.place');
+const TREE: unique symbol = Symbol.for('statehost.tree');
+const MEMBER: unique symbol = Symbol.for('statehost.member');
 const ORPHAN: unique symbol = Symbol('orphan');
 
 interface Input {
   deps?: Readonly<Record<string, unknown>>;
   logger?: Logger;
-  [PLACE]?: { tree: Tree; member: Member };
+  [TREE]?: Tree;
+  [MEMBER]?: Member;
   [ORPHAN]?: AnyMachineSnapshot;
 }
 
@@ -75,9 +77,9 @@ class Logic implements AnyService {
     }
     const { machine, instantiate, startTimeout, stopTimeout, forceTimeout } = this[BLUEPRINT];
     const tree =
-      input[PLACE]?.tree ??
+      input[TREE] ??
       openTree(this, { clock: scope.system._clock, logger: input.logger, deps: input.deps ?? {} });
-    const member = input[PLACE]?.member ?? tree.root;
+    const member = input[MEMBER] ?? tree.root;
     const instance = instantiate(tree, member);
     instance.actor = scope.self;
     const context: LifecycleContext = {
@@ -143,6 +145,6 @@ export function createMemberActor(
 ): AnyActorRef {
   const { path: id, blueprint } = member;
   const service = blueprint === member.service[BLUEPRINT] ? member.service : new Logic(blueprint as Kind);
-  const input: Input = { [PLACE]: { tree, member } };
+  const input: Input = { [TREE]: tree, [MEMBER]: member };
   return createActor(asLogic(service), parent ? { id, input, parent } : { id, input, clock, inspect });
 }

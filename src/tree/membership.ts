@@ -26,15 +26,17 @@ export function enrol(tree: Roster, service: AnyService, parent?: Member): Membe
   if (parent?.children?.has(service.name)) {
     throw invalidTree(`"${parent.path}" already has a service named "${service.name}". Rename one.`, top);
   }
-  const positions = new Map([...added.values()].map((member, index) => [member, index]));
+  const isLater = inListOrder(added);
 
   for (const member of added.values()) {
     if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams);
-    for (const need of new Set(Object.values(member.blueprint.needs))) {
+    const needs = Object.values(member.blueprint.needs);
+    if (needs.length === 0) continue;
+    for (const need of new Set(needs)) {
       const provider = added.get(need) ?? tree.memberOf(need);
       if (!provider && tree.supplied.has(need)) continue;
       if (!provider) throw unlisted(member, need);
-      checkNeed(member, provider, positions);
+      checkNeed(member, provider, isLater);
       member.needs.push(provider);
     }
   }
@@ -79,6 +81,17 @@ function place(
   return member;
 }
 
+type IsLater = (member: Member, than: Member) => boolean;
+
+/** Those that were in the tree before come first. Only a sequential orchestrator asks. */
+function inListOrder(added: ReadonlyMap<AnyService, Member>): IsLater {
+  let positions: Map<Member, number> | undefined;
+  return (member, than) => {
+    positions ??= new Map([...added.values()].map((each, index) => [each, index]));
+    return (positions.get(member) ?? -1) > (positions.get(than) ?? -1);
+  };
+}
+
 function unlisted(member: Member, { name }: AnyService): TypeError {
   const { path, parent } = member;
   if (!parent || parent.blueprint.wraps)
@@ -93,7 +106,7 @@ function unlisted(member: Member, { name }: AnyService): TypeError {
   );
 }
 
-function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Member, number>): void {
+function checkNeed(member: Member, provider: Member, isLater: IsLater): void {
   if (provider.isBeingRemoved)
     throw invalidTree(`${member.path} needs ${provider.path}, which is being removed.`, member);
   if (provider.blueprint.wraps === 'singleton') {
@@ -119,7 +132,7 @@ function checkNeed(member: Member, provider: Member, positions: ReadonlyMap<Memb
       provider.parent,
     );
   }
-  if (peer.parent?.blueprint.sequential && (positions.get(provider) ?? -1) > (positions.get(peer) ?? -1)) {
+  if (peer.parent?.blueprint.sequential && isLater(provider, peer)) {
     throw invalidTree(
       `${member.path} needs ${provider.path}, which comes later in the sequential "${peer.parent.path}". List it earlier.`,
       member,
