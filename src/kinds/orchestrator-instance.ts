@@ -2,11 +2,14 @@ import type { ChildEvent, OrchestratorEffects, Supervision } from '../../machine
 import { Instance } from '../actor/instance.ts';
 import { createMemberActor } from '../actor/logic.ts';
 import type { ServiceError } from '../base/errors.ts';
+import { soon } from '../base/work.ts';
 import { heldUpBy, waitingFor } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
 import type { Supervisor } from '../tree/running.ts';
 import { ChildSupervision } from './supervision.ts';
+
+const BATCH = 100;
 
 /** Spawns and stops the children of one orchestrator. */
 export class OrchestratorInstance extends Instance implements OrchestratorEffects, Supervisor<Member> {
@@ -37,8 +40,18 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
       if (!child.isUnawaited && !child.isBeingAdded && !child.isOnPause) this.awaited.add(child);
     }
     if (sequential) this.queue = children.reverse();
-    else for (const child of children) startIfPossible(child);
+    else this.inBatches(children, startIfPossible);
     this.continueStart();
+  }
+
+  /**
+   * Goes on with a long list in the next microtask. Quick hooks then end before the last begins,
+   * and their timers and promises are collected young.
+   */
+  private inBatches(children: readonly Member[], act: (child: Member) => void, from = 0): void {
+    const to = from + BATCH;
+    for (const child of children.slice(from, to)) act(child);
+    if (to < children.length) soon(() => this.state !== 'stopped' && this.inBatches(children, act, to));
   }
 
   private continueStart(): void {
@@ -105,7 +118,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     super.cleanUp();
     const running = [...this.children.values()].filter((child) => child.instance);
     if (this.member.blueprint.sequential) this.queue = running;
-    else for (const child of running.reverse()) dismiss(child);
+    else this.inBatches(running.reverse(), dismiss);
     this.continueStop();
   }
 
