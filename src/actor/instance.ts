@@ -15,6 +15,8 @@ import { relay } from './internals.ts';
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
 
+const NO_ERRORS: ReadonlySet<ServiceError> = new Set();
+
 /** The only key of a value such as `{ ready: 'idle' }`. No chart has a third level. */
 function stateIn(value: Partial<Record<State, string>>): State {
   return Object.keys(value)[0] as State;
@@ -42,9 +44,13 @@ export abstract class Instance implements LifecycleEffects, Running {
   abstract waitingFor(): string[];
   protected abstract runReload(): Promise<ServiceError[]>;
 
-  get errors(): Set<ServiceError> {
+  get errors(): ReadonlySet<ServiceError> {
+    return this.errorSet ?? NO_ERRORS;
+  }
+
+  addError(error: ServiceError): void {
     this.errorSet ??= new Set();
-    return this.errorSet;
+    this.errorSet.add(error);
   }
 
   get state(): State {
@@ -167,9 +173,9 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   /** Makes an error part of the output, here and in each stopping orchestrator above. */
   adopt(error: ServiceError): void {
-    this.errors.add(error);
+    this.addError(error);
     for (let above = this.member.parent; above; above = above.parent) {
-      if (above.instance?.state === 'stopping') above.instance.errors.add(error);
+      if (above.instance?.state === 'stopping') above.instance.addError(error);
     }
   }
 
