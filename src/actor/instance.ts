@@ -11,6 +11,7 @@ import type { Running } from '../tree/running.ts';
 import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
 import { relay } from './internals.ts';
+import { Reloads } from './reloads.ts';
 
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
@@ -31,8 +32,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   cleaningSince?: number;
   private errorSet?: Set<ServiceError>;
   private kept = 0;
-  private reloading?: Promise<ServiceError[]>;
-  private nextReload?: Promise<ServiceError[]>;
+  private reloads?: Reloads;
 
   constructor(
     readonly tree: Tree,
@@ -205,19 +205,12 @@ export abstract class Instance implements LifecycleEffects, Running {
     return state === 'starting' ? 'start' : state === 'ready' ? 'serve' : 'stop';
   }
 
-  /** Reloads run one at a time. Any number of requests during one give exactly one more. */
   reload(): void {
-    if (this.reloading) {
-      this.nextReload ??= this.reloading.then(() => {
-        this.nextReload = undefined;
-        if (this.state === 'ready') this.reload();
-        return this.reloading ?? [];
-      });
-    } else {
-      this.reloading = this.runReload().finally(() => {
-        this.reloading = undefined;
-      });
-    }
+    this.reloads ??= new Reloads(
+      () => this.runReload(),
+      () => this.state === 'ready',
+    );
+    this.reloads.request();
   }
 
   /** Sends `reload`, and resolves with the errors of the reload that answers it. */
@@ -226,7 +219,7 @@ export abstract class Instance implements LifecycleEffects, Running {
     await undefined;
     if (this.state !== 'ready') return [];
     this.send({ type: 'reload' });
-    return this.nextReload ?? this.reloading ?? [];
+    return this.reloads?.answer ?? [];
   }
 }
 
