@@ -125,16 +125,20 @@ function toStep(taken: readonly Action[], next: AnyMachineSnapshot): Step | unde
   return { actions, next: Object.assign({}, next, { context: undefined, output: undefined }) };
 }
 
-function toReplay(machine: AnyStateMachine, { type, params, exec }: Action): Replay | undefined {
-  if (!type.startsWith('xstate.')) {
-    if (params) return undefined;
-    return {
-      run(info) {
-        tellOfAction(info, type, params);
-        exec?.(info, params);
-      },
-    };
-  }
+function toReplay(machine: AnyStateMachine, action: Action): Replay | undefined {
+  if (action.type.startsWith('xstate.')) return replayTimer(machine, action);
+  const { type, params, exec } = action;
+  if (params) return undefined;
+  return {
+    run(info) {
+      tellOfAction(info, type, params);
+      exec?.(info, params);
+    },
+  };
+}
+
+/** It must not keep the action's `exec`, which is bound to the actor that took the step first. */
+function replayTimer(machine: AnyStateMachine, { type, params }: Action): Replay | undefined {
   const { id, sendId = id, event } = params as { id?: string; sendId?: string; event: EventObject };
   const delayName = /^xstate\.after\.(\w+)\./.exec(sendId ?? '')?.[1];
   if (!sendId || !delayName) return undefined;

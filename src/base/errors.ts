@@ -32,10 +32,20 @@ export class ServiceError extends Error {
     this.phase = phase;
     this.code = code;
     if (details.hint) this.hint = details.hint;
+    releaseFrames(this);
   }
 
   override get name(): string {
     return 'ServiceError';
+  }
+}
+
+/** Until its stack is first read, an error holds the `this` of each frame: here a run, with its resource. */
+function releaseFrames(error: ServiceError): void {
+  try {
+    void [error.stack, causesOf(error.cause)];
+  } catch {
+    // What was thrown has a getter that throws too.
   }
 }
 
