@@ -1,5 +1,6 @@
 import type { AnyActor, AnyActorRef } from 'xstate';
 import { type Handles, snapshotTaker } from '../actor/snapshots.ts';
+import { soon } from '../base/work.ts';
 import type { Saver } from './saver.ts';
 
 interface Settings {
@@ -29,7 +30,7 @@ export function watchSnapshots(actor: AnyActor, { handles, isRestored, saver }: 
     // At once if possible, since the next event may fail the actor. Else when all mailboxes are empty: a restored
     // parent never hears of a child that had ended.
     if (isOwn && allRun(actor)) catchUp();
-    else queueMicrotask(catchUp);
+    else soon(catchUp);
   });
 
   return () => {

@@ -1,4 +1,5 @@
 import type { Context, Span, Tracer } from '@opentelemetry/api';
+import { soon } from '../base/work.ts';
 import type { HostEvent, ServiceError } from '../public.ts';
 import type { Api } from './api.ts';
 import { lapsing, untraced } from './contexts.ts';
@@ -72,7 +73,7 @@ export class LifecycleSpans {
     if (this.currentTurn) return this.currentTurn;
     const turn: Turn = { leaders: {}, begun: [] };
     this.currentTurn = turn;
-    queueMicrotask(() => {
+    soon(() => {
       this.currentTurn = undefined;
       for (const step of turn.begun) this.open(step);
     });

@@ -56,14 +56,6 @@ const fields = {
   now: field('a valid Date', (value) => types.isDate(value) && !Number.isNaN(value.getTime())),
 };
 
-/** The fake timers of Jest, Vitest and Sinon mark what they replace with their `clock`. */
-function warnOfFakeMicrotasks(): void {
-  if (!('clock' in queueMicrotask)) return;
-  console.warn(
-    "statehost: queueMicrotask is faked, so a stop will hang. Leave it real, as with jest.useFakeTimers({ doNotFake: ['queueMicrotask'] }).",
-  );
-}
-
 /**
  * A host on a simulated clock, for any test runner.
  *
@@ -77,7 +69,6 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   options: TestHostOptions<Resources> = {},
 ): TestHost {
   checkFields('createTestHost()', options, fields);
-  warnOfFakeMicrotasks();
   const pairs: Pairs = options.replace ?? [];
   const clock = new TestClock(options.now?.getTime());
   const logs: TestHost['logs'][number][] = [];

@@ -105,13 +105,11 @@ it.each([
   expect([outbox, (await host.stop()).errors]).toEqual([[], []]);
 });
 
-it('says what to do when queueMicrotask is faked', () => {
-  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-  onTestFinished(() => {
-    vi.useRealTimers();
-    warn.mockRestore();
-  });
-  vi.useFakeTimers({ toFake: ['queueMicrotask'] });
-  createTestHost(service({ name: 'idle' }));
-  expect(warn.mock.calls).toEqual([[expect.stringContaining("doNotFake: ['queueMicrotask']")]]);
+it('starts and stops under fake timers that hold back queueMicrotask too', async () => {
+  vi.useFakeTimers({ toFake: ['queueMicrotask', 'setTimeout', 'setImmediate'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const onStop = vi.fn();
+  const host = createTestHost(service({ name: 'idle', onStop }));
+  await host.start();
+  expect([(await host.stop()).errors, onStop.mock.calls.length]).toEqual([[], 1]);
 });

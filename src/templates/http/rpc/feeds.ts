@@ -1,4 +1,5 @@
 import { startTimer, systemClock } from '../../../base/clock.ts';
+import { soon } from '../../../base/work.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Catalogue, Method } from '../catalogue.ts';
 import type { Trigger } from '../owner.ts';
@@ -52,7 +53,7 @@ export class Feeds {
   /** Later, when the owners have heard of the same event. */
   lookAgain(): void {
     if (this.waiters.size === 0) return;
-    queueMicrotask(() => {
+    soon(() => {
       for (const look of this.waiters) look();
     });
   }
