@@ -1,9 +1,11 @@
+import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import avvio from 'avvio';
 import { Effect, Layer } from 'effect';
 import { service } from 'statehost';
-import { compare, heapUsed, report, reportRatio, time } from './measure.mjs';
-import { chain, hostOf, plain, tickers, times } from './trees.mjs';
+import { createActor } from 'xstate';
+import { compare, heapUsed, report, reportRatio, sibling, time } from './measure.mjs';
+import { chain, hostOf, plain, startAndStop, tickers, times } from './trees.mjs';
 
 const layered = await compare(
   {
@@ -30,16 +32,11 @@ const layered = await compare(
 );
 reportRatio('50 services in 5 layers / critical path', layered, 'host', 'path', { atMost: 1.15 });
 
-// Defining the services is timed too, as the peers cannot leave that out.
 // Each sample covers 10,000 services, so that a small tree pays its share of garbage collection.
 const cycle = (make, count) => async () => {
   const repeats = 10_000 / count;
   const took = await time(async () => {
-    for (let repeat = 0; repeat < repeats; repeat++) {
-      const host = hostOf(make(count));
-      await host.start();
-      await host.stop();
-    }
+    for (let repeat = 0; repeat < repeats; repeat++) await startAndStop(make, count);
   });
   return took / repeats;
 };
@@ -48,6 +45,12 @@ for (const [name, make] of Object.entries({ plain, tickers, chain })) {
   const sizes = await compare({ large: cycle(make, 10_000), small: cycle(make, 1000) }, 15);
   reportRatio(`start and stop, ${name}: 10,000 / 1,000`, sizes, 'large', 'small', { atMost: 12 });
 }
+
+// The least that XState asks for an actor: no chart, no timer and no hook.
+const threeEvents = {
+  getInitialSnapshot: () => ({ status: 'active' }),
+  transition: (_, { type }) => ({ status: type === 'cleanedUp' ? 'done' : 'active' }),
+};
 
 const peers = await compare({
   host: cycle(plain, 10_000),
@@ -58,6 +61,12 @@ const peers = await compare({
       await app.ready();
       await new Promise((resolve) => app.close(resolve));
     }),
+  actors: () =>
+    time(() => {
+      const parent = createActor(threeEvents);
+      const actors = times(10_000, (index) => createActor(threeEvents, { id: `s${index}`, parent }).start());
+      for (const type of ['started', 'stop', 'cleanedUp']) for (const actor of actors) actor.send({ type });
+    }),
   effect: () =>
     time(() => {
       const step = () => Effect.promise(async () => {});
@@ -65,8 +74,26 @@ const peers = await compare({
       return Effect.runPromise(Effect.scoped(Layer.build(Layer.mergeAll(...layers))));
     }),
 });
-reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost: 4 });
-reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect');
+reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost: 1.5 });
+reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect', { atMost: 1.4 });
+reportRatio('10,000 XState actors that do nothing / avvio', peers, 'actors', 'avvio');
+
+const crowd = (count, repeats) =>
+  JSON.parse(execFileSync(process.execPath, [sibling('crowd.mjs'), count, repeats]));
+const peaks = [];
+const crowds = await compare(
+  {
+    large() {
+      const { took, peak } = crowd(100_000, 1);
+      peaks.push(peak);
+      return took;
+    },
+    small: () => crowd(10_000, 10).took,
+  },
+  5,
+);
+reportRatio('start and stop: 100,000 / 10,000', crowds, 'large', 'small', { atMost: 11 });
+report('peak memory of 100,000, MB', Math.max(...peaks), { atMost: 700 });
 
 for (const [name, make] of Object.entries({ service: plain, 'tick service': tickers })) {
   const { bytes } = await compare(
@@ -83,5 +110,5 @@ for (const [name, make] of Object.entries({ service: plain, 'tick service': tick
     },
     3,
   );
-  report(`heap per idle ${name}, KB`, bytes / 1024, { atMost: 8 });
+  report(`heap per idle ${name}, KB`, bytes / 1024, { atMost: make === plain ? 3.5 : 8 });
 }

@@ -24,7 +24,7 @@ const loops = await compare({
     return microseconds(took);
   },
 });
-reportRatio('rescheduled tick / await and setImmediate', loops, 'host', 'bare', { atMost: 4 }, 'µs');
+reportRatio('rescheduled tick / await and setImmediate', loops, 'host', 'bare', { atMost: 2 }, 'µs');
 
 // Both sizes ask for 10,000 ticks a second, so that they differ only in the number of tickers.
 const cpuPerTick = (count) => async () => {
