@@ -59,8 +59,9 @@ it('refuses a damaged .env file with its line, or reads it as dotenv does', asyn
   await forAll(500, fc.oneof(soupOf(TOKENS), damaged(file.map(textOf), TOKENS)), (text) => {
     const pairs = pairsOf(text);
     seen.note(pairs ? 'read' : 'refused');
-    // dotenv takes U+2028 for the end of a line, and editors do not.
-    if (pairs && !text.includes('\u2028')) expect(Object.fromEntries(pairs)).toEqual({ ...parse(text) });
+    // dotenv takes U+2028 for the end of a line, and may run "C:\dir\" on to a quote in a later one.
+    if (pairs && !/\u2028|\\["'`]\s*(#|$)/m.test(text))
+      expect(Object.fromEntries(pairs)).toEqual({ ...parse(text) });
   });
   seen.expectAll('read', 'refused');
 });
