@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import WebSocket from 'ws';
 import { PATIENCE } from './patience.mjs';
 
-/** What a service may answer while it is under a fault: unavailable, paused, or that the call died with it. */
-const REFUSALS = [-32002, -32601, -32603];
+/** What a service may answer while it is under a fault: unavailable, or that the call died with it. */
+const REFUSALS = [-32002, -32603];
 
 async function send(url, agent, body) {
   const headers = body && { 'content-type': 'application/json' };
