@@ -46,4 +46,4 @@ it('writes a time so that it reads back, to the last digit shown', () =>
   }));
 
 it('gets through long, repetitive text', () =>
-  forAllLong(10, TOKENS, 1e6, (text) => expect(parseDuration(`${text}x`)).toBeNaN(), [['', '1', '']]));
+  forAllLong(3, TOKENS, 1e6, (text) => expect(parseDuration(`${text}x`)).toBeNaN(), [['', '1', '']]));

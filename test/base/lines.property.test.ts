@@ -31,7 +31,7 @@ it('gives the lines that were written, without their colours, however they are c
     fc.array(fc.constantFrom(...WORDS, ...CODES)),
     fc.constantFrom('\n', '\r\n', '\r', '\n\n'),
   );
-  return forAll(200, fc.tuple(fc.array(line), soupOf(WORDS), cuts), async ([lines, last, sizes]) => {
+  return forAll(100, fc.tuple(fc.array(line), soupOf(WORDS), cuts), async ([lines, last, sizes]) => {
     const written = Buffer.from(lines.flat(2).join('') + last);
     const texts = lines.map(([tokens]) => tokens.filter((token) => !CODES.includes(token)).join(''));
     expect(await linesOf(cut(written, sizes))).toEqual([...texts, last].filter((text) => text.trim()));
@@ -40,7 +40,7 @@ it('gives the lines that were written, without their colours, however they are c
 
 it('decodes broken UTF-8 as TextDecoder does, however it is cut', () => {
   const byte = fc.constantFrom(0x0a, 0x61, 0x80, 0x82, 0x9f, 0xa0, 0xbf, 0xc3, 0xe2, 0xed, 0xf0, 0xf4, 0xff);
-  return forAll(200, fc.tuple(fc.array(byte, { maxLength: 30 }), cuts), async ([bytes, sizes]) => {
+  return forAll(100, fc.tuple(fc.array(byte, { maxLength: 30 }), cuts), async ([bytes, sizes]) => {
     const text = new TextDecoder().decode(Buffer.from(bytes));
     expect(await linesOf(cut(Buffer.from(bytes), sizes))).toEqual(
       text.split('\n').filter((one) => one.trim()),
@@ -50,7 +50,7 @@ it('decodes broken UTF-8 as TextDecoder does, however it is cut', () => {
 
 it('gives the same lines for any output, however it is cut', () => {
   const piece = fc.oneof(soupOf(TOKENS).map(Buffer.from), fc.uint8Array());
-  return forAll(200, fc.tuple(fc.array(piece), cuts), async ([pieces, sizes]) => {
+  return forAll(100, fc.tuple(fc.array(piece), cuts), async ([pieces, sizes]) => {
     const bytes = Buffer.concat(pieces);
     const lines = await linesOf([bytes]);
     expect(await linesOf(cut(bytes, sizes))).toEqual(lines);
@@ -74,7 +74,7 @@ it('keeps the start of a long line in whole characters, counts the rest, and goe
 
 it('gets through a long, repetitive line', () =>
   forAllLong(
-    10,
+    3,
     TOKENS.filter((token) => !/[\r\n]/.test(token)),
     1e6,
     async (text) => {

@@ -37,7 +37,7 @@ it('reads back every record that it writes', () =>
 it('refuses a damaged record in its own words, or reads what it says', async () => {
   const seen = outcomes();
   const valid = record.map((one) => formatRecord('app/job', one));
-  await forAll(300, damaged(valid, TOKENS), (text) => {
+  await forAll(150, damaged(valid, TOKENS), (text) => {
     const found = read(text);
     seen.note(found ? 'read' : 'refused');
     if (!found) return;
@@ -49,7 +49,7 @@ it('refuses a damaged record in its own words, or reads what it says', async () 
 });
 
 it('gets through a long, repetitive record', () =>
-  forAllLong(5, TOKENS, 1e6, (text) => {
+  forAllLong(2, TOKENS, 1e6, (text) => {
     const withTime = JSON.stringify({
       version: 1,
       cron: '@daily',

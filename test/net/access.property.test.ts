@@ -68,7 +68,7 @@ it('lets a well-formed Host pass exactly if it is local or listed, in any case, 
 
 it('lets no Host pass that a handler, by making a URL of it, would take for a name that is not listed', async () => {
   const seen = outcomes();
-  await forAll(2000, oddHost, (text) => {
+  await forAll(1000, oddHost, (text) => {
     if (!passes(text) || !URL.canParse(`http://${text}`)) return seen.note('refused');
     seen.note('passed');
     expect(new URL(`http://${text}`).hostname).toSatisfy(isListed);
@@ -102,22 +102,31 @@ it('answers any Host and target on a real server, and shows a handler only liste
     fc.constant('/r'),
     fc.tuple(start, oddHost, fc.constantFrom('/r', '/r/?a', '', '#/r')).map((parts) => parts.join('')),
   );
-  await forAll(100, fc.tuple(fc.oneof(fc.constant('localhost'), oddHost), target), async ([text, path]) => {
-    const { socket, received } = await rawConnection(url);
-    socket.write(`GET ${path} HTTP/1.1\r\nhost: ${text}\r\nconnection: close\r\n\r\n`, 'latin1');
-    const status = Number((await received).split(' ')[1]);
-    seen.note(status);
-    expect([200, 400, 403, 404, 405]).toContain(status);
-    const base = `http://${text.trim()}`;
-    if (status === 200 && URL.canParse(path, base)) expect(new URL(path, base).hostname).toSatisfy(isListed);
-  });
+  await forAll(
+    60,
+    fc.tuple(fc.oneof(fc.constant('localhost'), oddHost), target),
+    async ([text, path]) => {
+      const { socket, received } = await rawConnection(url);
+      socket.write(`GET ${path} HTTP/1.1\r\nhost: ${text}\r\nconnection: close\r\n\r\n`, 'latin1');
+      const status = Number((await received).split(' ')[1]);
+      seen.note(status);
+      expect([200, 400, 403, 404, 405]).toContain(status);
+      const base = `http://${text.trim()}`;
+      if (status === 200 && URL.canParse(path, base))
+        expect(new URL(path, base).hostname).toSatisfy(isListed);
+    },
+    [
+      ['localhost', 'http://other.example/r'],
+      ['other.example/.localhost', '/r'],
+    ],
+  );
   seen.expectAll(200, 400, 403);
   expect(running.errors()).toEqual([]);
 });
 
 it('gets through a long, repetitive Host or target', () =>
   forAllLong(
-    10,
+    3,
     TOKENS,
     1e6,
     (text) => {

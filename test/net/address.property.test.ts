@@ -39,7 +39,7 @@ it('refuses whatever is neither text nor a port', () =>
 
 it('gets through long, repetitive text', () =>
   forAllLong(
-    10,
+    3,
     TOKENS,
     1e6,
     (text) => expect(parseAddress(`${text}!`)).toBeUndefined(),

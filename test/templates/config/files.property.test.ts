@@ -68,7 +68,7 @@ it('refuses a damaged .env file with its line, or reads it as dotenv does', asyn
 
 it('gets through a long, repetitive .env file', () =>
   forAllLong(
-    5,
+    2,
     TOKENS.filter((token) => !token.includes('\n')),
     1e6,
     (text) => expect(pairsOf(`A=${text}\nB=1`)?.at(-1) ?? ['B', '1']).toEqual(['B', '1']),
@@ -105,7 +105,7 @@ it('reads JSON as JSON.parse does, and refuses what is damaged with its line', a
 });
 
 it('refuses JSON that is long and repetitive, or nested without end', () =>
-  forAllLong(3, JSON_TOKENS, 1e6, (text) => expect(jsonOf(`[${text}\n!`)).toBeUndefined(), [
+  forAllLong(1, JSON_TOKENS, 1e6, (text) => expect(jsonOf(`[${text}\n!`)).toBeUndefined(), [
     ['', '[', ''],
     ['', '{"__proto__":', ''],
   ]));

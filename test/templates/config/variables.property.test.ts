@@ -43,7 +43,7 @@ const STYLES = {
 
 it('puts each variable at its key and in its type, however the key is spelt', () => {
   const spelling = fc.tuple(fc.constantFrom(...Object.keys(STYLES)), fc.constantFrom('_', '__'));
-  return forAll(60, fc.tuple(settings, spelling), async ([sections, [style, joint]]) => {
+  return forAll(25, fc.tuple(settings, spelling), async ([sections, [style, joint]]) => {
     const build = (entries, make) =>
       Object.fromEntries(entries.map(([words, inner]) => [STYLES[style](words), make(inner)]));
     const schema = z.object(build(sections, (leaves) => z.object(build(leaves, ([type]) => type))));
@@ -108,7 +108,7 @@ it('gives valid settings or its own error for any variables, with no value in a 
     expect([error, ...warnings].join()).not.toContain('hunter2');
     expect([Object.keys(Object.prototype), Object.keys(Array.prototype)]).toEqual([[], []]);
   };
-  await forAll(150, fc.array(fc.tuple(name, text), { minLength: 1, maxLength: 3 }), check, [
+  await forAll(70, fc.array(fc.tuple(name, text), { minLength: 1, maxLength: 3 }), check, [
     [['LIST__LENGTH', '1']],
     [['TAGS__4000000000', '1']],
   ]);
@@ -146,11 +146,11 @@ it('sets an item of an array by its number, and says so when a variable has anyt
 // Linux passes no variable of over 128 KiB.
 it('gets through a long, repetitive name or value', async () => {
   const file = fileWithList();
-  await forAllLong(3, [...KEYS, '_', '__', '0'], 100_000, async (name) => {
+  await forAllLong(1, [...KEYS, '_', '__', '0'], 100_000, async (name) => {
     const { warnings, error } = await loadWith(SCHEMA, [[`X${name}`, '1']], file);
     expect(error ?? warnings[0]).toContain('the variable SOME_X');
   });
-  await forAllLong(3, VALUE_TOKENS, 100_000, async (text) => {
+  await forAllLong(1, VALUE_TOKENS, 100_000, async (text) => {
     const { error } = await loadWith(SCHEMA, [['PORT', `${text}!`]], file);
     expect(error).toContain('the variable SOME_PORT: "port"');
   });

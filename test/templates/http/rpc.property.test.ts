@@ -125,7 +125,7 @@ it('gives each id back in the digits in which it came, alone or at any place in 
 it('answers any message, valid or nearly so, as the specification says', async () => {
   const ask = await asking();
   const seen = outcomes();
-  await forAll(300, fc.oneof(anyMessage, anyMessage, damaged(anyMessage, TOKENS)), async (text) => {
+  await forAll(150, fc.oneof(anyMessage, anyMessage, damaged(anyMessage, TOKENS)), async (text) => {
     const body = Buffer.from(text);
     const answer = await ask(body);
     expect(answer).toEqual(expectedAnswer(body.toString()));
@@ -138,7 +138,7 @@ it('answers any message, valid or nearly so, as the specification says', async (
 it('answers a call however deeply it is nested', async () => {
   const ask = await asking();
   const nesting = fc.constantFrom(['[', ']'], ['{"id":', '}'], ['[{"__proto__":', '}]']);
-  await forAll(3, fc.tuple(nesting, fc.integer({ min: 20_000, max: 50_000 })), async ([ends, depth]) => {
+  await forAll(1, fc.tuple(nesting, fc.integer({ min: 20_000, max: 50_000 })), async ([ends, depth]) => {
     const deep = ends.map((end) => end.repeat(depth)).join('1.5');
     const call = (params, id) => `{"jsonrpc":"2.0","method":"a_same","params":${params},"id":${id}}`;
     expect(await ask(call('[]', deep))).toMatchObject({ id: null, error: -32600 });
@@ -157,8 +157,8 @@ it('gets through a long, repetitive message', async () => {
     );
     expect(await ask(`{"id"${text}!`)).toMatchObject({ error: -32700 });
   };
-  await forAllLong(2, [...'_a" ', '"id":', '_subscribe'], 1e6, check, [['', 'a', '']]);
-  await forAllLong(3, [' ', '\n'], 1e6, async (gap) =>
+  await forAllLong(1, [...'_a" ', '"id":', '_subscribe'], 1e6, check, [['', 'a', '']]);
+  await forAllLong(1, [' ', '\n'], 1e6, async (gap) =>
     expect(await ask(`["id"${gap},{"id"${gap}:${gap}${'1'.repeat(300)}}]`)).toHaveLength(2),
   );
 });

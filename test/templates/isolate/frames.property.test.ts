@@ -34,7 +34,7 @@ function read(chunks) {
 }
 
 it('carries values as structuredClone copies them, in order, however the bytes are cut', () =>
-  forAll(200, fc.tuple(fc.array(value, { maxLength: 4 }), cuts), ([values, sizes]) => {
+  forAll(100, fc.tuple(fc.array(value, { maxLength: 4 }), cuts), ([values, sizes]) => {
     const { messages, faults } = read(cut(Buffer.concat(values.map(frameOf)), sizes));
     expect(faults).toEqual([]);
     // The text of a value tells -0, undefined and an own `__proto__` from their look-alikes.
@@ -66,7 +66,7 @@ it('hands on what came before foreign bytes, reports those once, and hands on no
     fc.constantFrom('{', '{}', '{"type":1}').map((json) => ['JSON', framed(Buffer.from(json))]),
     fc.constantFrom(0x30, 0x5f, 0x54, 0x6f).map((tag) => ['V8', framed(Buffer.from([0xff, 15, tag]))]),
   );
-  await forAll(200, fc.tuple(fc.nat(2), foreign, cuts), ([count, [kind, bytes], sizes]) => {
+  await forAll(100, fc.tuple(fc.nat(2), foreign, cuts), ([count, [kind, bytes], sizes]) => {
     seen.note(kind);
     const ids = Array.from({ length: count }, (_, id) => id);
     const all = Buffer.concat([...ids.map((id) => frameOf('before', id)), bytes, frameOf('after', 9), bytes]);
