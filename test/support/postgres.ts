@@ -45,7 +45,8 @@ export async function startPostgres(port) {
   async function start() {
     server = spawn(
       'native/bin/postgres',
-      ['-D', 'data', '-h', '127.0.0.1', '-p', String(port), '-k', home],
+      // No test cuts the power, so the server need not wait for a busy disk (-F).
+      ['-F', '-D', 'data', '-h', '127.0.0.1', '-p', String(port), '-k', home],
       options,
     );
     let log = '';
