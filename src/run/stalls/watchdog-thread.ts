@@ -13,6 +13,9 @@ const { slots, hook } = viewsOf(memory);
 /** Running JavaScript answers in about a millisecond, and a blocking native call only once it returns. */
 const ANSWER_TIME = 250;
 
+/** A debugger that has answered once has this long to say whether it is paused. It first lists every script. */
+const DEBUGGER_TIME = 10_000;
+
 /** A frame with a position in a file that is not one of Node's own. */
 const PROGRAM_FRAME = /^(?!.*[( ]node:).*:\d+:\d+\)?$/m;
 
@@ -36,7 +39,11 @@ async function examine(beat: number): Promise<void> {
   verdict = 'pending';
   Atomics.store(slots, SLOT.stalledMs, silentFor);
   const onStack = hookOnStack();
-  const sample = await Promise.race([ask(beat).catch(() => onStack), sleep(ANSWER_TIME, onStack)]);
+  let hasAnswered = false;
+  const sample = await Promise.race([
+    ask(beat, () => (hasAnswered = true)).catch(() => onStack),
+    sleep(ANSWER_TIME).then(() => (hasAnswered ? sleep(DEBUGGER_TIME, onStack) : onStack)),
+  ]);
   if (Atomics.load(slots, SLOT.beat) !== beat || !sample) return;
   verdict = sample === 'paused' ? 'breakpoint' : 'stall';
   if (sample === 'paused') Atomics.store(slots, SLOT.stalledMs, 0);
@@ -50,12 +57,13 @@ function hookOnStack(): Sample {
 }
 
 /** Undefined if the loop has turned meanwhile. A session that stayed open would hold up the exit, and disturb a debugger. */
-async function ask(beat: number): Promise<Sample | 'paused' | undefined> {
+async function ask(beat: number, onAnswer: () => void): Promise<Sample | 'paused' | undefined> {
   const session = new Session();
   session.connectToMainThread();
   try {
     const sample = await takeSample(session, beat);
     if (!sample?.isDebuggable) return sample;
+    onAnswer();
     let isPaused = false;
     session.on('Debugger.paused', () => (isPaused = true));
     await session.post('Debugger.enable');
