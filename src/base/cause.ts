@@ -9,7 +9,7 @@ import { isPrivate, withoutCredentials } from './secrets.ts';
 const MAX = { values: 500, depth: 12, entries: 30, text: 4000, totalText: 32_000 };
 
 /** The stacks along `cause` are left to the field `stack` of the line. */
-export function toLoggable(thrown: unknown): unknown {
+function toLoggable(thrown: unknown): unknown {
   const seen = new Set<unknown>();
   let values = MAX.values;
   let text = MAX.totalText;

@@ -85,6 +85,11 @@ export const deadline = field(
   (value) => parseDuration(value) > 0,
 );
 
+export const finiteDeadline = field(
+  "a finite duration above zero such as 250 (ms) or '5s'",
+  (value) => deadline.accepts(value) && value !== Infinity,
+);
+
 /** Throws for an unknown field, a missing one or a bad value. `owner` opens the message. */
 export function checkFields(owner: string, given: unknown, fields: Fields, prefix = ''): void {
   if (!isRecord(given)) throw invalid(`${owner} takes an object, not ${show(given)}.`);

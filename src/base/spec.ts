@@ -12,6 +12,7 @@ import {
   type Field,
   type Fields,
   field,
+  finiteDeadline,
   flag,
   isRecord,
   required,
@@ -53,10 +54,7 @@ export const commonFields: Fields = {
 export const livenessField = either(
   flag,
   section({
-    interval: field(
-      "a finite duration above zero such as '10s'",
-      (value) => deadline.accepts(value) && value !== Infinity,
-    ),
+    interval: finiteDeadline,
     failures: atLeast(1),
   }),
 );

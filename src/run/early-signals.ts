@@ -1,3 +1,4 @@
+import { exitNow } from '../base/exit-now.ts';
 import { watchTerminal } from './terminal.ts';
 
 /** Stands in for the host's signal handlers while the library and the program load. So it loads none of either. */
@@ -9,12 +10,7 @@ let undo: (() => void) | undefined;
 export function holdSignals(): void {
   function quit(why: string): void {
     console.error(`statehost: ${why} before any service had started`);
-    // Twice, since a listener that throws keeps the first from ending.
-    try {
-      process.exit(0);
-    } finally {
-      process.exit(0);
-    }
+    exitNow();
   }
   const terminal = watchTerminal(() => quit('its terminal closed'));
   const onStopSignal = (signal: string): void => quit(`received ${signal}`);

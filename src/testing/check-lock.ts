@@ -1,6 +1,6 @@
-import { type Duration, formatDuration, parseDuration, toMs } from '../base/duration.ts';
+import { type Duration, formatDuration, toMs } from '../base/duration.ts';
 import { invalid, show } from '../base/errors.ts';
-import { checkFields, field } from '../base/fields.ts';
+import { checkFields, finiteDeadline } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
 import { checkRecords } from './check-lock-records.ts';
 import { type LockFinding, Replicas } from './lock-replicas.ts';
@@ -15,12 +15,7 @@ export interface LockReport {
   readonly findings: LockFinding[];
 }
 
-const fields = {
-  timeout: field(
-    "a finite duration above zero such as 250 (ms) or '5s'",
-    (value) => parseDuration(value) > 0 && Number.isFinite(parseDuration(value)),
-  ),
-};
+const fields = { timeout: finiteDeadline };
 
 const RACERS = 5;
 /** The least time that a standby is given to take a lock that is not free. */

@@ -1,4 +1,5 @@
 /** Makes the child a process that only its host stops. */
+import { exitNow } from '../../../base/exit-now.ts';
 import { tell } from './uplink.ts';
 
 let isLeaving = false;
@@ -23,10 +24,5 @@ export function ownProcess(onSignal: (signal: string) => void): void {
 export function leave(): void {
   isLeaving = true;
   tell({ type: 'done' });
-  // Twice, since a listener that throws keeps the first from ending.
-  try {
-    process.exit(0);
-  } finally {
-    process.exit(0);
-  }
+  exitNow();
 }
