@@ -11,7 +11,7 @@ import { attempt } from '../base/work.ts';
 export interface Candidate {
   readonly path: string;
   readonly clock: Clock;
-  /** For the driver's code. */
+  /** Runs the driver's code in the host's async context. */
   readonly run: RunInContext;
   onAcquired(fence: number, records?: Records): void;
   onLost(error: unknown): void;
@@ -19,7 +19,7 @@ export interface Candidate {
   onError(error: unknown, code?: ErrorCode): void;
 }
 
-/** For `acquire` to notice its signal, and again for the cleanups. */
+/** How long a release waits for `acquire` to notice its signal, and then as long for the driver's cleanups. */
 const RELEASE_TIMEOUT = 1000;
 
 /** One attempt of a singleton to take its lock and hold it. After a loss or `close` it reports neither. */

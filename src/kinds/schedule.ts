@@ -22,7 +22,7 @@ export interface Schedule {
   /** NaN with `cron`. */
   readonly interval: number;
   readonly jitter: number;
-  /** With `cron`. */
+  /** Set only for a service with `cron`. */
   readonly slots?: Slots;
 }
 

@@ -8,7 +8,7 @@ export const isServer = (value: unknown): value is Server =>
 
 export const isSecure = (server: Server): boolean => 'setSecureContext' in server;
 
-/** Of any version. */
+/** Whether it serves HTTP/1 or HTTP/2, with or without TLS. */
 export const isHttp = (server: Server): boolean =>
   'closeIdleConnections' in server || 'updateSettings' in server;
 

@@ -8,7 +8,7 @@ import { outputOf } from '../base/logger.ts';
 import type { Outcome } from '../host/types.ts';
 import { summarise } from '../tree/log-events.ts';
 
-/** For a reader of the log that has stopped reading. */
+/** How long the exit waits for a reader of the log that has stopped reading. */
 const FLUSH_TIMEOUT = 2000;
 
 /** What pino may be writing to: a multistream, a transport, `pino.destination()`, a Node stream, or just a `write`. */

@@ -8,9 +8,9 @@ import { isOwnCode } from './own-code.ts';
 import type { Watcher } from './watcher.ts';
 
 export interface Scan {
-  /** With the files that would satisfy an import that nothing does. */
+  /** The files that it imports. For an import that finds nothing, the files that would satisfy it. */
   readonly files: ReadonlySet<string>;
-  /** With its file and line. */
+  /** The first syntax error, with its file and line. */
   readonly syntaxError?: string;
   /** The file that has the syntax error. */
   readonly brokenFile?: string;

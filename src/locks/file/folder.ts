@@ -42,7 +42,7 @@ export class LockFolder {
   async create(): Promise<void> {
     const first = await mkdir(this.path, { recursive: true });
     if (!first) return;
-    // Or a power cut could take the new folder away, and its fence with it.
+    // Without a flush, a power cut could take the new folder away, and its fence with it.
     for (let made = this.path; made.length >= first.length; made = dirname(made)) await flush(dirname(made));
   }
 

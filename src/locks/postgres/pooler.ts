@@ -22,7 +22,7 @@ export const sharedBackend = (): Error =>
 
 export interface Backend {
   readonly pid: number;
-  /** It outlives the connection. */
+  /** The server process belongs to a pooler, and so outlives our connection. */
   readonly isPooled: boolean;
 }
 

@@ -30,7 +30,7 @@ export async function findRecordTable(query: Query, lock: string): Promise<{ nam
 export interface Holder {
   /** On the session that has the lock, so that nothing is written once the lock is gone. */
   readonly query: Query;
-  /** Of that session's server process. */
+  /** The id of the server process that has the lock. */
   readonly pid: number;
   readonly lock: string;
   readonly fence: number;

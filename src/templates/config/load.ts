@@ -41,7 +41,7 @@ export async function load<T>(
     notes,
     inFile: settings,
     inDotenv: await variables.place(inFile, first.variables),
-    // Of a schema that lists no keys, the result shows some.
+    // When a schema does not list its keys, those of its result stand in for them.
     knownKeys: (values) => (root.isDeclared ? root : new Place(outliner, [values, missing])),
   };
 

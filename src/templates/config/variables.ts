@@ -31,7 +31,7 @@ export function bareName(prefix: string, name: string): string {
 export interface Naming {
   readonly root: Place;
   readonly isOutright: IsOutright;
-  /** With its underscore, or empty. */
+  /** What the names of the variables begin with, such as `APP_`, or empty. */
   readonly prefix: string;
   readonly file: string | undefined;
 }

@@ -28,7 +28,7 @@ export class GuestRun implements Running {
     public told: NonNullable<Condition['run']>,
   ) {}
 
-  /** It has none in this process. */
+  /** Its own actor is in the other process, so that of the isolated service stands in. */
   get actor(): AnyActorRef {
     return this.gateway.actor;
   }

@@ -148,7 +148,7 @@ function blueprintFrom({ key, parent, needs, kind, hasChildren, ...defined }: Ou
     ...defined,
     machine: Object.values(machines).find(({ id }) => id === kind) ?? machines.serviceMachine,
     services: hasChildren ? [] : undefined,
-    // These are the business of its own process.
+    // Its own process keeps the start order and the deadlines.
     needs: {},
     startTimeout: Infinity,
     stopTimeout: Infinity,

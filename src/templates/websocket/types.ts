@@ -37,7 +37,7 @@ export interface WebSocketServiceSpec<Resource = undefined, N extends Needs = No
   limits?: {
     /** A larger message ends the connection. Default 5 MiB. */
     messageBytes?: number;
-    /** So does sending with more than this still unsent. Default 16 MiB. */
+    /** A send with more than this still unsent ends the connection. Default 16 MiB. */
     unsentBytes?: number;
   };
 }
