@@ -1,7 +1,5 @@
-import { once } from 'node:events';
-import { type AddressInfo, isIPv6, type Server } from 'node:net';
+import { isIPv6 } from 'node:net';
 import { field } from '../base/fields.ts';
-import { listenAt } from './unix-socket.ts';
 
 export interface Address {
   readonly host: string;
@@ -29,20 +27,3 @@ export const addressField = field(
 
 export const formatAddress = ({ host, port }: Address): string =>
   `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-
-/** Listens, and returns an address that a client on this machine can connect to. */
-export async function listen(server: Server, address: Endpoint): Promise<string> {
-  const name = 'path' in address ? address.path : formatAddress(address);
-  try {
-    await ('path' in address ? listenAt(server, address.path) : once(server.listen(address), 'listening'));
-  } catch (cause) {
-    const { code, message } = cause as NodeJS.ErrnoException;
-    const reason = code === 'EADDRINUSE' ? 'the address is in use (EADDRINUSE)' : message;
-    throw Object.assign(new Error(`cannot listen on ${name}: ${reason}`, { cause }), {
-      code,
-    });
-  }
-  if ('path' in address) return name;
-  const { port } = server.address() as AddressInfo;
-  return formatAddress({ host: { '0.0.0.0': LOOPBACK, '::': '::1' }[address.host] ?? address.host, port });
-}

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import { type Address, listen } from './address.ts';
+import type { Address } from './address.ts';
+import { listen } from './listen.ts';
 
 /** A server that watches a host, and so is up before its first service and after its last. */
 export interface SideServer {

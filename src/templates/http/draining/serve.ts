@@ -1,6 +1,7 @@
 import type { Server } from 'node:net';
 import { said } from '../../../base/logger.ts';
-import { type Endpoint, listen } from '../../../net/address.ts';
+import type { Endpoint } from '../../../net/address.ts';
+import { listen } from '../../../net/listen.ts';
 import { schemeOf, wrapMethod } from '../../../net/servers.ts';
 import type { StartContext } from '../../../public.ts';
 import { ownerOf } from '../owner.ts';
