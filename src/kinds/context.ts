@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { Logger } from 'pino';
 import type { Actor, AnyActor, AnyActorLogic } from 'xstate';
 import type { SpawnSettings } from '../actor/spawned.ts';
@@ -16,6 +17,7 @@ export type HookContext = StopContext<unknown, Needs>;
 export interface Subject {
   readonly tree: Tree;
   readonly member: Member;
+  readonly ctx: HookContext;
   readonly log: Logger;
   readonly deps: Record<string, unknown>;
   readonly resource: unknown;
@@ -24,7 +26,7 @@ export interface Subject {
   defer(cleanup: Cleanup, label?: string): void;
   waitUntil(work: PromiseLike<unknown>, label?: string): void;
   failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void;
-  survive(error: unknown, phase?: Phase): void;
+  survive(error: unknown): void;
   spawn(logic: AnyActorLogic, settings?: SpawnSettings): AnyActor;
   asOwnWork<T>(hook: string, task: () => T): T;
   trace<T>(hook: string, task: () => T): T;
@@ -47,71 +49,75 @@ function bind<This, Args extends unknown[], Result>(
   };
 }
 
-type Tools = Pick<HookContext, 'report' | 'sleep' | 'spawn' | 'bind' | 'call'>;
+type Tools = Pick<HookContext, 'defer' | 'waitUntil' | 'fail' | 'report' | 'spawn' | 'bind' | 'call'>;
 
-/** What stands behind one `ctx`. */
-class Source {
-  private made?: Tools;
+const toolsOf = (subject: Subject): Tools => ({
+  defer: (cleanup: Cleanup, label?: unknown) => subject.defer(cleanup, asLabel(label)),
+  waitUntil: (work: PromiseLike<unknown>, label?: unknown) => subject.waitUntil(work, asLabel(label)),
+  fail: (error: unknown, code?: unknown) => subject.failUnlessAborted(error, undefined, asCode(code)),
+  report: (error) => subject.survive(error),
+  spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
+    subject.spawn(logic, settings) as Actor<Logic>,
+  bind: (listener) => bind(subject, listener),
+  call: <T>(hook: string, task: () => T, details?: () => HookDetails) =>
+    subject.around(hook, task, details) as T,
+});
 
-  constructor(
-    readonly subject: Subject,
-    readonly abort: LazyAbort,
-    private readonly phase?: Phase,
-  ) {}
+const SUBJECT: unique symbol = Symbol('subject');
+const ABORT: unique symbol = Symbol('abort');
 
-  /** Most services use none of these, and they would be a tenth of what an idle one holds. */
-  get tools(): Tools {
-    const { subject, abort, phase } = this;
-    this.made ??= {
-      report: (error) => subject.survive(error, phase),
-      sleep: (duration) => sleep(subject.tree.clock, duration, abort.signal),
-      spawn: <Logic extends AnyActorLogic>(logic: Logic, settings?: SpawnSettings) =>
-        subject.spawn(logic, settings) as Actor<Logic>,
-      bind: (listener) => bind(subject, listener),
-      call: <T>(hook: string, task: () => T, details?: () => HookDetails) =>
-        subject.around(hook, task, details) as T,
-    };
-    return this.made;
-  }
+interface Links {
+  readonly [SUBJECT]: Subject;
+  readonly [ABORT]: LazyAbort;
 }
 
-const SOURCE: unique symbol = Symbol('source');
-
-const getter = (read: (source: Source) => unknown): PropertyDescriptor => ({
+const getter = (read: (links: Links) => unknown): PropertyDescriptor => ({
   enumerable: true,
-  get(this: { [SOURCE]: Source }) {
-    return read(this[SOURCE]);
+  configurable: true,
+  get(this: Links) {
+    return read(this);
   },
 });
 
 // Shared by all contexts: getters written in an object literal are slow to create and large.
 const getters = {
-  log: getter(({ subject }) => subject.log),
-  signal: getter(({ abort }) => abort.signal),
-  resource: getter(({ subject }) => subject.resource),
-  force: getter(({ subject }) => subject.isForced),
-  report: getter(({ tools }) => tools.report),
-  sleep: getter(({ tools }) => tools.sleep),
-  spawn: getter(({ tools }) => tools.spawn),
-  bind: getter(({ tools }) => tools.bind),
-  call: getter(({ tools }) => tools.call),
+  log: getter((links) => links[SUBJECT].log),
+  signal: getter((links) => links[ABORT].signal),
+  resource: getter((links) => links[SUBJECT].resource),
+  force: getter((links) => links[SUBJECT].isForced),
 };
 
-/** All members are own properties, so that hooks may destructure or spread it. `phase` is that of what it reports. */
-export function createContext(subject: Subject, abort: LazyAbort, phase?: Phase): HookContext {
+/** For `console.log`: the members with their values, and nothing of the inside. */
+function printable(this: HookContext): object {
+  return { ...Object.fromEntries(Object.entries(this)), log: { [inspect.custom]: () => '[Logger]' } };
+}
+
+/** All members are own properties, so that hooks may destructure or spread it, and tests may spy on it. */
+export function createContext(subject: Subject, abort: LazyAbort, tools = toolsOf(subject)): HookContext {
   const { tree, member } = subject;
-  const fixed: Omit<HookContext, keyof typeof getters> & { [SOURCE]: Source } = {
+  const fixed: Omit<HookContext, keyof typeof getters> & Links & { [inspect.custom]: unknown } = {
     path: member.path,
     deps: subject.deps,
     fence: subject.fence,
     host: viewOf(tree),
-    defer: (cleanup: Cleanup, label?: unknown) => subject.defer(cleanup, asLabel(label)),
-    waitUntil: (work: PromiseLike<unknown>, label?: unknown) => subject.waitUntil(work, asLabel(label)),
-    fail: (error: unknown, code?: unknown) => subject.failUnlessAborted(error, undefined, asCode(code)),
+    defer: tools.defer,
+    waitUntil: tools.waitUntil,
+    fail: tools.fail,
+    report: tools.report,
+    spawn: tools.spawn,
+    bind: tools.bind,
+    call: tools.call,
+    sleep: (duration) => sleep(tree.clock, duration, abort.signal),
     wake: tree.wake,
     shutdown: tree.shutdown,
-    [SOURCE]: new Source(subject, abort, phase),
+    [SUBJECT]: subject,
+    [ABORT]: abort,
+    [inspect.custom]: printable,
   };
   for (const key in getters) Object.defineProperty(fixed, key, getters[key as keyof typeof getters]);
   return fixed as HookContext & typeof fixed;
 }
+
+/** One more `ctx` of a run, with its own signal. It has the same functions, so that `emitter.off` finds them. */
+export const contextWith = (subject: Subject, abort: LazyAbort): HookContext =>
+  createContext(subject, abort, subject.ctx);

@@ -4,7 +4,7 @@ import { monotonicTime, withDeadline } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { throttled } from '../base/throttle.ts';
 import { attempt } from '../base/work.ts';
-import { createContext, type HookContext, type Subject } from './context.ts';
+import { contextWith, type HookContext, type Subject } from './context.ts';
 
 export const CHECK_TIMEOUT = 1000;
 
@@ -42,7 +42,7 @@ export class HealthCheck {
 
   private run(): Promise<boolean> {
     const { subject, abort, hook } = this;
-    const said = attempt(() => this.call(createContext(subject, abort))).then(Boolean, (error) => {
+    const said = attempt(() => this.call(contextWith(subject, abort))).then(Boolean, (error) => {
       if (!abort.caused(error)) this.warn({ message: `${hook} threw`, error });
       return false;
     });

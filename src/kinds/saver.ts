@@ -6,7 +6,7 @@ import { describe, type ErrorCode } from '../base/errors.ts';
 import { awaiting } from '../base/template.ts';
 import { attempt } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
-import { createContext, type HookContext } from './context.ts';
+import { contextWith, type HookContext } from './context.ts';
 import type { ServiceInstance } from './service-instance.ts';
 
 export interface Persist {
@@ -31,7 +31,7 @@ export class Saver {
     private readonly instance: ServiceInstance,
     private readonly persist: Persist,
   ) {
-    this.ctx = createContext(instance, this.abort);
+    this.ctx = contextWith(instance, this.abort);
   }
 
   async load(): Promise<unknown> {

@@ -8,7 +8,7 @@ import type { Tree } from '../tree/tree.ts';
 import type { Needs, TickContext, TickServiceSpec } from '../tree/types.ts';
 import { CatchUp } from './catch-up/catch-up.ts';
 import type { CatchUpSettings } from './catch-up/settings.ts';
-import { createContext } from './context.ts';
+import { contextWith } from './context.ts';
 import { CronTimer } from './cron-timer.ts';
 import type { Schedule } from './schedule.ts';
 import { ServiceInstance } from './service-instance.ts';
@@ -156,7 +156,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
   private contextForTick(slot?: number): Context {
     const isShared = slot === undefined && this.tickAbort === this.lifetime;
     if (isShared && this.sharedContext) return this.sharedContext;
-    const context = Object.assign(createContext(this, this.tickAbort, 'tick'), {
+    const context = Object.assign(contextWith(this, this.tickAbort), {
       reschedule: () => this.reschedule(),
       scheduledAt: slot === undefined ? undefined : new Date(slot),
     });

@@ -114,10 +114,11 @@ export abstract class WorkingInstance extends Instance implements Subject {
   }
 
   /** `ctx.report`. Work that is still being finished after the abort counts as serving. */
-  survive(error: unknown, phase?: Phase): void {
+  survive(error: unknown): void {
     if (this.lifetime.caused(error)) return;
-    const now = this.state === 'starting' ? 'start' : this.cleanups.waitingFor ? 'stop' : 'serve';
-    this.report(this.error(phase ?? now, error));
+    const serving = this.work.has('tick') ? 'tick' : 'serve';
+    const phase = this.state === 'starting' ? 'start' : this.cleanups.waitingFor ? 'stop' : serving;
+    this.report(this.error(phase, error, undefined, 'It only reported this, and runs on.'));
   }
 
   override isKnown(cause: unknown): boolean {

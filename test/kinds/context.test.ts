@@ -1,3 +1,5 @@
+import { EventEmitter } from 'node:events';
+import { inspect } from 'node:util';
 import { service, tickService } from 'statehost';
 import { expect, it, vi } from 'vitest';
 import { messages, never, scene } from '../support/hosts.ts';
@@ -78,4 +80,48 @@ it('names labelled work that misses the deadline, and keeps the code of a failur
     ['ERR_EXITED', 'db failed to serve: gone'],
     ['ERR_TIMEOUT', 'db failed to stop: timed out after 5 ms waiting for a backup'],
   ]);
+});
+
+it('gives every hook of a run the same functions, so that a listener can be taken off', async () => {
+  const { host, clock } = scene();
+  const emitter = new EventEmitter();
+  const counts = [];
+  function listen({ fail, report }) {
+    emitter.off('error', fail).off('error', report).on('error', fail).on('error', report);
+    counts.push(emitter.listenerCount('error'));
+    return true;
+  }
+  const running = host(
+    tickService({
+      name: 'job',
+      interval: 10,
+      tickTimeout: 5,
+      onStart: listen,
+      tick: listen,
+      isReady: listen,
+    }),
+  );
+  await running.start();
+  await clock.advance(20);
+  await running.health();
+  expect(counts).toEqual([2, 2, 2, 2, 2]);
+});
+
+it('lets a test spy on each member', async () => {
+  const { host, traced, contexts } = scene();
+  await host(traced('a')).start();
+  const ctx = contexts.a;
+  const functions = Object.keys(ctx).filter((key) => typeof ctx[key] === 'function');
+  expect(functions).toEqual(expect.arrayContaining(['fail', 'report', 'sleep']));
+  for (const key of functions) vi.spyOn(ctx, key).mockReturnValue(key);
+  vi.spyOn(ctx, 'force', 'get').mockReturnValue('spied');
+  expect([...functions.map((key) => ctx[key]()), ctx.force]).toEqual([...functions, 'spied']);
+});
+
+it('prints its members with their values, and nothing of the inside', async () => {
+  const { host, traced, contexts } = scene();
+  await host(traced('a', { onStart: () => 'pool' })).start();
+  const text = inspect(contexts.a);
+  expect(text).toMatch(/path: 'a'.*log: \[Logger\].*resource: 'pool'/s);
+  expect(text).not.toMatch(/Symbol|Instance/);
 });

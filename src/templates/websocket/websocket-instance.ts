@@ -7,7 +7,7 @@ import { formatDuration } from '../../base/duration.ts';
 import { describe, type ErrorCode } from '../../base/errors.ts';
 import type { Field } from '../../base/fields.ts';
 import { type FromContext, resolveField } from '../../base/template.ts';
-import { createContext, type HookContext } from '../../kinds/context.ts';
+import { contextWith, type HookContext } from '../../kinds/context.ts';
 import { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Member } from '../../tree/member.ts';
 import type { Tree } from '../../tree/tree.ts';
@@ -33,7 +33,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   private traffic?: Traffic;
   private failedAttempts = 0;
   private readonly socketContext: WebSocketContext<unknown, Needs> = Object.assign(
-    createContext(this, this.lifetime),
+    contextWith(this, this.lifetime),
     {
       send: (data: string | Uint8Array) => this.transmit(data),
     },
