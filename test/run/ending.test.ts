@@ -61,6 +61,15 @@ it.each(['SIGINT', 'SIGTERM'])('exits 0 on a %s while its file loads', async (si
   ]);
 });
 
+it('exits 0 when a signal is what fails the load of its file', async () => {
+  const source = "process.kill(process.pid, 'SIGINT');\nthrow new Error('The service was stopped');";
+  const program = launch([cli, 'run', 'app.cjs'], { cwd: project({ 'app.cjs': source }) });
+  expect([await program.exited, program.stderr]).toEqual([
+    0,
+    'statehost: received SIGINT before any service had started\n',
+  ]);
+});
+
 it('has its handlers before it loads any package', async () => {
   const cwd = project({
     'hooks.mjs':
