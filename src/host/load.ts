@@ -73,7 +73,7 @@ async function explain<T>(file: string, what: string, task: () => T | Promise<T>
     return await task();
   } catch (error) {
     throw invalid(
-      `${file}${isInvalid(error) ? '' : ` ${what}`}: ${kindOf(error)}${describe(error)}${userFrame(error)}`,
+      `${file}${isInvalid(error) ? '' : ` ${what}`}: ${kindOf(error)}${describe(error)}${userFrame(error)}${adviceOn(error)}`,
     );
   }
 }
@@ -83,6 +83,11 @@ function kindOf(error: unknown): string {
   const isSyntax =
     isError(error) && (error.name === 'SyntaxError' || /^Transform failed/.test(error.message));
   return isSyntax ? 'SyntaxError: ' : '';
+}
+
+function adviceOn(error: unknown): string {
+  const isCommonJs = isError(error) && /Top-level await .* "cjs" output format/.test(error.message);
+  return isCommonJs ? '\nThe file is CommonJS. Add "type": "module" to package.json, or name it .mts.' : '';
 }
 
 function userFrame(error: unknown): string {

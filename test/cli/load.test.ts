@@ -94,3 +94,8 @@ it('refuses an env file with a line that it cannot read', async () => {
     stderr: expect.stringContaining('.env:2: expected NAME=value'),
   });
 });
+
+it('says how to make a file with a top-level await a module', async () => {
+  const { code, stderr } = await run({ 'app.cts': `await 1;\n${esm('1')}` }, ['app.cts']);
+  expect([code, stderr]).toEqual([2, expect.stringContaining('Add "type": "module" to package.json')]);
+});
