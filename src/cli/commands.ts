@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { COMMANDS, type Command as HostCommand } from '../../viz/model.ts';
+import { parseDuration } from '../base/duration.ts';
 import { exitProcess } from '../run/exit.ts';
 import { flushStdio } from '../run/flush.ts';
 import type { CtlFlags } from './ctl.ts';
@@ -12,7 +13,7 @@ import type { StatusFlags } from './status.ts';
 const require = createRequire(import.meta.url);
 const { version }: { version: string } = require('statehost/package.json');
 // Quicker than an import, which would first scan the package for its exports.
-const { Argument, Command, Option }: typeof import('commander') = require('commander');
+const { Argument, Command, InvalidArgumentError, Option }: typeof import('commander') = require('commander');
 
 /** `--log-level` can also come from `STATEHOST_LOG_LEVEL`. */
 function option(flags: string, description: string): InstanceType<typeof Option> {
@@ -38,6 +39,11 @@ const off: RunFlags = {
   inspect: switchedOff.has('STATEHOST_INSPECT') ? false : undefined,
   inspectControl: switchedOff.has('STATEHOST_INSPECT_CONTROL') ? false : undefined,
 };
+
+function checkDuration(value: string): string {
+  if (parseDuration(value) >= 0) return value;
+  throw new InvalidArgumentError('Give a number and its unit, such as 250ms or 5s.');
+}
 
 const splitNames = (list: string): string[] =>
   list
@@ -80,12 +86,12 @@ const runCommand = program
   .addOption(envFileOption())
   .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
-  .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s'))
+  .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s').argParser(checkDuration))
   .addOption(
     option(
       '--stall-timeout <duration>',
       'name the service that blocks the event loop for longer, such as 1s',
-    ),
+    ).argParser(checkDuration),
   )
   .addOption(option('--no-attribution', 'do not trace uncaught errors to their service'))
   .addOption(option('--inspect [host:port]', "serve the dashboard and Stately's inspector"))
@@ -148,4 +154,9 @@ program
     process.exitCode = await (await import('./ctl.ts')).control(command, name, flags);
   });
 
-await program.parseAsync().catch(refuseIfInvalid);
+// In `run --inspect app.ts`, the order that Node takes, the file is no address.
+const args = process.argv.map((arg, index, all) =>
+  arg === '--inspect' && /\.[cm]?[jt]s$/.test(all[index + 1] ?? '') ? '--inspect=true' : arg,
+);
+
+await program.parseAsync(args).catch(refuseIfInvalid);

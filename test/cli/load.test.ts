@@ -99,3 +99,13 @@ it('says how to make a file with a top-level await a module', async () => {
   const { code, stderr } = await run({ 'app.cts': `await 1;\n${esm('1')}` }, ['app.cts']);
   expect([code, stderr]).toEqual([2, expect.stringContaining('Add "type": "module" to package.json')]);
 });
+
+it('takes the file that follows --inspect for the file', async () => {
+  const source = `${esm('1')}\nexport const runOptions = { inspector: { address: 0 } };`;
+  expect(await run({ 'app.mjs': source }, ['--inspect', 'app.mjs'])).toMatchObject({ code: 0, got: '1' });
+});
+
+it.each(['--drain-delay', '--stall-timeout'])('asks for the unit of %s by that name', async (flag) => {
+  const { code, stderr } = await run({ 'app.mjs': esm('1') }, ['app.mjs', flag, '5']);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(new RegExp(`${flag}.*'5'.*its unit`))]);
+});
