@@ -6,15 +6,16 @@ import type { Host } from '../host/types.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import { findByName } from '../tree/only.ts';
-import { findBlocker } from '../tree/ordering.ts';
+import { findBlocker, withDependents } from '../tree/ordering.ts';
 
 const done = (text: string): CommandResult => ({ ok: true, text });
 
 const operations: Record<Command, (host: Host, member: Member) => Promise<CommandResult>> = {
   async restart(host, member) {
     requireOwnProcess(member, 'Restart');
+    const running = [...withDependents(member.outer)].filter(({ instance }) => instance);
     await host.restart(member.service);
-    return done(`Restarted ${member.path}.`);
+    return done(`Restarted ${member.path}${withIt(member, new Set(running.map(({ path }) => path)))}.`);
   },
 
   async pause(host, member) {
@@ -84,8 +85,8 @@ function requireOwnProcess({ runsIn }: Member, verb: string): void {
 
 const pathsOnPause = (host: Host): Set<string> => new Set([...treeOf(host).onPause].map(({ path }) => path));
 
-/** Names the others that a pause or a resume has reached. */
-function withIt({ path }: Member, paths: Set<string>, except: Set<string>): string {
+/** Names the others that a command has reached. */
+function withIt({ path }: Member, paths: Set<string>, except = new Set<string>()): string {
   const others = [...paths].filter((other) => other !== path && !except.has(other));
   return others.length > 0 ? `, and with it ${listSome(others)}` : '';
 }

@@ -46,7 +46,7 @@ it('does each command, says what happened, and leaves a line in the log', async 
   expect(await ctl(new URL(url).port, 'pause db')).toEqual(did('Paused app/db, and with it app/job.'));
   expect(host.describe('app/job').detail).toBe('paused');
   expect(await ctl(new URL(url).host, 'resume app/db')).toEqual(did('Resumed app/db, and with it app/job.'));
-  expect(await ctl(url, 'restart db')).toEqual(did('Restarted app/db.'));
+  expect(await ctl(url, 'restart db')).toEqual(did('Restarted app/db, and with it app/job.'));
   expect(await ctl(url, 'reload db')).toEqual(did('Reloaded app/db.'));
   expect([onStart.mock.calls.length, onReload.mock.calls.length]).toEqual([3, 1]);
   expect(logs).toContainEqual(
