@@ -8,6 +8,7 @@ export type LogFormat = 'json' | 'pretty';
 const OUTPUT: unique symbol = Symbol.for('statehost.output');
 const FORMAT: unique symbol = Symbol.for('statehost.format');
 const SAID: unique symbol = Symbol.for('statehost.said');
+const SAID_BEFORE: unique symbol = Symbol.for('statehost.saidBefore');
 
 /** Marks fields that the message of their line already tells, so that a pretty log leaves them out. */
 export const said = (fields: object, others?: object): object => ({
@@ -15,6 +16,9 @@ export const said = (fields: object, others?: object): object => ({
   ...others,
   [SAID]: Object.keys(fields),
 });
+
+/** Marks a line whose fields earlier lines have shown, so that a pretty log has only its message. */
+export const saidBefore = (fields: object): object => ({ ...said(fields), [SAID_BEFORE]: true });
 
 /** Logs to stdout. */
 export function createLogger(format: LogFormat, level = 'info'): Logger {
@@ -59,11 +63,12 @@ function prettyStream(output: StdoutLines, { prettyFactory }: Pretty): Destinati
   // With this symbol, pino sets `lastObj` to what each call was given.
   const stream = {
     [pino.symbols.needsMetadataGsym]: true,
-    lastObj: undefined as { [SAID]?: string[] } | undefined,
+    lastObj: undefined as { [SAID]?: string[]; [SAID_BEFORE]?: true } | undefined,
     write(json: string): void {
       const { service, msg = '', ...line } = JSON.parse(json);
       const hidden = stream.lastObj?.[SAID] ?? [];
-      const stack = hidden.includes('stack') && line.stack ? `\n${line.stack}` : '';
+      const showsStack = hidden.includes('stack') && !stream.lastObj?.[SAID_BEFORE];
+      const stack = showsStack && line.stack ? `\n${line.stack}` : '';
       for (const key of hidden) delete line[key];
       const isPath = typeof service === 'string';
       output.write(

@@ -4,7 +4,7 @@ import { errorFields } from '../base/cause.ts';
 import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { listSome, type ServiceError, withHint } from '../base/errors.ts';
-import { said } from '../base/logger.ts';
+import { said, saidBefore } from '../base/logger.ts';
 import { heldUpBy } from './describe.ts';
 import type { HostEvent, HostView } from './observing.ts';
 
@@ -93,7 +93,8 @@ function logEvent(host: Pick<HostView, 'describe'>, logger: Logger, root: string
 function logSummary(logger: Logger, service: string, errors: readonly ServiceError[]): void {
   if (!errors[0]) return;
   const brief = errors.map(({ service, phase, code, message }) => ({ service, phase, code, message }));
-  logger.fatal(errorFields(errors[0], { service, errors: brief }), summarise(errors));
+  const fields = errorFields(errors[0], { service, errors: brief });
+  logger.fatal(logger.isLevelEnabled('error') ? saidBefore(fields) : fields, summarise(errors));
 }
 
 export function summarise(errors: readonly ServiceError[]): string {

@@ -135,3 +135,16 @@ it('exits after a clean stop when the last lines meet a full disk', async () => 
   `);
   expect(await launch(['main.mjs'], { cwd }).exited).toBe(0);
 });
+
+it.each([
+  ['info', /ended with an error:\s+app failed to start: no room\S*\n$/],
+  ['fatal', /ended with an error:[\s\S]*at .*onStart/],
+])('has the stack once in a pretty log at the level %s', async (level, ending) => {
+  const program = runSource(
+    `export default service({ name: 'app', onStart() { throw Object.assign(new Error('no room'), { code: 'FULL' }); } });`,
+    ['--log-format', 'pretty', '--log-level', level],
+  );
+  expect(await program.exited).toBe(1);
+  expect(program.stdout).toMatch(ending);
+  expect(program.stdout.match(/at Object.onStart/g)).toHaveLength(1);
+});
