@@ -1,3 +1,4 @@
+import { distance } from '../../base/spelling.ts';
 import type { Path } from './entries.ts';
 import { type Place, plain } from './place.ts';
 
@@ -24,16 +25,4 @@ export function nearest(path: Path, paths: readonly Path[]): Path | undefined {
   // By the share of letters that differ, or the shortest key would be nearest to every short name.
   const scores = paths.map(lettersOf).map((one) => distance(wanted, one) / (wanted.length + one.length + 1));
   return paths[scores.indexOf(Math.min(...scores))];
-}
-
-/** The fewest letters to add or remove. Two that are swapped cost no more than one that is wrong. */
-function distance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++)
-      next.push(a[i] === b[j] ? (row[j] ?? 0) : 1 + Math.min(row[j + 1] ?? 0, next[j] ?? 0));
-    row = next;
-  }
-  return row[b.length] ?? 0;
 }
