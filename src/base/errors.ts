@@ -1,4 +1,5 @@
 import { inspect, types } from 'node:util';
+import { BLUEPRINT, hasBrand } from './brands.ts';
 import { isPrivate, withoutCredentials } from './secrets.ts';
 
 export type Phase = 'start' | 'serve' | 'tick' | 'reload' | 'stop';
@@ -135,6 +136,7 @@ function showBriefly(value: unknown): string {
   if (typeof value === 'function') return value.name ? `[Function: ${value.name}]` : '[Function (anonymous)]';
   if (typeof value !== 'object' || value === null || types.isDate(value) || types.isRegExp(value))
     return inspect(value, { depth: 0, breakLength: Infinity });
+  if (hasBrand(value, BLUEPRINT) && 'name' in value) return `[service ${value.name}]`;
   return isError(value) ? `[${value.name}: ${value.message}]` : `[${kindOf(value)}]`;
 }
 

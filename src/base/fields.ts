@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { parseDuration } from './duration.ts';
 import { invalid, show } from './errors.ts';
+import { didYouMean } from './spelling.ts';
 import { isThenable } from './work.ts';
 
 export interface Field {
@@ -96,8 +97,9 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
   if (isThenable(given)) throw invalid(`${owner} takes an object, not a promise. Await it first.`);
   for (const key in given) {
     if (Object.hasOwn(fields, key)) continue;
+    const known = Object.keys(fields);
     throw invalid(
-      `${owner} has no field "${prefix}${key}". Its fields are ${Object.keys(fields).join(', ')}.`,
+      `${owner} has no field "${prefix}${key}". Its fields are ${known.join(', ')}.${didYouMean(key, known)}`,
     );
   }
   for (const key in fields) {

@@ -9,3 +9,11 @@ export function distance(a: string, b: string): number {
   }
   return row[b.length] ?? 0;
 }
+
+/** A question to end a message with, if one of `known` is a letter or two from `given`. */
+export function didYouMean(given: string, known: readonly string[]): string {
+  const isClose = (word: string): boolean =>
+    Math.abs(word.length - given.length) <= 2 && distance(word.toLowerCase(), given.toLowerCase()) <= 2;
+  const meant = known.find(isClose);
+  return meant ? ` Did you mean "${meant}"?` : '';
+}

@@ -115,3 +115,10 @@ it('infers types from onStart to resource, deps and host.get, and in XState', as
   `;
   expect(await compile({ 'app.ts': source })).toEqual({ code: 0, output: '' });
 });
+
+it('suggests the field that was meant, and shows a service by its name', () => {
+  const tick = () => {};
+  expect(() => tickService({ name: 'job', tick, intreval: 5 })).toThrow(/Did you mean "interval"\?$/);
+  expect(() => tickService({ name: 'job', tick, colour: 5 })).toThrow(/maxFailures\.$/);
+  expect(() => service({ name: 'api', needs: [service({ name: 'db' })] })).toThrow('not [ [service db] ]');
+});
