@@ -9,9 +9,14 @@ export interface SideServer {
   close(): Promise<void>;
 }
 
-export async function openSideServer(server: Server, address: Address): Promise<SideServer> {
+/** `name` opens the message of a failure to listen. */
+export async function openSideServer(name: string, server: Server, address: Address): Promise<SideServer> {
+  const at = await listen(server, address).catch((error: Error) => {
+    error.message = `${name} ${error.message}`;
+    throw error;
+  });
   return {
-    url: `http://${await listen(server, address)}`,
+    url: `http://${at}`,
     async close() {
       const closed = once(server.close(), 'close');
       server.closeAllConnections();

@@ -14,5 +14,5 @@ export function openTelemetry(host: Host, address: Address): Promise<SideServer>
   const server = createServer((request, response) =>
     allowsHost(request) ? handle(request, response) : replyText(response, 403, 'This Host is not local.'),
   );
-  return openSideServer(server, address);
+  return openSideServer('telemetry', server, address);
 }

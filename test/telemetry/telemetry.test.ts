@@ -167,6 +167,7 @@ describe('from the command line', () => {
     expect(program.logs.map((line) => line.msg)).toEqual([
       expect.stringContaining(`cannot listen on 127.0.0.1:${port}`),
     ]);
+    expect(program.stdout).toContain('telemetry cannot listen');
   });
 
   it('says what is wrong with an address', async () => {
