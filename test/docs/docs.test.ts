@@ -93,6 +93,16 @@ it('writes the report that was missed when the program of docs/cron.md comes bac
   expect(readFileSync(join(cwd, `report-${day}.txt`), 'utf8')).toBe('all is well\n');
 });
 
+it('reads its settings with the first program of docs/configuration.md', async () => {
+  const page = 'docs/configuration.md';
+  const [, yaml] = /^```yaml\n([\s\S]*?)^```/m.exec(read(page));
+  const cwd = project({ 'app.ts': codeIn(page)[0], 'app.yaml': yaml }, ['zod']);
+  const program = launch([cli, 'run', 'app.ts'], { cwd });
+  await program.ready();
+  program.child.kill('SIGINT');
+  expect(await program.exited).toBe(0);
+});
+
 it('serves and stops with the first program of docs/servers.md', async () => {
   const cwd = project({ 'app.ts': codeIn('docs/servers.md')[0] });
   const program = launch([cli, 'run', 'app.ts'], { cwd, env: { PORT: '0' } });
