@@ -86,7 +86,11 @@ const runCommand = program
   .addOption(envFileOption())
   .addOption(option('--only <a,b>', 'run only these services and what they need').argParser(splitNames))
   .addOption(option('--telemetry <host:port>', 'serve /livez, /readyz, /status and /metrics'))
-  .addOption(option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s').argParser(checkDuration))
+  .addOption(
+    option('--drain-delay <duration>', 'keep running this long after a stop begins, such as 5s').argParser(
+      checkDuration,
+    ),
+  )
   .addOption(
     option(
       '--stall-timeout <duration>',

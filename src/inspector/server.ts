@@ -129,6 +129,7 @@ const briefly = (work: Promise<unknown>): Promise<unknown> =>
 
 async function open(server: Server, address?: Address): Promise<SideServer> {
   if (address) return openSideServer('the inspector', server, address);
-  const on = (port: number): Promise<SideServer> => openSideServer('the inspector', server, { host: LOOPBACK, port });
+  const on = (port: number): Promise<SideServer> =>
+    openSideServer('the inspector', server, { host: LOOPBACK, port });
   return on(DEFAULT_PORT).catch(() => on(0));
 }
