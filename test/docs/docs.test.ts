@@ -96,8 +96,8 @@ it('writes the report that was missed when the program of docs/cron.md comes bac
 it('reads its settings with the first program of docs/configuration.md', async () => {
   const page = 'docs/configuration.md';
   const [, yaml] = /^```yaml\n([\s\S]*?)^```/m.exec(read(page));
-  const cwd = project({ 'app.ts': codeIn(page)[0], 'app.yaml': yaml }, ['zod']);
-  const program = launch([cli, 'run', 'app.ts'], { cwd });
+  const cwd = project({ 'app.mts': codeIn(page)[0], 'app.yaml': yaml }, ['zod']);
+  const program = launch([cli, 'run', 'app.mts'], { cwd });
   await program.ready();
   program.child.kill('SIGINT');
   expect(await program.exited).toBe(0);
