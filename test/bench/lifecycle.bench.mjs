@@ -1,9 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import avvio from 'avvio';
-import { Effect, Layer } from 'effect';
 import { service } from 'statehost';
-import { createActor } from 'xstate';
 import { compare, heapUsed, report, reportRatio, sibling, time } from './measure.mjs';
 import { chain, hostOf, plain, startAndStop, tickers, times } from './trees.mjs';
 
@@ -46,53 +43,27 @@ for (const [name, make] of Object.entries({ plain, tickers, chain })) {
   reportRatio(`start and stop, ${name}: 10,000 / 1,000`, sizes, 'large', 'small', { atMost: 12 });
 }
 
-// The least that XState asks for an actor: no chart, no timer and no hook.
-const threeEvents = {
-  getInitialSnapshot: () => ({ status: 'active' }),
-  transition: (_, { type }) => ({ status: type === 'cleanedUp' ? 'done' : 'active' }),
-};
-
-const peers = await compare({
-  host: cycle(plain, 10_000),
-  avvio: () =>
-    time(async () => {
-      const app = avvio();
-      times(10_000, () => app.use(async (server) => void server.onClose(async () => {})));
-      await app.ready();
-      await new Promise((resolve) => app.close(resolve));
-    }),
-  actors: () =>
-    time(() => {
-      const parent = createActor(threeEvents);
-      const actors = times(10_000, (index) => createActor(threeEvents, { id: `s${index}`, parent }).start());
-      for (const type of ['started', 'stop', 'cleanedUp']) for (const actor of actors) actor.send({ type });
-    }),
-  effect: () =>
-    time(() => {
-      const step = () => Effect.promise(async () => {});
-      const layers = times(10_000, () => Layer.effectDiscard(Effect.acquireRelease(step(), step)));
-      return Effect.runPromise(Effect.scoped(Layer.build(Layer.mergeAll(...layers))));
-    }),
-});
-reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost: 1.5 });
-reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect', { atMost: 1.4 });
-reportRatio('10,000 XState actors that do nothing / avvio', peers, 'actors', 'avvio');
-
-const crowd = (count, repeats) =>
-  JSON.parse(execFileSync(process.execPath, [sibling('crowd.mjs'), count, repeats]));
+const crowd = (...args) => JSON.parse(execFileSync(process.execPath, [sibling('crowd.mjs'), ...args]));
+const tenThousand = (name) => () => crowd(name, 10_000, 10).took;
 const peaks = [];
-const crowds = await compare(
+const peers = await compare(
   {
+    host: tenThousand('statehost'),
+    avvio: tenThousand('avvio'),
+    effect: tenThousand('effect'),
+    actors: tenThousand('actors'),
     large() {
-      const { took, peak } = crowd(100_000, 1);
+      const { took, peak } = crowd('statehost', 100_000, 1);
       peaks.push(peak);
       return took;
     },
-    small: () => crowd(10_000, 10).took,
   },
   5,
 );
-reportRatio('start and stop: 100,000 / 10,000', crowds, 'large', 'small', { atMost: 11 });
+reportRatio('start and stop of 10,000 / avvio', peers, 'host', 'avvio', { atMost: 1.5 });
+reportRatio("start and stop of 10,000 / Effect's Layer", peers, 'host', 'effect', { atMost: 1.4 });
+reportRatio('10,000 XState actors that do nothing / avvio', peers, 'actors', 'avvio');
+reportRatio('start and stop: 100,000 / 10,000', peers, 'large', 'host', { atMost: 11 });
 report('peak memory of 100,000, MB', Math.max(...peaks), { atMost: 700 });
 
 for (const [name, make] of Object.entries({ service: plain, 'tick service': tickers })) {
