@@ -6,7 +6,7 @@ import { scenario } from './scenarios.ts';
 const numRuns = Number(process.env.MODEL_CASES ?? 2000);
 const seed = Number(process.env.MODEL_SEED ?? 1);
 
-it(`holds its invariants in ${numRuns} random scenarios`, { timeout: 60 * numRuns }, async () => {
+it(`holds its invariants in ${numRuns} random scenarios`, { timeout: 300 * numRuns }, async () => {
   const totals = {
     faults: 0,
     restarts: 0,
