@@ -53,7 +53,9 @@ export async function serving(register, spec = {}, apiSpec = {}) {
 
 /** One request, with any headers, on a connection of its own unless there is an `agent`. */
 export async function send(url, { body, ...options } = {}) {
-  const [response] = await once(request(url, { agent: false, ...options }).end(body), 'response');
+  // A refusal can come while the body is still being sent, and a reset after it.
+  const sent = request(url, { agent: false, ...options }).on('error', () => {});
+  const [response] = await once(sent.end(body), 'response');
   const text = Buffer.concat(await response.toArray()).toString();
   return { status: response.statusCode, headers: response.headers, text };
 }
