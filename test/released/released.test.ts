@@ -1,6 +1,6 @@
 /**
- * Runs programs that were written against release c32a897, as its users would: compiled in a project
- * of their own, each in a real process, against the build. This file may change. The programs may not.
+ * Runs programs that were written against each release, as its users would: compiled in a project of their
+ * own, each in a real process, against the build. This file may change. The programs and their data may not.
  */
 import { execFileSync, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
@@ -14,18 +14,17 @@ import { freePort } from '../support/free-port.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { repo } from '../support/programs.ts';
 
-const RELEASE = 'c32a897';
-const FROZEN = `test/released/${RELEASE}`;
+/** The folders beside this file, oldest first. Each is named for its commit, and pins what that release added. */
+const RELEASES = ['c32a897'].map((name) => {
+  const frozen = `test/released/${name}`;
+  const files = fs
+    .readdirSync(join(repo, frozen), { recursive: true })
+    .filter((file) => fs.statSync(join(repo, frozen, file)).isFile())
+    .sort();
+  return { name, frozen, files };
+});
 /** Below the test timeout, so that a program that hangs is reported with the check that it was in. */
 const PATIENCE = 100_000;
-/** It runs last, as a new PostgreSQL server gives no lock for one lease. */
-const NEEDS_POSTGRES = 'singletons.ts';
-
-const files = fs
-  .readdirSync(join(repo, FROZEN), { recursive: true })
-  .filter((name) => fs.statSync(join(repo, FROZEN, name)).isFile())
-  .sort();
-const programs = files.filter((name) => /^[\w-]+\.ts$/.test(name) && name !== NEEDS_POSTGRES);
 
 /** Runs Node in a process group of its own, so that a program that fails leaves no child behind. */
 async function node(args, options) {
@@ -44,9 +43,9 @@ async function node(args, options) {
 }
 
 /** A copy of the programs, with statehost and the other packages linked into it. */
-function createProject() {
+function createProject(frozen) {
   const folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'statehost-released-')));
-  fs.cpSync(join(repo, FROZEN), folder, { recursive: true });
+  fs.cpSync(join(repo, frozen), folder, { recursive: true });
   fs.mkdirSync(join(folder, 'node_modules'));
   fs.symlinkSync(repo, join(folder, 'node_modules/statehost'));
   for (const name of fs.readdirSync(join(repo, 'node_modules')))
@@ -75,28 +74,32 @@ function createProject() {
   return folder;
 }
 
-describe(`the files of release ${RELEASE}`, () => {
-  const imports = files.flatMap((file) =>
-    [...read(`${FROZEN}/${file}`).matchAll(/^import ([^;]*) from '([^']+)';/gm)].map(([, names, from]) => ({
+const importsOf = ({ frozen, files }) =>
+  files.flatMap((file) =>
+    [...read(`${frozen}/${file}`).matchAll(/^import ([^;]*) from '([^']+)';/gm)].map(([, names, from]) => ({
       from,
       names: names.match(/\w+/g),
     })),
   );
 
+describe.for(RELEASES)('the files of release $name', (release) => {
+  const { name, frozen, files } = release;
+
   it('are as they were written', () => {
     const checksumOf = (file) =>
       createHash('sha256')
-        .update(read(`${FROZEN}/${file}`))
+        .update(fs.readFileSync(join(repo, frozen, file)))
         .digest('hex');
     expect(
-      files.map((file) => `${checksumOf(file)}  ${RELEASE}/${file}`),
-      `A file in ${FROZEN} was edited, added or removed. These stand for users' programs, which nobody ` +
+      files.map((file) => `${checksumOf(file)}  ${name}/${file}`),
+      `A file in ${frozen} was edited, added or removed. These stand for users' programs and data, which nobody ` +
         'will edit for us: restore the folder, and change statehost until they pass. Test new behaviour elsewhere',
-    ).toEqual(read(`${FROZEN}.sha256`).trimEnd().split('\n'));
+    ).toEqual(read(`${frozen}.sha256`).trimEnd().split('\n'));
   });
 
-  it('use every name that the release exported', () => {
-    const unused = Object.entries(JSON.parse(read(`${FROZEN}/exports.json`))).flatMap(([entry, names]) =>
+  it('use every name that the release exported, unless those of an earlier release do', () => {
+    const imports = RELEASES.slice(0, RELEASES.indexOf(release) + 1).flatMap(importsOf);
+    const unused = Object.entries(JSON.parse(read(`${frozen}/exports.json`))).flatMap(([entry, names]) =>
       names
         .filter((name) => !imports.some(({ from, names }) => from === entry && names.includes(name)))
         .map((name) => `${name} of ${entry}`),
@@ -105,39 +108,59 @@ describe(`the files of release ${RELEASE}`, () => {
   });
 });
 
-describe(`a program of release ${RELEASE}`, () => {
-  let project, compiled, postgres;
+describe('a program', () => {
+  let postgres;
+  let databases = 0;
 
   beforeAll(async () => {
-    project = createProject();
-    const compiling = node([join(repo, 'node_modules/typescript/bin/tsc')], { cwd: project });
     postgres = await startPostgres(await freePort());
-    compiled = await compiling;
   });
 
-  afterAll(async () => {
-    await postgres?.remove();
-    if (project) fs.rmSync(project, { recursive: true, force: true, maxRetries: 5 });
-  });
+  afterAll(() => postgres?.remove());
 
-  it('still compiles', () => {
-    expect(compiled).toEqual({ code: 0, output: '' });
-  });
+  /** An empty one for each program, so that none finds the tables of another. */
+  async function createDatabase() {
+    const name = `released_${++databases}`;
+    await postgres.query(`create database ${name}`);
+    return new URL(name, postgres.url).href;
+  }
 
-  it.concurrent.for([...programs, NEEDS_POSTGRES])('still passes: %s', async (program, { expect }) => {
-    const { bin } = JSON.parse(read('package.json'));
-    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('STATEHOST_'));
-    const env = {
-      ...Object.fromEntries(inherited),
-      RELEASED_BIN: join(project, 'node_modules/statehost', bin.statehost),
-      RELEASED_FOLDER: fs.mkdtempSync(join(project, 'scratch-')),
-      RELEASED_FREE_PORT: String(await freePort()),
-      RELEASED_POSTGRES_URL: postgres.url,
-      RELEASED_TLS_KEY: join(project, 'key.pem'),
-      RELEASED_TLS_CERT: join(project, 'cert.pem'),
-    };
-    const args = ['--enable-source-maps', program.replace(/ts$/, 'js')];
-    const { code, output } = await node(args, { cwd: project, env });
-    expect(code, `${FROZEN}/${program} passed on its release, and now says:\n${output}`).toBe(0);
+  describe.for(RELEASES)('of release $name', ({ frozen, files }) => {
+    const needsPostgres = (program) => read(`${frozen}/${program}`).includes('POSTGRES_URL');
+    // Those that need PostgreSQL run last, as a new server gives no lock for one lease.
+    const programs = files
+      .filter((file) => /^[\w-]+\.ts$/.test(file))
+      .sort((a, b) => needsPostgres(a) - needsPostgres(b));
+    let project, compiled;
+
+    beforeAll(async () => {
+      project = createProject(frozen);
+      compiled = await node([join(repo, 'node_modules/typescript/bin/tsc')], { cwd: project });
+    });
+
+    afterAll(() => {
+      if (project) fs.rmSync(project, { recursive: true, force: true, maxRetries: 5 });
+    });
+
+    it('still compiles', () => {
+      expect(compiled).toEqual({ code: 0, output: '' });
+    });
+
+    it.concurrent.for(programs)('still passes: %s', async (program, { expect }) => {
+      const { bin } = JSON.parse(read('package.json'));
+      const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('STATEHOST_'));
+      const env = {
+        ...Object.fromEntries(inherited),
+        RELEASED_BIN: join(project, 'node_modules/statehost', bin.statehost),
+        RELEASED_FOLDER: fs.mkdtempSync(join(project, 'scratch-')),
+        RELEASED_FREE_PORT: String(await freePort()),
+        RELEASED_POSTGRES_URL: needsPostgres(program) ? await createDatabase() : undefined,
+        RELEASED_TLS_KEY: join(project, 'key.pem'),
+        RELEASED_TLS_CERT: join(project, 'cert.pem'),
+      };
+      const args = ['--enable-source-maps', program.replace(/ts$/, 'js')];
+      const { code, output } = await node(args, { cwd: project, env });
+      expect(code, `${frozen}/${program} passed on its release, and now says:\n${output}`).toBe(0);
+    });
   });
 });
