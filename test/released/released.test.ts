@@ -15,7 +15,7 @@ import { startPostgres } from '../support/postgres.ts';
 import { repo } from '../support/programs.ts';
 
 /** The folders beside this file, oldest first. Each is named for its commit, and pins what that release added. */
-const RELEASES = ['c32a897'].map((name) => {
+const RELEASES = ['c32a897', '5aea2c4'].map((name) => {
   const frozen = `test/released/${name}`;
   const files = fs
     .readdirSync(join(repo, frozen), { recursive: true })
