@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { defaultExclude, defineConfig } from 'vitest/config';
+import { defaultExclude, defineConfig, mergeConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 import manifest from '../package.json' with { type: 'json' };
 
@@ -12,6 +12,21 @@ const IN_OWN_PROCESS = [
   'test/locks/file/slow-contender.test.ts',
   // Changes what a library keeps for the whole process.
   'test/telemetry/own-metrics.test.ts',
+];
+
+/**
+ * What `--mode quick` does not even load: files that need a process or the build outside a test, or in most tests.
+ * In the others, support/quick.ts skips each test that needs one.
+ */
+const NOT_QUICK = [
+  'test/{cli,package,run}/**',
+  'test/docs/guide.test.ts',
+  'test/locks/{cron-replicas,file/processes}.test.ts',
+  'test/locks/postgres/{fence,postgres-lock,records}.test.ts',
+  'test/otel/{export,peer}.test.ts',
+  'test/templates/{isolate,process}/**',
+  // Most of these launch processes. The rest load viem, which would add a quarter to the time.
+  'test/{examples,released}/**',
 ];
 
 /** Vitest takes a file's size for its duration. These take long for their size, and must not be left to the end. */
@@ -46,6 +61,28 @@ const suite = {
   env: { NODE_EXTRA_CA_CERTS: '' },
 };
 
+const refuseBuild = {
+  name: 'refuse-build',
+  enforce: 'pre',
+  load(id) {
+    if (id.startsWith(`${root}dist/`))
+      throw new Error(
+        `"npm run test:quick" has no build, so it cannot import ${id}. Add the test to NOT_QUICK in test/vitest.config.ts.`,
+      );
+  },
+};
+
+/** A project reads this file again without the mode, so it has to be given what differs. */
+const quick = {
+  ...suite,
+  projects: suite.projects.map((project) =>
+    mergeConfig(project, {
+      plugins: [refuseBuild],
+      test: { exclude: NOT_QUICK, setupFiles: ['test/support/quick.ts'], env: { MODEL_CASES: '100' } },
+    }),
+  ),
+};
+
 export default defineConfig(({ mode }) => ({
   root,
   resolve: {
@@ -61,7 +98,10 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     // `--mode browser` runs test/**/*.browser.ts, and so on.
-    ...(mode === 'test' ? suite : { include: [`test/**/*.${mode}.ts`], maxWorkers: Math.max(2, cores - 1) }),
+    ...({ test: suite, quick }[mode] ?? {
+      include: [`test/**/*.${mode}.ts`],
+      maxWorkers: Math.max(2, cores - 1),
+    }),
     setupFiles: ['test/support/setup.ts'],
     // Only a backstop: no test passes or fails by how long it takes.
     testTimeout: 120_000,
