@@ -2,7 +2,7 @@
  * On every event XState works out afresh which states a transition leaves and enters, and that is
  * most of what a start, a stop or a tick costs. Our charts have no `assign`, `always` or history,
  * so the answer depends only on the state and the transition: XState gives it once, and we keep it.
- * Guards and delays are still evaluated each time.
+ * Guards and delays are still evaluated each time, once.
  *
  * Either way, actions run once the new snapshot is in place, so that hooks and listeners see the new state.
  */
@@ -71,10 +71,29 @@ export function nextStep(
   }
 
   const taken: Action[] = [];
-  const next = machine.transition(snapshot, event, recording(scope, scheduler, taken));
+  const next = take(transitions, snapshot, event, recording(scope, scheduler, taken));
   const step = transition && toStep(taken, next);
   if (state && step) laterSteps.set(state, (laterSteps.get(state) ?? new Map()).set(transition, step));
   return next;
+}
+
+/**
+ * Has XState take transitions that are already chosen. Left to choose again, it would run the guards a second
+ * time, and a guard that reads the clock could then pick another transition than the one that the step is kept for.
+ */
+function take(
+  transitions: readonly object[],
+  snapshot: AnyMachineSnapshot,
+  event: EventObject,
+  scope: AnyActorScope,
+): AnyMachineSnapshot {
+  const { machine } = snapshot;
+  const decided = {
+    ...snapshot,
+    machine: Object.create(machine, { getTransitionData: { value: () => transitions } }),
+  };
+  const next = machine.transition(decided, event, scope);
+  return next === decided ? snapshot : Object.assign(next, { machine });
 }
 
 const isInnermost = (node: { type: string }): boolean => node.type === 'atomic';

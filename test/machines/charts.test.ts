@@ -92,4 +92,29 @@ describe.each(Object.entries(charts))('%s', (_, chart) => {
       }
     }
   });
+
+  it('asks each guard once in a step, and keeps the step for the transition that was taken', () => {
+    const { events, snapshots } = explorable(chart);
+    const scope = { self: {}, system: { _sendInspectionEvent() {} }, defer() {}, actionExecutor() {} };
+    for (const snapshot of snapshots.filter(({ status }) => status === 'active')) {
+      for (const event of events) {
+        const asked = [];
+        // Like a guard that reads the clock, each changes its answer. A new machine has no kept steps.
+        const fickle = (name) => () =>
+          (asked.push(name) && asked.indexOf(name) < asked.length - 1) !== (event.passes === name);
+        const guards = Object.fromEntries(
+          Object.keys(chart.implementations.guards).map((name) => [name, fickle(name)]),
+        );
+        const from = chart
+          .provide({ guards })
+          .resolveState({ value: snapshot.value, context: snapshot.context });
+        const { value } = snapshot.machine.transition(snapshot, event, scope);
+        for (const _ of ['worked out', 'kept']) {
+          asked.length = 0;
+          expect(nextStep(from, event, scope, {}).value).toEqual(value);
+          expect(asked).toEqual([...new Set(asked)]);
+        }
+      }
+    }
+  });
 });
