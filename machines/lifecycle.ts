@@ -8,6 +8,7 @@
  * A chart decides and does no I/O. Each action calls the effect of the same name, and effects
  * report back by event.
  */
+import { type AnyEventObject, enqueueActions } from 'xstate';
 
 /** Where a context keeps its effects. Inspectors skip symbol keys, so resources are never serialised. */
 export const EFFECTS: unique symbol = Symbol.for('statehost.effects');
@@ -64,6 +65,16 @@ export const actions = {
   giveUp: ({ context }: Args): void => context[EFFECTS].giveUp(),
   finish: ({ context }: Args): void => context[EFFECTS].finish(),
 };
+
+/**
+ * An action for an `after` that sets its timer again. Entering the state again would do that too, but would also
+ * reset the state's other timers. The timer keeps its id, so leaving the state still cancels it.
+ */
+export const repeatAfter = (delay: string): never =>
+  // The cast lets every chart use it, whatever its events and delays are.
+  enqueueActions(({ enqueue, event }) =>
+    enqueue.raise(event as AnyEventObject, { id: event.type, delay: delay as never }),
+  ) as never;
 
 export const guards = {
   isForced: ({ event }: { event: { type: string; force?: boolean } }): boolean => event.force === true,

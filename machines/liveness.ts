@@ -1,6 +1,5 @@
 /** What the charts of services with hooks add to the lifecycle: the host's own check of `isAlive`. */
-import { type AnyEventObject, type MachineContext, raise } from 'xstate';
-import { EFFECTS, type LifecycleContext, type LifecycleEffects, ready } from './lifecycle.ts';
+import { EFFECTS, type LifecycleContext, type LifecycleEffects, ready, repeatAfter } from './lifecycle.ts';
 
 export interface CheckedEffects extends LifecycleEffects {
   /** Infinite without `liveness`. */
@@ -13,11 +12,7 @@ type Args = { context: LifecycleContext<CheckedEffects> };
 
 export const livenessActions = {
   checkLiveness: ({ context }: Args): void => context[EFFECTS].checkLiveness(),
-  // `after` fires once for each entry, and `ready` is entered once. The cast: the event is each chart's own.
-  repeatLivenessCheck: raise<MachineContext, AnyEventObject, AnyEventObject, undefined, string, string>(
-    ({ event }) => event,
-    { id: 'liveness', delay: 'livenessInterval' },
-  ) as never,
+  repeatLivenessCheck: repeatAfter('livenessInterval'),
 };
 
 export const livenessDelays = {

@@ -1,6 +1,16 @@
 import { setup } from 'xstate';
 import type { LifecycleContext, LifecycleEvent } from './lifecycle.ts';
-import { actions, delays, EFFECTS, guards, output, starting, stopped, stopping } from './lifecycle.ts';
+import {
+  actions,
+  delays,
+  EFFECTS,
+  guards,
+  output,
+  repeatAfter,
+  starting,
+  stopped,
+  stopping,
+} from './lifecycle.ts';
 import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
 
 export type WebSocketChartEvent = LifecycleEvent | { type: 'socket.opened' } | { type: 'socket.closed' };
@@ -31,6 +41,8 @@ export const webSocketServiceMachine = setup({
     ...livenessActions,
     connect: ({ context }) => context[EFFECTS].connect(),
     ping: ({ context }) => context[EFFECTS].ping(),
+    repeatPing: repeatAfter('pingInterval'),
+    repeatIdleCheck: repeatAfter('idleTimeout'),
     reportNoHandshake: ({ context }) => context[EFFECTS].reportSilence('handshake'),
     reportNoPong: ({ context }) => context[EFFECTS].reportSilence('pong'),
     reportIdle: ({ context }) => context[EFFECTS].reportSilence('message'),
@@ -70,11 +82,11 @@ export const webSocketServiceMachine = setup({
           after: {
             pingInterval: [
               { guard: 'missedPong', target: 'backoff', actions: 'reportNoPong' },
-              { target: 'connected', reenter: true, actions: 'ping' },
+              { actions: ['ping', 'repeatPing'] },
             ],
             idleTimeout: [
               { guard: 'isIdle', target: 'backoff', actions: 'reportIdle' },
-              { target: 'connected', reenter: true },
+              { actions: 'repeatIdleCheck' },
             ],
           },
           on: { 'socket.closed': 'backoff' },

@@ -1,5 +1,6 @@
 import * as charts from 'statehost/machines';
 import { describe, expect, it } from 'vitest';
+import { transition } from 'xstate';
 import { getAdjacencyMap, getShortestPaths } from 'xstate/graph';
 import { EFFECTS } from '../../machines/lifecycle.ts';
 import { nextStep } from '../../src/actor/steps.ts';
@@ -63,6 +64,23 @@ describe.each(Object.entries(charts))('%s', (_, chart) => {
     );
     expect(used(transitions.map((t) => t.guard))).toEqual(Object.keys(guards).sort());
     expect(Object.keys(delays)).toEqual(expect.arrayContaining(used(transitions.map((t) => t.delay))));
+  });
+
+  it('never resets one timer of a state because another has fired', () => {
+    const { machine, events, snapshots } = explorable(chart);
+    const resets = snapshots.flatMap((snapshot) =>
+      events
+        .filter(({ type }) => type.startsWith('xstate.after.'))
+        .flatMap((event) => {
+          const [, actions] = transition(machine, snapshot, event);
+          const ids = (type) =>
+            actions.flatMap((action) =>
+              action.type === type ? (action.params.id ?? action.params.sendId) : [],
+            );
+          return ids('xstate.raise').filter((id) => id !== event.type && ids('xstate.cancel').includes(id));
+        }),
+    );
+    expect(resets).toEqual([]);
   });
 
   it('takes the same steps from the cache as XState does, for every state and event', () => {

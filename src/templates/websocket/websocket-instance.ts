@@ -73,8 +73,13 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   }
 
   get idleTimeLeft(): number {
-    if (this.traffic?.takeProgress()) this.lastMessageAt = this.now;
+    this.noteProgress();
     return this.settings.idleTimeout - (this.isBusy ? 0 : this.now - this.lastMessageAt);
+  }
+
+  /** A message that is still arriving counts as a message. */
+  private noteProgress(): void {
+    if (this.traffic?.takeProgress()) this.lastMessageAt = this.now;
   }
 
   /** A paused socket does not read its pongs. */
@@ -158,6 +163,7 @@ export class WebSocketInstance extends ServiceInstance implements WebSocketEffec
   }
 
   ping(): void {
+    this.noteProgress();
     this.traffic?.notePing();
     this.socket?.ping();
   }

@@ -141,6 +141,21 @@ describe('deadlines', () => {
     ]);
   });
 
+  it('pings on time on a busy link whose idleTimeout is the shorter', async () => {
+    const { url, accept } = await peer();
+    const { clock, reaches } = await consuming({ url, pingInterval: '6s', idleTimeout: '4s' });
+    const socket = await accept();
+    await reaches('connected');
+    const pingedAt = [];
+    socket.on('ping', () => pingedAt.push(clock.now()));
+    while (clock.now() < 20_000) {
+      await clock.advance(1000);
+      socket.send('news');
+      await roundTrip(socket);
+    }
+    expect(pingedAt).toEqual([6000, 12_000, 18_000]);
+  });
+
   it('notices a peer that answers pings and sends nothing', async () => {
     const { url, accept } = await peer();
     const { clock, reaches, substate, running } = await consuming({
