@@ -4,7 +4,7 @@ import type { Backoff } from '../base/backoff.ts';
 import { BLUEPRINT, hasBrand } from '../base/brands.ts';
 import { isRecord } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
-import type { AnyService, Needs } from './types.ts';
+import type { AnyService, CommonSpec, Needs } from './types.ts';
 
 export interface RestartPolicy extends Backoff {
   readonly max: number;
@@ -20,7 +20,7 @@ export interface Blueprint extends Deadlines {
   readonly contain?: boolean;
   readonly liveness?: { readonly interval: number; readonly failures: number };
   /** What the user wrote, with the hooks. */
-  readonly spec?: object;
+  readonly spec?: Partial<CommonSpec<Needs>>;
   /** Shared by every service of its kind. */
   readonly machine: AnyStateMachine;
   /** The values of the chart's other delays, for export. NaN for one that is known only at run time. */

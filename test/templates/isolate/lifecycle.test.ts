@@ -148,3 +148,21 @@ it('refuses a relative path, which could be meant from two places', () => {
     /isolatedService "worker": "module" must be a file's URL/,
   );
 });
+
+it.each([
+  ['startTimeout', 30_000, 'onStart', 'start: timed out after 30 s'],
+  ['stopTimeout', 10_000, 'onStop', 'stop: timed out after 10 s'],
+])("keeps the module's own %s when that equals the default", async (field, ms, hook, message) => {
+  const worker = isolate(
+    `const { setTimeout: real } = globalThis;
+    globalThis.setTimeout = (callback, ms) => real(callback, ms === ${ms} ? 0 : ms);
+    export default service({ name: 'any', ${field}: ${ms}, ${hook}: () => new Promise(() => {}) });`,
+    { stallTimeout: Infinity },
+  );
+  // The host's own deadlines never pass.
+  const { host } = hostOf([worker], { clock: new TestClock(0) });
+  await host.start().catch(() => {});
+  expect(messages((await host.stop()).errors)).toEqual([
+    `app/worker failed to ${message} waiting for ${hook}`,
+  ]);
+});

@@ -1,6 +1,5 @@
 import { fileURLToPath } from 'node:url';
 import type { Logger } from 'pino';
-import { DEFAULT_DELAYS } from '../../../../machines/default-delays.ts';
 import { systemClock } from '../../../base/clock.ts';
 import { invalid } from '../../../base/errors.ts';
 import { loadExports, serviceFrom } from '../../../host/load.ts';
@@ -40,9 +39,9 @@ export async function plant(
       );
   }
 
-  // Left at their defaults, its deadlines would cut short or repeat those of the isolated service.
+  // Default deadlines would cut short or repeat those of the isolated service.
   const deadline = (name: 'startTimeout' | 'stopTimeout'): number =>
-    own[name] === DEFAULT_DELAYS.service[name] ? Infinity : own[name];
+    own.spec?.[name] === undefined ? Infinity : own[name];
   const blueprint = {
     ...own,
     contain: own.contain ?? contain,
