@@ -1,6 +1,5 @@
 import type { AnyActorRef, EventObject } from 'xstate';
 import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
-import { SmallMap } from '../base/small-map.ts';
 import type { Running } from '../tree/running.ts';
 
 /**
@@ -8,7 +7,7 @@ import type { Running } from '../tree/running.ts';
  * infinite delays at once, and scans every timer in the system whenever any actor stops.
  */
 export class DelayedEvents {
-  private readonly pending = new SmallMap<Cancel>();
+  private readonly pending = new Map<string, Cancel>();
 
   constructor(private readonly owner: Running & { readonly tree: { readonly clock: Clock } }) {}
 
@@ -29,7 +28,9 @@ export class DelayedEvents {
 
   /** Delivers the pending start or stop deadline now. False if there is none. */
   expireDeadline(): boolean {
-    const id = this.pending.keys().find((key) => /^xstate\.after\.(start|stop|force)Timeout\./.test(key));
+    const id = [...this.pending.keys()].find((key) =>
+      /^xstate\.after\.(start|stop|force)Timeout\./.test(key),
+    );
     if (id) this.owner.send({ type: id }, this.owner);
     return id !== undefined;
   }

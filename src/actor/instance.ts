@@ -16,8 +16,6 @@ import { Reloads } from './reloads.ts';
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
 
-const NO_ERRORS: ReadonlySet<ServiceError> = new Set();
-
 /** The only key of a value such as `{ ready: 'idle' }`. No chart has a third level. */
 function stateIn(value: Partial<Record<State, string>>): State {
   return Object.keys(value)[0] as State;
@@ -30,7 +28,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   resource: unknown;
   since = 0;
   cleaningSince?: number;
-  private errorSet?: Set<ServiceError>;
+  readonly errors = new Set<ServiceError>();
   private kept = 0;
   private reloads?: Reloads;
 
@@ -43,15 +41,6 @@ export abstract class Instance implements LifecycleEffects, Running {
   abstract giveUp(): void;
   abstract waitingFor(): string[];
   protected abstract runReload(): Promise<ServiceError[]>;
-
-  get errors(): ReadonlySet<ServiceError> {
-    return this.errorSet ?? NO_ERRORS;
-  }
-
-  addError(error: ServiceError): void {
-    this.errorSet ??= new Set();
-    this.errorSet.add(error);
-  }
 
   get state(): State {
     const { value } = this.actor.getSnapshot();
@@ -173,9 +162,9 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   /** Makes an error part of the output, here and in each stopping orchestrator above. */
   adopt(error: ServiceError): void {
-    this.addError(error);
+    this.errors.add(error);
     for (let above = this.member.parent; above; above = above.parent) {
-      if (above.instance?.state === 'stopping') above.instance.addError(error);
+      if (above.instance?.state === 'stopping') above.instance.errors.add(error);
     }
   }
 

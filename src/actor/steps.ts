@@ -108,12 +108,9 @@ function replay(
   const info = { context, event, self: scope.self, system: scope.system };
   const delays = actions.map((action) => action.delayOf?.(info));
   scope.defer(() => {
-    for (let index = 0; index < actions.length; index++) actions[index]?.run(info, scheduler, delays[index]);
+    for (const [index, action] of actions.entries()) action.run(info, scheduler, delays[index]);
   });
-  const snapshot = { ...next };
-  snapshot.context = context;
-  if (snapshot.status === 'done') snapshot.output = output({ context });
-  return snapshot;
+  return next.status === 'done' ? { ...next, context, output: output({ context }) } : { ...next, context };
 }
 
 /** The scope in which XState works out a step. It has our scheduler, and lists the actions in `taken`. */
@@ -140,8 +137,8 @@ function tellOfAction({ self, system }: Info, type: string, params: unknown): vo
 function toStep(taken: readonly Action[], next: AnyMachineSnapshot): Step | undefined {
   const actions = taken.flatMap((action) => toReplay(next.machine, action) ?? []);
   if (actions.length < taken.length || next.status === 'error') return undefined;
-  // Not a spread: V8 would give each step a shape of its own, and then copy all of them slowly.
-  return { actions, next: Object.assign({}, next, { context: undefined, output: undefined }) };
+  // Without the context, which would keep the first actor that took this step alive.
+  return { actions, next: { ...next, context: undefined, output: undefined } };
 }
 
 function toReplay(machine: AnyStateMachine, action: Action): Replay | undefined {

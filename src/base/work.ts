@@ -1,16 +1,14 @@
-import { SmallMap } from './small-map.ts';
-
 /** The hooks and promises of one service that have yet to settle, counted by label. */
 export class Work {
-  private readonly counts = new SmallMap<number>();
+  private readonly counts = new Map<string, number>();
   private onIdle?: () => void;
 
   get labels(): string[] {
-    return this.counts.keys();
+    return [...this.counts.keys()];
   }
 
   has(label: string): boolean {
-    return this.counts.get(label) !== undefined;
+    return this.counts.has(label);
   }
 
   begin(label: string): void {
@@ -47,7 +45,7 @@ export class Work {
 
   /** Replaces any earlier callback. */
   whenIdle(callback: (() => void) | undefined): void {
-    const idle = this.counts.isEmpty;
+    const idle = this.counts.size === 0;
     this.onIdle = idle ? undefined : callback;
     if (idle) callback?.();
   }

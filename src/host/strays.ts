@@ -59,7 +59,7 @@ function blame({ root, seams }: Tree, { cause, kind, origin }: Stray, suffix: st
   }
   const failing = isContained ? run : root.instance;
   // First, since an observer of the report may stop the host.
-  failing.addError(error);
+  failing.errors.add(error);
   if (isContained) run.keep(error);
   else run.report(error);
   failing.send({ type: 'failed' });

@@ -1,5 +1,4 @@
 import { serviceMachine } from '../../machines/service.ts';
-import type { Kind } from '../actor/instance.ts';
 import { callback } from '../base/fields.ts';
 import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
 import type { Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
@@ -8,9 +7,6 @@ import { defineWithLock } from './singleton.ts';
 import { readSpec } from './spec.ts';
 
 const fields = { ...commonFields, ...hookFields, serve: callback };
-
-const instantiate: Kind['instantiate'] = (tree, member) =>
-  new ServiceInstance(tree, member, member.blueprint.spec as UntypedHooks);
 
 /**
  * Defines a service. What `onStart` returns is its resource, which reaches its other hooks as
@@ -27,5 +23,10 @@ export function service<Resource = undefined, N extends Needs = NoNeeds>(
   spec: ServiceSpec<Resource, N>,
 ): Service<Resource, N> {
   checkSpec('service', spec, fields);
-  return defineWithLock({ machine: serviceMachine, instantiate, ...readSpec({ ...spec }) });
+  const own = { ...spec };
+  return defineWithLock({
+    machine: serviceMachine,
+    instantiate: (tree, member) => new ServiceInstance(tree, member, own as UntypedHooks),
+    ...readSpec(own),
+  });
 }

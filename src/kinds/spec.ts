@@ -8,18 +8,15 @@ import { invalid } from '../base/errors.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 
-const NO_NEEDS: Needs = Object.freeze({});
-
 type Common = keyof Deadlines | Extract<keyof Blueprint, keyof CommonSpec<Needs>> | 'liveness' | 'spec';
 
-/** Spread it last. For a literal that opens with a spread and has more fields, V8 makes a new shape each time. */
 export function readSpec(
   spec: CommonSpec<Needs>,
   defaults: Deadlines = DEFAULT_DELAYS.service,
 ): Pick<Blueprint, Common> {
   return {
     name: spec.name,
-    needs: spec.needs ? { ...spec.needs } : NO_NEEDS,
+    needs: { ...spec.needs },
     restart: spec.restart ? readRestart(spec.restart === true ? {} : spec.restart) : undefined,
     optional: spec.optional,
     contain: spec.contain,

@@ -27,8 +27,8 @@ export abstract class WorkingInstance extends Instance implements Subject {
   readonly fence = this.member.singleton?.inner.fence ?? this.tree.seams.owner?.fence;
   protected readonly work = new Work();
   protected readonly lifetime = new LazyAbort();
+  protected readonly cleanups = new Cleanups((error) => this.failToStop(error));
   spawned?: Spawned;
-  private cleanupList?: Cleanups;
   private context?: HookContext;
   private logger?: Logger;
 
@@ -40,11 +40,6 @@ export abstract class WorkingInstance extends Instance implements Subject {
   get ctx(): HookContext {
     this.context ??= createContext(this, this.lifetime);
     return this.context;
-  }
-
-  protected get cleanups(): Cleanups {
-    this.cleanupList ??= new Cleanups((error) => this.failToStop(error));
-    return this.cleanupList;
   }
 
   get log(): Logger {

@@ -16,7 +16,7 @@ export interface Running {
   readonly cleaningSince?: number;
   readonly resource: unknown;
   /** What ended it and what it met while stopping, root cause first. */
-  readonly errors: ReadonlySet<ServiceError>;
+  readonly errors: Set<ServiceError>;
   /** The running actors that its own code has spawned, parents first. */
   readonly spawned?: { readonly running: ReadonlySet<AnyActorRef> };
   /** Of a tick service that waits for a time: that time, on the wall clock. */
@@ -29,8 +29,6 @@ export interface Running {
   check(hook: 'isAlive' | 'isReady'): Promise<boolean>;
   send(event: AnyEventObject, sender?: Running): void;
   requestReload(): Promise<ServiceError[]>;
-  /** Makes an error part of its output, and no more. */
-  addError(error: ServiceError): void;
   report(error: ServiceError): void;
   /** Reports an error, and makes it part of its output. */
   keep(error: ServiceError): void;

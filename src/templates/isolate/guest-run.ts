@@ -72,10 +72,6 @@ export class GuestRun implements Running {
     return this.gateway.reloadGuest(keyOf(this.member));
   }
 
-  addError(error: ServiceError): void {
-    this.errors.add(error);
-  }
-
   report(error: ServiceError): void {
     reportOf(this.gateway.tree, this.member, error);
   }
