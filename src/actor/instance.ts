@@ -4,6 +4,7 @@ import { keepAsyncContext } from '../base/async-context.ts';
 import { monotonicTime, wallTime } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
+import { OneAtATime } from '../base/one-at-a-time.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { markReady, markStarting, markStopped, markUnavailable } from '../tree/ordering.ts';
@@ -11,7 +12,6 @@ import type { Running } from '../tree/running.ts';
 import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
 import { relay } from './internals.ts';
-import { Reloads } from './reloads.ts';
 
 /** A flood of `ctx.fail()` calls is still logged past this, but no longer kept. */
 const MAX_ERRORS_KEPT = 100;
@@ -30,7 +30,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   cleaningSince?: number;
   readonly errors = new Set<ServiceError>();
   private kept = 0;
-  private reloads?: Reloads;
+  private readonly reloads = new OneAtATime(async () => (this.state === 'ready' ? this.runReload() : []));
 
   constructor(
     readonly tree: Tree,
@@ -195,11 +195,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   }
 
   reload(): void {
-    this.reloads ??= new Reloads(
-      () => this.runReload(),
-      () => this.state === 'ready',
-    );
-    this.reloads.request();
+    void this.reloads.request();
   }
 
   /** Sends `reload`, and resolves with the errors of the reload that answers it. */
@@ -208,7 +204,7 @@ export abstract class Instance implements LifecycleEffects, Running {
     await undefined;
     if (this.state !== 'ready') return [];
     this.send({ type: 'reload' });
-    return this.reloads?.answer ?? [];
+    return this.reloads.pending ?? [];
   }
 }
 

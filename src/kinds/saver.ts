@@ -3,6 +3,7 @@ import { LazyAbort } from '../base/abort.ts';
 import { type Cancel, startTimer } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { describe, type ErrorCode } from '../base/errors.ts';
+import { OneAtATime } from '../base/one-at-a-time.ts';
 import { awaiting } from '../base/template.ts';
 import { attempt } from '../base/work.ts';
 import type { Member } from '../tree/member.ts';
@@ -19,6 +20,7 @@ const saving = new WeakMap<Member, Promise<void>>();
 
 /** Loads and saves the snapshots of one run of a `machineService`: one save at a time, and the latest wins. */
 export class Saver {
+  private readonly saves = new OneAtATime(() => this.save());
   private next?: Snapshot<unknown>;
   /** A save has failed, or the service can wait no longer. */
   private isOver = false;
@@ -55,30 +57,29 @@ export class Saver {
     } catch (error) {
       this.fail(error);
     }
-    if (this.next && !saving.has(member)) saving.set(member, this.saveAll());
+    if (this.next) saving.set(member, this.saves.request());
   }
 
-  private async saveAll(): Promise<void> {
+  private async save(): Promise<void> {
     const { instance } = this;
     const { stopTimeout } = instance.member.blueprint;
     // Out of the machine's transition, and after the events that follow at once.
     await undefined;
-    for (let snapshot = this.next; snapshot && !this.isOver; snapshot = this.next) {
-      this.next = undefined;
-      this.cancelDeadline = startTimer(instance.tree.clock, stopTimeout, () => {
-        // During a stop, the stop's own deadline reports it.
-        if (instance.isActive)
-          this.fail(
-            `persist.save has taken over ${formatDuration(stopTimeout)}, its stopTimeout`,
-            'ERR_TIMEOUT',
-          );
-      });
-      await attempt(() => instance.runHook('save', () => this.persist.save(snapshot, this.ctx))).catch(
-        (error) => this.fail(error),
-      );
-      this.cancelDeadline();
-    }
-    saving.delete(instance.member);
+    const snapshot = this.next;
+    if (!snapshot || this.isOver) return;
+    this.next = undefined;
+    this.cancelDeadline = startTimer(instance.tree.clock, stopTimeout, () => {
+      // During a stop, the stop's own deadline reports it.
+      if (instance.isActive)
+        this.fail(
+          `persist.save has taken over ${formatDuration(stopTimeout)}, its stopTimeout`,
+          'ERR_TIMEOUT',
+        );
+    });
+    await attempt(() => instance.runHook('save', () => this.persist.save(snapshot, this.ctx))).catch(
+      (error) => this.fail(error),
+    );
+    this.cancelDeadline();
   }
 
   private fail(cause: unknown, code?: ErrorCode): void {

@@ -4,6 +4,7 @@ import { wallTime } from '../../base/clock.ts';
 import { formatDuration } from '../../base/duration.ts';
 import { describe, type ErrorCode } from '../../base/errors.ts';
 import type { Records } from '../../base/lock.ts';
+import { OneAtATime } from '../../base/one-at-a-time.ts';
 import type { Work } from '../../base/work.ts';
 import { recordKeyOf } from '../../tree/records.ts';
 import { stepTowards } from '../cron-timer.ts';
@@ -21,8 +22,8 @@ const WORK = 'the record of its slots';
 /** Decides when the slots of a service with `catchUp` run, and when a failed slot or record is tried again. */
 export class CatchUp {
   private readonly ledger: Ledger;
-  /** A read or write is under way. One at a time, so that a late write cannot undo a newer one. */
-  private isBusy = false;
+  /** The record is used one call at a time, so that a late write cannot undo a newer one. */
+  private readonly syncs = new OneAtATime(() => this.sync());
   private failedReviews = 0;
   private failed?: { readonly slot: number; readonly times: number };
   /** In wall time. Until `until`, no slot runs and the record is left alone, however often the service is woken. */
@@ -52,7 +53,7 @@ export class CatchUp {
 
   /** The slot to run now. A slot waits until the one before it is in the record. */
   get dueSlot(): number | undefined {
-    return this.wait || this.isBusy ? undefined : this.ledger.backlog?.due[0];
+    return this.wait || this.syncs.pending ? undefined : this.ledger.backlog?.due[0];
   }
 
   get mustRetry(): boolean {
@@ -76,19 +77,14 @@ export class CatchUp {
     return stepTowards(this.service.tree.clock, this.dueAt);
   }
 
-  /** Reads the record if it has not yet, gives up what is too late, and writes what has changed. */
   review(): void {
-    const { ledger, wait, now } = this;
+    const { wait, now } = this;
     if (wait && now >= wait.from && now < wait.until) {
       this.service.send({ type: 'reviewed' });
       return;
     }
     this.wait = undefined;
-    this.useRecord(async () => {
-      if (!ledger.backlog) await ledger.read();
-      ledger.look();
-      await ledger.save();
-    });
+    if (!this.syncs.pending) this.requestSync();
   }
 
   reportTimeout(): void {
@@ -115,29 +111,28 @@ export class CatchUp {
 
   /** At a stop: a last write, or the next holder would run a slot again that has ended here. */
   saveAtStop(): void {
-    if (!this.ledger.isSaved) this.useRecord(() => this.ledger.save());
+    if (!this.ledger.isSaved) this.requestSync();
   }
 
-  private useRecord(task: () => Promise<void>): void {
-    if (this.isBusy) return;
-    this.isBusy = true;
-    const end = (): void => {
-      this.isBusy = false;
-      this.service.send({ type: 'reviewed' });
-    };
-    this.work.run(
-      WORK,
-      task,
-      () => {
-        this.failedReviews = 0;
-        end();
-      },
-      (cause) => {
-        // A read that a stop overtakes costs nothing.
-        if (this.service.isActive || !this.ledger.isSaved) this.failReview(cause);
-        end();
-      },
-    );
+  private requestSync(): void {
+    const answer = (): void => this.service.send({ type: 'reviewed' });
+    this.work.run(WORK, () => this.syncs.request(), answer, answer);
+  }
+
+  /** Reads the record if it has not yet, gives up what is too late, and writes what has changed. A stop only writes. */
+  private async sync(): Promise<void> {
+    const { ledger, service } = this;
+    try {
+      if (service.isActive) {
+        if (!ledger.backlog) await ledger.read();
+        ledger.look();
+      }
+      await ledger.save();
+      this.failedReviews = 0;
+    } catch (cause) {
+      // A read that a stop overtakes costs nothing.
+      if (service.isActive || !ledger.isSaved) this.failReview(cause);
+    }
   }
 
   private failReview(cause: unknown, code?: ErrorCode): void {
