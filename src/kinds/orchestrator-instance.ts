@@ -5,7 +5,7 @@ import type { ServiceError } from '../base/errors.ts';
 import { soon } from '../base/work.ts';
 import { heldUpBy, waitingFor } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
-import { dismiss, inDependencyOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
+import { dismiss, reloadInOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
 import type { Supervisor } from '../tree/running.ts';
 import { ChildSupervision } from './supervision.ts';
 
@@ -106,12 +106,8 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     return new ChildSupervision(this, this.children.get(name) as Member);
   }
 
-  protected async runReload(): Promise<ServiceError[]> {
-    const errors: ServiceError[] = [];
-    for (const member of inDependencyOrder(this.member)) {
-      if (!member.children) errors.push(...((await member.instance?.requestReload()) ?? []));
-    }
-    return errors;
+  protected runReload(): Promise<ServiceError[]> {
+    return reloadInOrder(this.member);
   }
 
   override cleanUp(): void {

@@ -2,6 +2,7 @@
  * Who may start and who may stop, across the whole tree. A member starts once all that it needs is
  * available. Once dismissed, it is told to stop when nothing that needs it is running.
  */
+import type { ServiceError } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import type { Running } from './running.ts';
 
@@ -99,4 +100,13 @@ export function inDependencyOrder(top: Member): Member[] {
     }
   }
   return order;
+}
+
+/** Reloads each service below `top` that is ready, one at a time, needs before their dependents. */
+export async function reloadInOrder(top: Member): Promise<ServiceError[]> {
+  const errors: ServiceError[] = [];
+  for (const member of inDependencyOrder(top)) {
+    if (!member.children) errors.push(...((await member.instance?.requestReload()) ?? []));
+  }
+  return errors;
 }

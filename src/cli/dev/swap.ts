@@ -1,9 +1,8 @@
 /** Brings a running host in line with what has been loaded. */
-import type { ServiceError } from '../../base/errors.ts';
 import { treeOf, updatesOf } from '../../host/host.ts';
 import type { Host } from '../../host/types.ts';
 import type { Member } from '../../tree/member.ts';
-import { inDependencyOrder, withDependents } from '../../tree/ordering.ts';
+import { reloadInOrder, withDependents } from '../../tree/ordering.ts';
 import type { AnyService } from '../../tree/types.ts';
 import type { Effects } from './reporter.ts';
 
@@ -24,8 +23,9 @@ export async function swap(
   const isOutdated = ({ blueprint: { module = '' }, children, instance }: Member): boolean =>
     !children && (change.isolated.has(module) || (change.reloads && instance?.state === 'starting'));
   const oldRuns = new Set([...tree.members.values()].filter(isOutdated).map(({ instance }) => instance));
-  // First, so that what the update starts reads the new settings.
-  const reloadErrors = change.reloads ? await reload(tree.root) : [];
+  // First, so that what the update starts reads the new settings. `host.reload()` would not do, as it needs
+  // the root to be ready, and the root may be waiting for this save.
+  const reloadErrors = change.reloads ? await reloadInOrder(tree.root) : [];
   const { result, ready } = await updatesOf(host).apply(change.root);
 
   const outdated = [...tree.members.values()].filter(({ instance }) => instance && oldRuns.has(instance));
@@ -54,12 +54,4 @@ export async function swap(
     paused: [...affected, ...isolated.map(({ path }) => path)].filter(isOnPause),
   };
   return { effects, failed };
-}
-
-/** Not `host.reload()`, which needs the root to be ready. Under `dev` it may wait for a save. */
-async function reload(root: Member): Promise<ServiceError[]> {
-  const errors: ServiceError[] = [];
-  for (const member of inDependencyOrder(root))
-    if (!member.children) errors.push(...((await member.instance?.requestReload()) ?? []));
-  return errors;
 }
