@@ -1,7 +1,7 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
 import { keepAsyncContext } from '../base/async-context.ts';
-import { monotonicTime, wallTime } from '../base/clock.ts';
+import { monotonicTime } from '../base/clock.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import { OneAtATime } from '../base/one-at-a-time.ts';
@@ -129,7 +129,8 @@ export abstract class Instance implements LifecycleEffects, Running {
   private announce(type: State): void {
     const { member, since } = this;
     this.since = monotonicTime(this.tree.clock);
-    this.tree.emit({ type, member, took: type === 'starting' ? 0 : this.since - since });
+    const isTimed = type === 'ready' || type === 'stopped';
+    this.tree.emit(isTimed ? { type, member, durationMs: this.since - since } : { type, member });
   }
 
   reportStartTimeout(): void {
@@ -155,9 +156,7 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   /** Puts an error in the log and the host's history, and no more. */
   report(error: ServiceError): void {
-    const { member } = this;
-    member.inner.lastError = { at: wallTime(this.tree.clock), error };
-    this.tree.emit({ type: 'error', member, error });
+    this.tree.emit({ type: 'error', member: this.member, error });
   }
 
   /** Makes an error part of the output, here and in each stopping orchestrator above. */

@@ -69,7 +69,8 @@ export class Recorder implements Watched {
     const track = this.tracks.get(path);
     if (!track) return undefined;
     const { member, errorCount, ticks, start, stop } = track;
-    const { instance, children, lastTick, outer } = member;
+    const { instance, children, outer } = member;
+    const { lastTick, lastStall } = member.history;
     const state = stateOf(member);
     return {
       ...toNode(member),
@@ -80,9 +81,9 @@ export class Recorder implements Watched {
       restarts: outer.restarts,
       errors: errorCount,
       ticks,
-      lastTick,
+      lastTick: lastTick && { took: lastTick.durationMs, ok: lastTick.ok },
       nextTickAt: instance?.nextTickAt,
-      lastStall: member.lastStall,
+      lastStall,
       start,
       stop,
     };

@@ -111,7 +111,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
 
   startChild(): void {
     this.child.hold = undefined;
-    this.tree.emit({ type: 'leading', member: this.child });
+    this.tree.emit({ type: 'leading', member: this.child, fence: this.child.fence as number });
     startIfPossible(this.child);
   }
 

@@ -35,7 +35,12 @@ export class ChildSupervision implements Supervision {
     const { child } = this;
     child.failures++;
     this.takeDown('backoff');
-    this.supervisor.tree.emit({ type: 'backoff', member: child, delay: child.restartDelay });
+    this.supervisor.tree.emit({
+      type: 'backoff',
+      member: child,
+      attempt: child.failures,
+      delayMs: child.restartDelay,
+    });
   }
 
   restart(): void {

@@ -174,9 +174,8 @@ export class TickInstance extends ServiceInstance implements TickEffects {
     if (slot !== undefined && failure) this.catchUp?.fail(slot);
     if (this.state === 'stopping') this.catchUp?.saveAtStop();
     this.failuresInARow = failure ? this.failuresInARow + 1 : 0;
-    const took = monotonicTime(this.tree.clock) - began;
-    member.lastTick = { at: wallTime(this.tree.clock) - took, took, ok: !failure };
-    this.tree.emit({ type: 'tick', member, took, error: failure });
+    const durationMs = monotonicTime(this.tree.clock) - began;
+    this.tree.emit({ type: 'tick', member, durationMs, error: failure });
     this.send({ type: 'tick.settled' });
   }
 

@@ -42,7 +42,7 @@ function timeLeft({ instance, blueprint, parent }: Member, now: number): number 
 }
 
 export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
-  const { path, instance, below, outer, lastError, lastTick } = member;
+  const { path, instance, below, outer, history } = member;
   const paths = (members: Iterable<Member>): string[] => [
     ...new Set([...members].map((other) => other.path)),
   ];
@@ -63,9 +63,9 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
     restarts: outer.restarts,
     uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
     timeLeftMs: instance?.state === 'stopping' ? timeLeft(member, monotonicTime(clock)) : undefined,
-    lastError,
+    lastError: history.lastError,
     nextTickAt: instance?.nextTickAt,
-    lastStall: member.lastStall,
-    lastTick: lastTick && { at: lastTick.at, durationMs: lastTick.took, ok: lastTick.ok },
+    lastStall: history.lastStall,
+    lastTick: history.lastTick,
   };
 }

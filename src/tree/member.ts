@@ -1,11 +1,14 @@
 import type { ServiceError } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
+import type { ServiceInfo } from './observing.ts';
 import type { Running, Supervisor } from './running.ts';
 import type { AnyService } from './types.ts';
 
 /** Why a member that could start does not. */
 export type Hold = 'turn' | 'backoff' | 'failed' | 'removed' | 'standby';
+
+type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 const NOBODY: ReadonlySet<Member> = new Set();
 
@@ -34,10 +37,8 @@ export class Member {
   /** The restarts that count towards `restart.max`. */
   failures = 0;
   restartDelay = 0;
-  /** Times are on the wall clock. */
-  lastError?: { at: number; error: ServiceError };
-  lastTick?: { at: number; took: number; ok: boolean };
-  lastStall?: { at: number; durationMs: number };
+  /** The tree fills it in from its events. A wrapper shares it with its child. */
+  readonly history: Pick<Writable<ServiceInfo>, 'lastError' | 'lastTick' | 'lastStall'>;
   /** Of a singleton's child: the number of the turn that it runs in. */
   fence?: number;
   /** Of a singleton's child: what its lock keeps, for that turn. */
@@ -64,6 +65,7 @@ export class Member {
     rootPath = service.name,
   ) {
     this.path = parent?.blueprint.wraps ? parent.path : parent ? `${parent.path}/${service.name}` : rootPath;
+    this.history = parent?.blueprint.wraps ? parent.history : {};
     this.children = blueprint.services && new Map();
   }
 

@@ -3,14 +3,14 @@ import type { IncomingMessage } from 'node:http';
 import type { State } from '../../machines/lifecycle.ts';
 import type { ServiceError } from '../base/errors.ts';
 
-/** What happened to the service at the path `service`. `at` is in ms since the epoch, on the host's clock. */
-export type HostEvent = { readonly service: string; readonly at: number } & (
+/** What can happen to one service. The tree, its listeners and an isolated process all tell it in these terms. */
+export type EventBody<Failure = ServiceError> =
   | { readonly type: 'starting' | 'stopping' }
   /** `durationMs` is how long the start, or the stop, took. */
   | { readonly type: 'ready' | 'stopped'; readonly durationMs: number }
-  | { readonly type: 'error'; readonly error: ServiceError }
+  | { readonly type: 'error'; readonly error: Failure }
   /** A tick has ended. Its error was an `error` event too. */
-  | { readonly type: 'tick'; readonly durationMs: number; readonly error?: ServiceError }
+  | { readonly type: 'tick'; readonly durationMs: number; readonly error?: Failure }
   /** With `catchUp`: so many slots, from the one at `from` to the one at `to`, are given up. */
   | { readonly type: 'missed'; readonly slots: number; readonly from: number; readonly to: number }
   /** With `stallTimeout`: it has blocked the event loop. That was an `error` event too. */
@@ -19,10 +19,15 @@ export type HostEvent = { readonly service: string; readonly at: number } & (
   | { readonly type: 'backoff'; readonly attempt: number; readonly delayMs: number }
   /** An optional service has failed for good. */
   | { readonly type: 'abandoned' }
-  | { readonly type: 'added' | 'removed' | 'replaced' | 'paused' | 'resumed' }
+  | { readonly type: 'paused' | 'resumed' }
   /** A singleton waits for its lock, or has got it. */
   | { readonly type: 'standby' }
-  | { readonly type: 'leading'; readonly fence: number }
+  | { readonly type: 'leading'; readonly fence: number };
+
+/** What happened to the service at the path `service`. `at` is in ms since the epoch, on the host's clock. */
+export type HostEvent = { readonly service: string; readonly at: number } & (
+  | EventBody
+  | { readonly type: 'added' | 'removed' | 'replaced' }
   /** The host as a whole, once each. `service` is the root, which may restart in between. */
   | { readonly type: 'host.starting' | 'host.ready' }
   | { readonly type: 'host.stopping'; readonly drainMs: number }

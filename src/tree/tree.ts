@@ -1,9 +1,8 @@
 import type { Logger } from 'pino';
-import type { State } from '../../machines/lifecycle.ts';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { RunInContext } from '../base/async-context.ts';
-import type { Clock } from '../base/clock.ts';
-import { invalid, type ServiceError, show } from '../base/errors.ts';
+import { type Clock, wallTime } from '../base/clock.ts';
+import { invalid, show } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import { showNonService } from '../base/spec.ts';
 import { Work } from '../base/work.ts';
@@ -11,21 +10,16 @@ import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
 import { enrol, type Roster } from './membership.ts';
 import { complaintsAbout, guarded } from './observers.ts';
-import type { Plugin } from './observing.ts';
+import type { EventBody, Plugin } from './observing.ts';
 import type { Pauses } from './pauses.ts';
 import type { AroundHook } from './plugins.ts';
 import type { Tracer } from './tracer.ts';
 import type { AnyService } from './types.ts';
 
-/** The one stream of what happens in a tree. Users read it as `HostEvent`s. Times are in ms. */
+/** The one stream of what happens in a tree. Users read it as `HostEvent`s. */
 export type TreeEvent = { readonly member: Member } & (
-  | { readonly type: State /** Spent in the state before. */; readonly took: number }
-  | { readonly type: 'error'; readonly error: ServiceError }
-  | { readonly type: 'tick'; readonly took: number; readonly error?: ServiceError }
-  | { readonly type: 'missed'; readonly slots: number; readonly from: number; readonly to: number }
-  | { readonly type: 'stall'; readonly took: number }
-  | { readonly type: 'backoff'; readonly delay: number }
-  | { readonly type: 'abandoned' | 'added' | 'removed' | 'standby' | 'leading' | 'paused' | 'resumed' }
+  | EventBody
+  | { readonly type: 'added' | 'removed' }
   /** An update has put `member` at the path of `was`. */
   | { readonly type: 'replaced'; readonly was: Member }
   /** A guest's state or substate has changed, which no actor of this process tells. */
@@ -127,7 +121,18 @@ export class Tree implements Roster, Pauses {
   }
 
   emit(event: TreeEvent): void {
+    this.keepLatest(event);
     for (const listener of this.listeners) listener(event);
+  }
+
+  private keepLatest(event: TreeEvent): void {
+    const { history } = event.member;
+    const ago = (ms: number): number => wallTime(this.clock) - ms;
+    if (event.type === 'error') history.lastError = { at: ago(0), error: event.error };
+    if (event.type === 'tick')
+      history.lastTick = { at: ago(event.durationMs), durationMs: event.durationMs, ok: !event.error };
+    if (event.type === 'stall')
+      history.lastStall = { at: ago(event.durationMs), durationMs: event.durationMs };
   }
 
   memberOf(service: AnyService): Member | undefined {

@@ -58,69 +58,38 @@ function createView(tree: Tree): HostView {
   };
 }
 
-function toHostEvents(event: TreeEvent, at: number): HostEvent[] {
-  const { member } = event;
-  const service = member.path;
-  const isRoot = !member.parent;
-  const own = (made: HostEvent): HostEvent[] => (member.blueprint.wraps ? [] : [made]);
-  const ofHost = (make: () => HostEvent): HostEvent[] => (isRoot ? [make()] : []);
-  switch (event.type) {
-    case 'starting':
-      return [
-        ...ofHost(() => ({ type: 'host.starting', service, at })),
-        ...own({ type: 'starting', service, at }),
-      ];
-    case 'ready':
-      return [
-        ...own({ type: 'ready', service, at, durationMs: event.took }),
-        ...ofHost(() => ({ type: 'host.ready', service, at })),
-      ];
-    case 'stopping':
-      return [
-        ...ofHost(() => ({ type: 'host.stopping', service, at, drainMs: drainOf(member) })),
-        ...own({ type: 'stopping', service, at }),
-      ];
-    case 'stopped':
-      return [
-        ...own({ type: 'stopped', service, at, durationMs: event.took }),
-        ...ofHost(() => ({
-          type: 'host.stopped',
-          service,
-          at,
-          errors: [...(member.instance?.errors ?? [])],
-        })),
-      ];
-    case 'error':
-      return [{ type: 'error', service, at, error: event.error }];
-    case 'tick':
-      return [{ type: 'tick', service, at, durationMs: event.took, error: event.error }];
-    case 'missed':
-      return [{ type: 'missed', service, at, slots: event.slots, from: event.from, to: event.to }];
-    case 'stall':
-      return [{ type: 'stall', service, at, durationMs: event.took }];
-    case 'backoff':
-      return [{ type: 'backoff', service, at, attempt: member.failures, delayMs: event.delay }];
-    case 'leading':
-      return [{ type: 'leading', service, at, fence: member.fence as number }];
-    case 'added':
-    case 'removed':
-      return member
-        .visible()
-        .map(({ path }) => ({ type: event.type as 'added' | 'removed', service: path, at }));
+function toHostEvents({ member, ...body }: TreeEvent, at: number): HostEvent[] {
+  const about = { service: member.path, at };
+  const pathsIn = (top: Member): Set<string> => new Set(top.visible().map(({ path }) => path));
+  switch (body.type) {
     case 'mirrored':
       return [];
+    case 'added':
+    case 'removed':
+      return [...pathsIn(member)].map((service) => ({ type: body.type, service, at }));
     case 'replaced': {
-      const [before, after] = [event.was, member].map(
-        (top) => new Set(top.visible().map(({ path }) => path)),
-      );
-      return [...new Set([...(before ?? []), ...(after ?? [])])].map((path) => ({
-        type: !after?.has(path) ? 'removed' : before?.has(path) ? 'replaced' : 'added',
-        service: path,
+      const [before, after] = [pathsIn(body.was), pathsIn(member)];
+      return [...new Set([...before, ...after])].map((service) => ({
+        type: !after.has(service) ? 'removed' : before.has(service) ? 'replaced' : 'added',
+        service,
         at,
       }));
     }
+    case 'starting':
+    case 'ready':
+    case 'stopping':
+    case 'stopped': {
+      const own = member.blueprint.wraps ? [] : [{ ...body, ...about }];
+      if (member.parent) return own;
+      // The host's own events stand around those of its root.
+      if (body.type === 'starting') return [{ type: 'host.starting', ...about }, ...own];
+      if (body.type === 'ready') return [...own, { type: 'host.ready', ...about }];
+      if (body.type === 'stopping')
+        return [{ type: 'host.stopping', ...about, drainMs: drainOf(member) }, ...own];
+      return [...own, { type: 'host.stopped', ...about, errors: [...(member.instance?.errors ?? [])] }];
+    }
     default:
-      return [{ type: event.type, service, at }];
+      return [{ ...body, ...about }];
   }
 }
 

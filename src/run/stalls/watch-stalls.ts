@@ -4,7 +4,6 @@ import { once } from 'node:events';
 import { url as debuggerUrl } from 'node:inspector';
 import { Worker } from 'node:worker_threads';
 import { errorFields } from '../../base/cause.ts';
-import { wallTime } from '../../base/clock.ts';
 import { formatDuration } from '../../base/duration.ts';
 import { type Phase, ServiceError } from '../../base/errors.ts';
 import { formatOf } from '../../base/logger.ts';
@@ -158,7 +157,6 @@ function record(tree: Tree, took: number, caught: Caught): void {
   const message = stallMessage('blocked', formatDuration(took), sample);
   const cause = Object.assign(new Error(message), { stack: `Stall: ${message}\n${sample.stack ?? ''}` });
   const phase = caught.phase ?? phaseOf({ run, hook: '' });
-  member.inner.lastStall = { at: wallTime(tree.clock) - took, durationMs: took };
   run.report(new ServiceError({ service: member.path, phase, code: 'ERR_STALLED', cause }));
-  tree.emit({ type: 'stall', member, took });
+  tree.emit({ type: 'stall', member, durationMs: took });
 }

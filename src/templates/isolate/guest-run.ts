@@ -1,6 +1,5 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { State } from '../../../machines/lifecycle.ts';
-import { wallTime } from '../../base/clock.ts';
 import type { ServiceError } from '../../base/errors.ts';
 import type { Member } from '../../tree/member.ts';
 import type { Running } from '../../tree/running.ts';
@@ -73,7 +72,7 @@ export class GuestRun implements Running {
   }
 
   report(error: ServiceError): void {
-    reportOf(this.gateway.tree, this.member, error);
+    this.gateway.tree.emit({ type: 'error', member: this.member, error });
   }
 
   keep(error: ServiceError): void {
@@ -83,10 +82,4 @@ export class GuestRun implements Running {
   isKnown(): boolean {
     return false;
   }
-}
-
-/** A guest can have an error after its run has ended. */
-export function reportOf(tree: Tree, member: Member, error: ServiceError): void {
-  member.inner.lastError = { at: wallTime(tree.clock), error };
-  tree.emit({ type: 'error', member, error });
 }

@@ -1,15 +1,16 @@
 /** Keeps copies of the child's members under an isolated service, so that all which watches a host sees them. */
 import * as machines from '../../../machines/index.ts';
 import { BLUEPRINT } from '../../base/brands.ts';
-import { monotonicTime, wallTime } from '../../base/clock.ts';
+import { monotonicTime } from '../../base/clock.ts';
 import type { ServiceError } from '../../base/errors.ts';
 import { remember } from '../../base/history.ts';
 import type { Blueprint } from '../../tree/blueprint.ts';
 import { Member } from '../../tree/member.ts';
-import { type Gateway, GuestRun, reportOf } from './guest-run.ts';
+import type { EventBody } from '../../tree/observing.ts';
+import { type Gateway, GuestRun } from './guest-run.ts';
 import {
   type Condition,
-  type Happening,
+  convertError,
   type Key,
   keyOf,
   type News,
@@ -61,7 +62,6 @@ export class Guests {
       const idle = {
         key: keyOf(member),
         available: false,
-        failures: 0,
         restarts: this.restartsTold.get(keyOf(member)) ?? 0,
       };
       const steps = instance?.isActive
@@ -70,9 +70,9 @@ export class Guests {
           ? (['stopped'] as const)
           : [];
       for (const state of steps) {
-        const took = monotonicTime(this.gateway.tree.clock) - (member.instance?.since ?? 0);
+        const durationMs = monotonicTime(this.gateway.tree.clock) - (member.instance?.since ?? 0);
         this.update({ ...idle, run: { state, waitingFor: [] } });
-        this.emit(member, { type: state, took });
+        this.emit(member, state === 'stopped' ? { type: state, durationMs } : { type: state });
       }
       this.update(idle);
     }
@@ -114,12 +114,12 @@ export class Guests {
     this.gateway.tree.emit({ type: 'removed', member });
   }
 
-  private update({ key, run, restarts, hold, available, failures, fence }: Condition): void {
+  private update({ key, run, restarts, hold, available }: Condition): void {
     const { tree } = this.gateway;
     const member = this.members.get(key);
     if (member === this.top) this.own = run;
     if (!member || member === this.top) return;
-    Object.assign(member, { hold, available, failures, fence });
+    Object.assign(member, { hold, available });
     member.restarts += restarts - (this.restartsTold.get(key) ?? 0);
     this.restartsTold.set(key, restarts);
     const before = member.instance as GuestRun | undefined;
@@ -132,14 +132,10 @@ export class Guests {
     tree.emit({ type: 'mirrored', member });
   }
 
-  private emit(member: Member, event: Happening): void {
-    const { tree } = this.gateway;
-    if (event.type === 'error') reportOf(tree, member, this.errorOf(event.error));
-    else if (event.type === 'tick') {
-      const { took, error } = event;
-      member.lastTick = { at: wallTime(tree.clock) - took, took, ok: !error };
-      tree.emit({ type: 'tick', member, took, error: error && this.errorOf(error) });
-    } else if (member !== this.top) tree.emit({ ...event, member });
+  private emit(member: Member, event: EventBody<Told>): void {
+    // The isolated service tells of its own start and stop.
+    if (member === this.top && event.type !== 'error' && event.type !== 'tick') return;
+    this.gateway.tree.emit({ ...convertError(event, (error) => this.errorOf(error)), member });
   }
 }
 

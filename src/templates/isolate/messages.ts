@@ -2,6 +2,7 @@
 import type { State } from '../../../machines/lifecycle.ts';
 import type { Blueprint } from '../../tree/blueprint.ts';
 import type { Member } from '../../tree/member.ts';
+import type { EventBody } from '../../tree/observing.ts';
 import type { Packed } from './values.ts';
 
 /** In the child. One for each way, since the child reads in its event loop and writes outside it. */
@@ -25,7 +26,7 @@ export interface Outline
 }
 
 /** How a member is doing. */
-export interface Condition extends Pick<Member, 'hold' | 'available' | 'restarts' | 'failures' | 'fence'> {
+export interface Condition extends Pick<Member, 'hold' | 'available' | 'restarts'> {
   readonly key: Key;
   readonly run?: {
     readonly state: State;
@@ -67,20 +68,18 @@ export interface Told {
   readonly error: Packed;
 }
 
-/** A `TreeEvent` without its member. */
-export type Happening =
-  | { readonly type: State | 'stall'; readonly took: number }
-  | { readonly type: 'error'; readonly error: Told }
-  | { readonly type: 'tick'; readonly took: number; readonly error?: Told }
-  | { readonly type: 'backoff'; readonly delay: number }
-  | { readonly type: 'abandoned' | 'standby' | 'leading' };
+/** The event with its error, if it has one, in the form that the other side needs. */
+export function convertError<From, To>(event: EventBody<From>, convert: (error: From) => To): EventBody<To> {
+  if (event.type === 'error') return { ...event, error: convert(event.error) };
+  return event.type === 'tick' ? { ...event, error: event.error ? convert(event.error) : undefined } : event;
+}
 
 /** What the child tells of its tree. */
 export type News =
   /** All below the root, parents first. */
   | { readonly type: 'outline'; readonly members: readonly Outline[] }
   | { readonly type: 'conditions'; readonly changed: readonly Condition[] }
-  | { readonly type: 'event'; readonly key: Key; readonly event: Happening };
+  | { readonly type: 'event'; readonly key: Key; readonly event: EventBody<Told> };
 
 export interface LogLine {
   readonly type: 'log';

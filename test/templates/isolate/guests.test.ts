@@ -158,3 +158,20 @@ it('says where the lock goes for a catchUp in its module', async () => {
     running("export default tickService({ name: 'job', cron: '0 3 * * *', catchUp: true, tick() {} });"),
   ).rejects.toThrow('Export an orchestrator from the module');
 });
+
+it('tells the host of the cron slots that a service in it has given up', async () => {
+  const record = { version: 1, cron: '0 0 1 1 *', timezone: 'UTC', done: '2020-01-01T00:00:00.000Z' };
+  const { host, next } = hostOf([
+    isolate(`
+      import { createLock } from 'statehost/lock';
+      const records = { read: async () => '${JSON.stringify(record)}', write: async () => {} };
+      const singleton = createLock({ acquire: async () => ({ fence: 1 }), records });
+      const job = tickService({ name: 'job', cron: '0 0 1 1 *', timezone: 'UTC', catchUp: true, singleton, tick() {} });
+      export default orchestrator({ name: 'any', services: [job] });`),
+  ]);
+  const [missed] = await Promise.all([next('missed', 'app/worker/job'), host.start()]);
+  expect(missed).toMatchObject({
+    from: Date.UTC(2021, 0),
+    slots: new Date(missed.to).getUTCFullYear() - 2020,
+  });
+});

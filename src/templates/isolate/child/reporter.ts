@@ -1,7 +1,7 @@
 import type { ServiceError } from '../../../base/errors.ts';
 import type { Member } from '../../../tree/member.ts';
 import type { Tree, TreeEvent } from '../../../tree/tree.ts';
-import { type Condition, type Happening, type Key, keyOf, type Outline, type Told } from '../messages.ts';
+import { type Condition, convertError, type Key, keyOf, type Outline, type Told } from '../messages.ts';
 import { pack } from '../values.ts';
 import { tell } from './uplink.ts';
 
@@ -33,14 +33,22 @@ export class Reporter {
     if (changed.length > 0) tell({ type: 'conditions', changed });
   }
 
-  private pass(event: TreeEvent): void {
-    const { member } = event;
-    if (event.type === 'added' || event.type === 'removed') this.tellOutline();
-    else if (event.type !== 'tick') this.catchUpAround(member);
-    // Once it has worked out when it runs next.
-    else setImmediate(() => this.catchUp([member]));
-    const happening = this.toHappening(event);
-    if (happening) tell({ type: 'event', key: keyOf(member), event: happening });
+  private pass({ member, ...event }: TreeEvent): void {
+    switch (event.type) {
+      case 'added':
+      case 'removed':
+      case 'replaced':
+        this.tellOutline();
+        break;
+      case 'mirrored':
+        this.catchUpAround(member);
+        break;
+      default:
+        // After a tick, once the service has worked out when it runs next.
+        if (event.type === 'tick') setImmediate(() => this.catchUp([member]));
+        else this.catchUpAround(member);
+        tell({ type: 'event', key: keyOf(member), event: convertError(event, (error) => this.told(error)) });
+    }
     this.tellOutcome();
   }
 
@@ -53,21 +61,6 @@ export class Reporter {
       this.isCatchingUp = false;
       this.catchUp();
     });
-  }
-
-  private toHappening({ member, ...event }: TreeEvent): Happening | undefined {
-    switch (event.type) {
-      case 'error':
-        return { type: 'error', error: this.told(event.error) };
-      case 'tick':
-        return { type: 'tick', took: event.took, error: event.error && this.told(event.error) };
-      case 'added':
-      case 'removed':
-      case 'mirrored':
-        return undefined;
-      default:
-        return event as Happening;
-    }
   }
 
   /** As they come, so that the host has them even if it must kill the child. */
@@ -96,14 +89,14 @@ function outlineOf(member: Member): Outline {
 }
 
 function conditionOf(member: Member): Condition {
-  const { instance, hold, available, restarts, failures, fence } = member;
+  const { instance, hold, available, restarts } = member;
   const run = instance && {
     state: instance.state,
     detail: instance.detail,
     nextTickAt: instance.nextTickAt,
     waitingFor: isHeldUp(member) ? instance.waitingFor() : [],
   };
-  return { key: keyOf(member), hold, available, restarts, failures, fence, run };
+  return { key: keyOf(member), hold, available, restarts, run };
 }
 
 /** Of orchestrators only the root, for the message of a missed deadline: each looks at all below it. */
