@@ -1,4 +1,5 @@
 export type { ServiceEvent } from './lifecycle.ts';
+export { memberMachine } from './member.ts';
 export { orchestratorMachine } from './orchestrator.ts';
 export { serviceMachine } from './service.ts';
 export { singletonMachine } from './singleton.ts';

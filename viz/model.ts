@@ -90,7 +90,9 @@ export interface ActorView {
 }
 
 export interface Details {
+  /** The chart of its run, or while it has none, the chart that says why. */
   chart: ChartState[];
+  active: string[];
   history: History;
   /** Parents first. While a `machineService` is not running, its chart with nothing active. */
   actors: ActorView[];

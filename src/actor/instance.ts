@@ -2,12 +2,12 @@ import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
 import { keepAsyncContext } from '../base/async-context.ts';
 import { monotonicTime } from '../base/clock.ts';
+import { deferred } from '../base/deferred.ts';
 import { formatDuration } from '../base/duration.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import { OneAtATime } from '../base/one-at-a-time.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
-import { markReady, markStarting, markStopped, markUnavailable } from '../tree/ordering.ts';
 import type { Running } from '../tree/running.ts';
 import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
@@ -25,6 +25,7 @@ function stateIn(value: Partial<Record<State, string>>): State {
 export abstract class Instance implements LifecycleEffects, Running {
   actor!: AnyActorRef;
   readonly delayedEvents = new DelayedEvents(this);
+  readonly stopped = deferred();
   resource: unknown;
   since = 0;
   cleaningSince?: number;
@@ -97,19 +98,19 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   start(): void {
     if (!this.member.parent) this.tree.inHostContext = keepAsyncContext();
-    markStarting(this.member, this);
+    this.member.setRun(this);
     this.announce('starting');
   }
 
   becomeReady(): void {
     this.announce('ready');
-    markReady(this.member);
+    this.member.send('run.ready');
   }
 
   abort(): void {
-    markUnavailable(this.member);
+    this.member.send('run.stopping');
     this.announce('stopping');
-    if (!this.isSupervised || this.member.dismissed) return;
+    if (!this.isSupervised || this.member.is('dismissed')) return;
     if (this.errors.size === 0) {
       this.keep(this.error('serve', new Error('it was stopped behind its orchestrator'), 'ERR_EXITED'));
     }
@@ -123,7 +124,9 @@ export abstract class Instance implements LifecycleEffects, Running {
   finish(): void {
     this.delayedEvents.cancelAll();
     this.announce('stopped');
-    markStopped(this.member);
+    this.stopped.resolve();
+    this.member.send('run.stopped');
+    if (!this.member.parent) this.member.tellWatchers();
   }
 
   private announce(type: State): void {

@@ -2,44 +2,36 @@ import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
 import { showNonService } from '../base/spec.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
-import { enrol, withdraw } from '../tree/membership.ts';
-import {
-  dismiss,
-  dismissWithDependents,
-  findBlocker,
-  startIfPossible,
-  withDependents,
-} from '../tree/ordering.ts';
-import { spreadPauses } from '../tree/pauses.ts';
+import { addService, detach } from '../tree/membership.ts';
+import { dismissWithDependents, findBlocker, withDependents } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
-import type { Waits } from './waits.ts';
+import { reviewWaits, whenReady, whenStopped } from '../tree/waits.ts';
 
 /** `add`, `remove`, `restart`, `pause` and `resume` on a running tree. Any number may be under way at once. */
 export class Changes {
+  /** The members that came from `add`. An update that does not list them leaves them. */
+  readonly added = new WeakSet<Member>();
   /** The members that are being removed, each with a promise of the errors of its stop. */
   readonly removals = new Map<Member, Promise<ServiceError[]>>();
 
-  constructor(
-    private readonly tree: Tree,
-    private readonly waits: Waits,
-  ) {}
+  constructor(private readonly tree: Tree) {}
 
   async add(service: AnyService): Promise<void> {
     if (!isService(service)) throw invalid(`add() takes a service, not ${showNonService(service)}`);
     // Each operation first leaves its caller's stack, which may be that of a hook, halfway through a transition.
     await undefined;
-    const member = enrol(this.tree, service, this.orchestrator('add'));
-    member.isBeingAdded = true;
-    member.wasAdded = true;
-    spreadPauses(this.tree);
+    const member = addService(this.tree, service, this.orchestrator('add'));
+    member.send('add');
+    this.added.add(member);
     this.tree.emit({ type: 'added', member });
-    const ready = this.waits.whenReady(member);
-    startIfPossible(member);
+    const ready = whenReady(this.tree, member);
+    member.startIfPossible();
     try {
       await ready;
     } catch (error) {
-      if (this.tree.root.instance?.isActive && !member.isLeaving) await this.takeOut(member);
+      if (this.tree.root.instance?.isActive)
+        await (member.is('leaving') ? this.removals.get(member) : this.takeOut(member));
       throw error;
     }
   }
@@ -47,7 +39,7 @@ export class Changes {
   async remove(service: AnyService): Promise<{ errors: ServiceError[] }> {
     await undefined;
     const parent = this.orchestrator('remove');
-    const member = this.tree.find(service).outer;
+    const member = this.tree.find(service);
     if (member.parent !== parent) {
       throw invalid(
         `${member.path} cannot be removed: it is not directly in the services of "${parent.path}".`,
@@ -55,32 +47,28 @@ export class Changes {
     }
     const user = [...member.dependents].find((dependent) => !dependent.isBeingRemoved);
     if (user) throw invalid(`${member.path} cannot be removed: ${user.path} needs it. Remove that first.`);
-    return { errors: await this.takeOut(member) };
+    return { errors: await (this.removals.get(member) ?? this.takeOut(member)) };
   }
 
   async restart(service: AnyService): Promise<void> {
     await undefined;
     const member = this.child('restart', 'restarted', service);
     if (member.isOnPause) throw stoppedError(`${findBlocker(member)?.path} is paused. Resume it first.`);
-    forgetFailures(member);
-    member.restarts++;
+    revive(member);
+    member.history.restarts++;
     dismissWithDependents(member);
-    const ready = Promise.all([member, ...returningWith(member)].map((other) => this.waits.whenReady(other)));
-    startIfPossible(member);
-    await ready;
+    await this.start(member, [member, ...returningWith(member)]);
   }
 
   async pause(service: AnyService): Promise<{ errors: ServiceError[] }> {
     await undefined;
     const member = this.child('pause', 'paused', service);
-    const wasPaused = member.isPaused;
-    const stopped = [...withDependents(member)].map((affected) => this.waits.whenStopped(affected));
-    this.tree.paused.add(member);
-    member.isPaused = true;
-    forgetFailures(member);
-    const affected = spreadPauses(this.tree);
+    const wasPaused = member.is('paused');
+    const stopped = [...withDependents(member)].map(whenStopped);
+    revive(member);
+    this.tree.pauses.pause(member);
     dismissWithDependents(member);
-    for (const other of affected) other.supervisor?.stopAwaiting(other);
+    reviewWaits(member);
     if (!wasPaused) this.tree.emit({ type: 'paused', member });
     return { errors: [...new Set((await Promise.all(stopped)).flat())] };
   }
@@ -88,19 +76,20 @@ export class Changes {
   async resume(service: AnyService): Promise<void> {
     await undefined;
     const member = this.child('resume', 'resumed', service);
-    if (!member.isPaused) {
+    if (!member.is('paused')) {
       if (member.isOnPause)
         throw invalid(`${member.path} is paused because of ${findBlocker(member)?.path}. Resume that.`);
       return;
     }
-    this.tree.paused.delete(member);
-    member.isPaused = false;
-    spreadPauses(this.tree);
-    const returning = findBlocker(member) ? [] : [member, ...returningWith(member)];
-    const ready = Promise.all(returning.map((other) => this.waits.whenReady(other)));
+    this.tree.pauses.resume(member);
     this.tree.emit({ type: 'resumed', member });
-    startIfPossible(member);
-    await ready;
+    await this.start(member, findBlocker(member) ? [] : [member, ...returningWith(member)]);
+  }
+
+  private start(member: Member, awaited: readonly Member[]): Promise<unknown> {
+    const ready = Promise.all(awaited.map((other) => whenReady(this.tree, other)));
+    member.startIfPossible();
+    return ready;
   }
 
   private orchestrator(operation: string): Member {
@@ -114,28 +103,23 @@ export class Changes {
   /** The member of a service that has an orchestrator to stop and start it. */
   private child(operation: string, done: string, service: AnyService): Member {
     this.orchestrator(operation);
-    const member = this.tree.find(service).outer;
+    const member = this.tree.find(service);
     if (!member.parent) throw invalid(`${member.path} cannot be ${done}: it is the root.`);
     if (member.isBeingRemoved) throw stoppedError(`${member.path} is being removed.`);
     return member;
   }
 
   private takeOut(member: Member): Promise<ServiceError[]> {
-    const earlier = this.removals.get(member);
-    if (earlier || (member.hold === 'removed' && !member.isLeaving)) return earlier ?? Promise.resolve([]);
-    const done = this.waits.whenStopped(member).then((errors) => {
+    const done = whenStopped(member).then((errors) => {
       this.removals.delete(member);
-      withdraw(this.tree, member);
-      spreadPauses(this.tree);
+      detach(this.tree, member);
       this.tree.emit({ type: 'removed', member });
       return errors;
     });
     this.removals.set(member, done);
-    member.hold = 'removed';
-    for (const part of member.walk()) this.waits.rejectIfBlocked(part);
-    member.supervisor?.cancelTimerOf(member);
-    dismiss(member);
-    member.supervisor?.stopAwaiting(member);
+    member.send('remove');
+    member.send('dismiss');
+    reviewWaits(member);
     return done;
   }
 }
@@ -145,11 +129,10 @@ export function requireRunning({ root }: Tree, operation: string): void {
     throw stoppedError(`${operation}() needs a running host, and ${root.path} is not running.`);
 }
 
-/** Ends a backoff, revives one that has failed for good, and resets the count. */
-export function forgetFailures(member: Member): void {
-  if (member.hold === 'backoff' || member.hold === 'failed') member.hold = undefined;
-  member.failures = 0;
-  member.supervisor?.cancelTimerOf(member);
+/** Ends a backoff, or a failure for good, and resets the count of restarts. */
+export function revive(member: Member): void {
+  member.send('retry');
+  member.supervisor?.forgetFailures(member);
 }
 
 /** The dependents that start again with `member`. One under another singleton may do so on another replica. */

@@ -32,15 +32,15 @@ export async function checkHealth(top: Member, only?: unknown): Promise<Map<Memb
     members.map((member, index): [Member, ServiceHealth] => {
       const [alive = true, ready = true] = answers[index] ?? [];
       const state = stateOf(member);
-      const { path, outer } = member;
+      const { path, outer, history } = member;
       return [
         member,
         {
           path,
           state,
-          alive: alive && outer.hold !== 'failed',
+          alive: alive && !outer.is('failed'),
           ready: (ready && state === 'ready') || member.isStandingBy,
-          restarts: outer.restarts,
+          restarts: history.restarts,
         },
       ];
     }),

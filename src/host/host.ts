@@ -31,7 +31,6 @@ import { checkHealth } from './health.ts';
 import { warnOfIdleContain } from './strays.ts';
 import type { Host, HostOptions, Outcome } from './types.ts';
 import { Updates } from './updates.ts';
-import { Waits } from './waits.ts';
 
 const ERROR_HISTORY = 100;
 
@@ -99,9 +98,8 @@ export function hostTree(tree: Tree, { signal, inspect, only }: HostOptions): Ho
     inspect: observe && guarded(observe, complaintsAbout('An observer of statehost', { clock })),
   });
   const view = viewOf(tree);
-  const waits = new Waits(tree);
-  const changes = new Changes(tree, waits);
-  const updates = new Updates(tree, changes, waits, only);
+  const changes = new Changes(tree);
+  const updates = new Updates(tree, changes, only);
   const history: ServiceError[] = [];
   const ready = deferred();
   const done = deferred<Outcome>();
@@ -166,7 +164,7 @@ export function hostTree(tree: Tree, { signal, inspect, only }: HostOptions): Ho
     errors: () => [...history],
 
     get<Resource>(service: AnyService<Resource>) {
-      const { instance, path, isStandingBy } = tree.find(service);
+      const { instance, path, isStandingBy } = tree.find(service).inner;
       if (instance?.state === 'ready') return instance.resource as Resource;
       throw new Error(
         `${path} has no resource to give: it is ${instance?.state ?? (isStandingBy ? 'standing by' : 'not running')}.`,

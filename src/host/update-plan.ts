@@ -1,6 +1,7 @@
-/** What an update has to do: a running tree, held against one that was built from the new definition. */
+/** What an update does to a running tree, which it holds against one that was built from the new definition. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Member } from '../tree/member.ts';
+import { Member } from '../tree/member.ts';
+import { attach, detach, objectionToNeed } from '../tree/membership.ts';
 import type { Tree } from '../tree/tree.ts';
 
 export interface Plan {
@@ -12,7 +13,7 @@ export interface Plan {
   readonly extras: Member[];
 }
 
-export function planUpdate(tree: Tree, next: Tree): Plan {
+export function planUpdate(tree: Tree, next: Tree, cameFromAdd: WeakSet<Member>): Plan {
   const plan: Plan = { kept: new Map(), gone: [], extras: [] };
   const added: Member[] = [];
 
@@ -20,8 +21,9 @@ export function planUpdate(tree: Tree, next: Tree): Plan {
     plan.kept.set(wanted, now);
     for (const [name, child] of now.children ?? []) {
       const other = wanted.children?.get(name);
-      if (other && !child.isLeaving && child.hold !== 'removed' && runsOn(child, other)) match(child, other);
-      else if (!other && child.wasAdded && !child.isLeaving) added.push(child);
+      if (child.is('leaving')) plan.gone.push(child);
+      else if (other && runsOn(child, other)) match(child, other);
+      else if (!other && cameFromAdd.has(child)) added.push(child);
       else plan.gone.push(child);
     }
   }
@@ -33,19 +35,40 @@ export function planUpdate(tree: Tree, next: Tree): Plan {
     const parts = [...member.walk()];
     const canStay = (part: Member): boolean =>
       !next.members.has(part.service) &&
-      part.needs.every(
-        (need) => parts.includes(need) || staying.has(need) || mayBeNeeded(next.at(need.path)?.outer, part),
-      );
+      part.needs.every((need) => {
+        const provider = next.at(need.path);
+        return parts.includes(need) || staying.has(need) || (provider && !objectionToNeed(part, provider));
+      });
     if (parts.every(canStay)) staying.add(member);
     (staying.has(member) ? plan.extras : plan.gone).push(member);
   }
   return plan;
 }
 
-const mayBeNeeded = (provider: Member | undefined, by: Member): boolean =>
-  provider !== undefined &&
-  provider.blueprint.wraps !== 'singleton' &&
-  (!provider.isOptional || by.outer.isOptional);
+/** Changes the tree, once all that leaves has stopped. Returns the outermost of the new members, in list order. */
+export function applyPlan(tree: Tree, next: Tree, { kept, gone, extras }: Plan): Member[] {
+  const pausedPaths = new Set([...tree.pauses.paused].map(({ path }) => path));
+  for (const { service, path } of [...gone.flatMap((member) => [...member.walk()]), ...kept.values()]) {
+    if (next.members.has(service)) continue;
+    tree.members.delete(service);
+    tree.absent.add(service);
+    tree.formerPaths.set(service, path);
+  }
+  for (const member of gone) detach(tree, member);
+
+  const members = new Map<Member | undefined, Member>();
+  const fresh: Member[] = [];
+  for (const wanted of next.root.walk()) {
+    const { service, blueprint, parent } = wanted;
+    const member = kept.get(wanted) ?? new Member(service, blueprint, members.get(parent));
+    members.set(wanted, Object.assign(member, { service, blueprint }));
+    if (parent && kept.has(parent) && !kept.has(wanted)) fresh.push(member);
+  }
+  attach(tree, [...members.values(), ...extras.flatMap((extra) => [...extra.walk()])]);
+  for (const { outer, path } of fresh.flatMap((member) => [...member.walk()]))
+    if (pausedPaths.has(path)) tree.pauses.pause(outer);
+  return fresh;
+}
 
 /** A service runs on if it is the same object, and an orchestrator if its own fields are the same. */
 export function runsOn(now: Member, wanted: Member): boolean {

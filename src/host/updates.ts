@@ -1,18 +1,22 @@
-import { deferred } from '../base/deferred.ts';
-import { invalid, isError } from '../base/errors.ts';
+import { invalid } from '../base/errors.ts';
 import { showNonService } from '../base/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { keepOnly } from '../tree/only.ts';
-import { dismissWithDependents, startIfPossible, withDependents } from '../tree/ordering.ts';
+import { dismissWithDependents, findBlocker, withDependents } from '../tree/ordering.ts';
 import { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
-import { type Changes, forgetFailures, requireRunning } from './changes.ts';
-import { rewire } from './rewire.ts';
+import { endedError, reviewWaits, whenStarted, whenStopped } from '../tree/waits.ts';
+import { type Changes, requireRunning, revive } from './changes.ts';
 import type { UpdateResult } from './types.ts';
-import { type Plan, planUpdate, runsOn } from './update-plan.ts';
-import { endedError, type Waits } from './waits.ts';
+import { applyPlan, type Plan, planUpdate, runsOn } from './update-plan.ts';
+
+interface Applied {
+  readonly result: UpdateResult;
+  /** Settles once what the update has started is ready. */
+  readonly ready: Promise<unknown>;
+}
 
 /** `update` on a running tree. Updates take turns, but none waits for the start of an earlier one's services. */
 export class Updates {
@@ -21,7 +25,6 @@ export class Updates {
   constructor(
     private readonly tree: Tree,
     private readonly changes: Changes,
-    private readonly waits: Waits,
     private readonly only?: readonly string[],
   ) {}
 
@@ -31,52 +34,50 @@ export class Updates {
     return result;
   }
 
-  /** Resolves once the tree has changed. `ready` settles once what was started has. */
-  apply(root: AnyService): Promise<{ result: UpdateResult; ready: Promise<void> }> {
+  /** Resolves once the tree has changed. */
+  apply(root: AnyService): Promise<Applied> {
     const applied = this.turn.then(() => this.applyNow(root));
     this.turn = applied.catch(() => {});
     return applied;
   }
 
-  private async applyNow(root: AnyService): Promise<{ result: UpdateResult; ready: Promise<void> }> {
-    const { tree } = this;
+  private async applyNow(root: AnyService): Promise<Applied> {
+    const { tree, changes } = this;
     requireRunning(tree, 'update');
     const run = tree.root.instance;
     const next = this.build(root);
     const stopped = new Set<Member>();
-    let plan = planUpdate(tree, next);
     // Other operations and failures go on meanwhile, so the plan is made anew until nothing is in its way.
-    for (
-      let waits = this.makeRoom(plan, next, stopped);
-      waits.length > 0;
-      waits = this.makeRoom(plan, next, stopped)
-    ) {
+    for (;;) {
+      const plan = planUpdate(tree, next, changes.added);
+      const waits = [...makeRoom(plan, next, stopped), ...changes.removals.values()];
+      if (waits.length === 0) return this.carryOut(plan, next, stopped);
       await Promise.race(waits);
-      if (!run?.isActive) throw endedError([...(run?.errors ?? [])], 'the update had been made');
-      plan = planUpdate(tree, next);
+      if (!run?.isActive) throw endedError(run?.errors, 'the update had been made');
     }
+  }
 
-    const { gone } = plan;
-    const fresh = rewire(tree, next, plan);
+  private carryOut(plan: Plan, next: Tree, stopped: ReadonlySet<Member>): Applied {
+    const { tree } = this;
+    const { gone, kept } = plan;
+    const fresh = applyPlan(tree, next, plan);
+    for (const member of kept.values()) this.changes.added.delete(member);
     const revived = tree.seams.outlivesFailures
-      ? [...tree.members.values()].filter(({ hold }) => hold === 'failed')
+      ? [...tree.root.walk()].filter((member) => member.is('failed'))
       : [];
-    for (const member of revived) forgetFailures(member);
-    const takingTurns = fresh.filter(({ parent }) => parent?.blueprint.sequential);
-    for (const member of takingTurns) member.hold = 'turn';
-
-    const restarted = [...stopped, ...revived].filter(
-      (member) => tree.members.get(member.service) === member,
-    );
-    const ready = Promise.all([...fresh, ...restarted].map((member) => this.whenStarted(member)));
-    this.announce(gone, fresh);
-    for (const parent of new Set([...gone, ...fresh].map((member) => member.parent))) {
-      const own = (members: Member[]): Member[] => members.filter((member) => member.parent === parent);
-      own([...gone, ...fresh])[0]?.supervisor?.replaceChildren(own(gone), own(fresh));
-      void this.startInTurn(own(takingTurns));
+    for (const member of revived) revive(member);
+    const restarted = [...stopped, ...revived].filter((member) => !member.is('removed'));
+    // An optional service gets a new first try, unless something that it needs has failed for good.
+    for (const member of [...fresh.flatMap((top) => [...top.walk()]), ...restarted]) {
+      if (member.isOptional) member.send(member.needs.some(hasFailedForGood) ? 'excuse' : 'expect');
     }
-    for (const member of [...fresh, ...restarted]) startIfPossible(member);
-    return { result: resultOf(gone, fresh, restarted), ready: ready.then(() => {}) };
+
+    const ready = Promise.all([...fresh, ...restarted].map((member) => whenStarted(tree, member)));
+    this.announce(gone, fresh);
+    for (const siblings of byOrchestrator(fresh)) siblings[0]?.supervisor?.awaitChildren(siblings);
+    for (const member of gone) reviewWaits(member);
+    for (const member of [...fresh, ...restarted]) member.startIfPossible();
+    return { result: resultOf(gone, fresh, restarted), ready };
   }
 
   /** Throws for a tree that cannot run, or that differs in the root, whose actor is the host's. */
@@ -101,28 +102,9 @@ export class Updates {
     return next;
   }
 
-  /** Stops what leaves, with what needs it. Returns what is still to wait for. */
-  private makeRoom({ gone }: Plan, next: Tree, stopped: Set<Member>): Promise<unknown>[] {
-    for (const member of gone) {
-      member.isLeaving = true;
-      if (!next.at(member.path) && !member.parent?.blueprint.wraps) member.hold = 'removed';
-    }
-    const running = gone.filter(({ instance }) => instance);
-    const lastOf = new Map(running.map((member) => [member.parent, member]));
-    for (const member of running) {
-      if (member.parent?.blueprint.sequential && lastOf.get(member.parent) !== member) continue;
-      for (const affected of withDependents(member)) if (affected.instance) stopped.add(affected);
-      dismissWithDependents(member);
-    }
-    // A dependent outlives none of its needs, so these are the last to stop.
-    return [...running.map((member) => this.waits.whenStopped(member)), ...this.changes.removals.values()];
-  }
-
   private announce(gone: readonly Member[], fresh: readonly Member[]): void {
     const { tree } = this;
     const former = new Map(gone.map((member) => [member.path, member]));
-    for (const part of gone.flatMap((member) => [...member.walk()]))
-      this.waits.passOn(part, tree.at(part.path)?.outer);
     for (const member of fresh) {
       const was = former.get(member.path);
       former.delete(member.path);
@@ -130,33 +112,27 @@ export class Updates {
     }
     for (const member of former.values()) tree.emit({ type: 'removed', member });
   }
+}
 
-  private async startInTurn(members: readonly Member[]): Promise<void> {
-    for (const member of members) {
-      if (member.hold === 'turn') member.hold = undefined;
-      const started = this.whenStarted(member).catch(() => {});
-      startIfPossible(member);
-      await started;
-    }
+/** Stops what leaves, with what needs it, and adds those to `stopped`. Returns what is still to wait for. */
+function makeRoom({ gone }: Plan, next: Tree, stopped: Set<Member>): Promise<unknown>[] {
+  for (const member of gone) member.send(next.at(member.path) ? 'replace' : 'remove');
+  const running = gone.filter(({ instance }) => instance);
+  for (const member of running) {
+    for (const affected of withDependents(member)) if (affected.instance) stopped.add(affected);
+    if (!member.parent?.blueprint.sequential) dismissWithDependents(member);
   }
+  for (const siblings of byOrchestrator(running.filter(({ parent }) => parent?.blueprint.sequential)))
+    siblings[0]?.supervisor?.dismissInTurn(siblings);
+  // A dependent outlives none of its needs, so these are the last to stop.
+  return running.map(whenStopped);
+}
 
-  /** As a start does, it waits only for an optional service's first attempt, and not for what is kept from running. */
-  private async whenStarted(member: Member): Promise<void> {
-    const { tree } = this;
-    if (member.available || !tree.root.instance?.isActive) return;
-    const firstFailure = deferred();
-    const unsubscribe =
-      member.isOptional &&
-      tree.subscribe(({ type }) => type === 'backoff' && member.isUnawaited && firstFailure.resolve());
-    try {
-      await Promise.race([this.waits.whenReady(member), firstFailure.promise]);
-    } catch (error) {
-      const hasFailed = isError(error) && 'errors' in error;
-      if (!tree.root.instance?.isActive || (hasFailed && !member.isOptional)) throw error;
-    } finally {
-      if (unsubscribe) unsubscribe();
-    }
-  }
+const hasFailedForGood = (member: Member): boolean => findBlocker(member)?.is('failed') === true;
+
+function byOrchestrator(members: readonly Member[]): Member[][] {
+  const parents = new Set(members.map(({ parent }) => parent));
+  return [...parents].map((parent) => members.filter((member) => member.parent === parent));
 }
 
 function resultOf(

@@ -1,19 +1,29 @@
 import type { AnyActorRef, AnyMachineSnapshot } from 'xstate';
+import { memberMachine } from '../../machines/member.ts';
 import type { Chart } from '../../viz/chart.ts';
 import { activeStates, outline } from '../../viz/chart-outline.ts';
 import type { ActorView, ChartState, Details } from '../../viz/model.ts';
 import { parentOf } from '../actor/internals.ts';
 import { spawnerOf } from '../actor/spawned.ts';
+import { detailOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 
 const MAX_ACTORS = 20;
 
 const outlines = new WeakMap<object, ChartState[]>();
 
-export function outlineOf(machine: Chart): ChartState[] {
+function outlineOf(machine: Chart): ChartState[] {
   const chart = outlines.get(machine) ?? outline(machine);
   outlines.set(machine, chart);
   return chart;
+}
+
+/** The chart that a service is in: that of its run, on standby its singleton's, and otherwise the one between runs. */
+export function chartOf(member: Member): Pick<Details, 'chart' | 'active'> {
+  const { instance, blueprint } = (detailOf(member) === 'standby' && member.singleton) || member;
+  if (!instance) return { chart: outlineOf(memberMachine), active: activeStates(member.outer.state) };
+  const { state, detail } = instance;
+  return { chart: outlineOf(blueprint.machine), active: [detail ? `${state}.${detail}` : state] };
 }
 
 /** Such as `checkout › payment`. XState makes up long ids for what is invoked without one. */

@@ -13,14 +13,14 @@ const done = (text: string): CommandResult => ({ ok: true, text });
 const operations: Record<Command, (host: Host, member: Member) => Promise<CommandResult>> = {
   async restart(host, member) {
     requireOwnProcess(member, 'Restart');
-    const running = [...withDependents(member.outer)].filter(({ instance }) => instance);
+    const running = [...withDependents(member)].filter(({ instance }) => instance);
     await host.restart(member.service);
     return done(`Restarted ${member.path}${withIt(member, new Set(running.map(({ path }) => path)))}.`);
   },
 
   async pause(host, member) {
     requireOwnProcess(member, 'Pause');
-    const [wasPaused, before] = [member.outer.isPaused, pathsOnPause(host)];
+    const [wasPaused, before] = [member.is('paused'), pathsOnPause(host)];
     const { errors } = await host.pause(member.service);
     const text = `Paused ${member.path}${withIt(member, pathsOnPause(host), before)}.`;
     if (errors.length > 0) return { ok: false, text: `${text} But ${aggregate(errors).message}` };
@@ -29,23 +29,23 @@ const operations: Record<Command, (host: Host, member: Member) => Promise<Comman
 
   async resume(host, member) {
     requireOwnProcess(member, 'Resume');
-    const [wasPaused, before] = [member.outer.isPaused, pathsOnPause(host)];
+    const [wasPaused, before] = [member.is('paused'), pathsOnPause(host)];
     await host.resume(member.service);
     if (!wasPaused) return done(`${member.path} is not paused.`);
-    const blocker = findBlocker(member.outer);
+    const blocker = findBlocker(member);
     if (blocker)
       return done(`Resumed ${member.path}, but it waits for ${blocker.path} (${wordFor(blocker)}).`);
     return done(`Resumed ${member.path}${withIt(member, before, pathsOnPause(host))}.`);
   },
 
-  async tick(host, member) {
+  async tick(host, { inner: member }) {
     const instance = readyInstance(member);
     if (member.runsIn && member.blueprint.machine.id === 'tickService') instance.send({ type: 'tick' });
     else host.wake(member.service);
     return done(`Asked ${member.path} for a tick.`);
   },
 
-  async reload(_host, member) {
+  async reload(_host, { inner: member }) {
     const errors = await readyInstance(member).requestReload();
     if (errors.length > 0) throw aggregate(errors);
     return done(`Reloaded ${member.path}.`);
@@ -62,7 +62,7 @@ export async function runCommand(
   const tree = treeOf(host);
   let path = name;
   try {
-    const member = findByName(tree.root, name);
+    const member = findByName(tree.root, name).outer;
     path = member.path;
     tree.logger?.info({ service: path }, `${command}, asked for ${asked}`);
     return await operations[command](host, member);
@@ -83,7 +83,8 @@ function requireOwnProcess({ runsIn }: Member, verb: string): void {
   if (runsIn) throw new Error(`it runs in the process of ${runsIn.path}. ${verb} that.`);
 }
 
-const pathsOnPause = (host: Host): Set<string> => new Set([...treeOf(host).onPause].map(({ path }) => path));
+const pathsOnPause = (host: Host): Set<string> =>
+  new Set([...treeOf(host).pauses.affected].map(({ path }) => path));
 
 /** Names the others that a command has reached. */
 function withIt({ path }: Member, paths: Set<string>, except = new Set<string>()): string {

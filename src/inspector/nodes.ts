@@ -12,7 +12,7 @@ export function toNode(member: Member): ServiceNode {
     kind: blueprint.machine.id,
     parent: parent?.path,
     needs: outer.needs.map((need) => need.path),
-    optional: outer.isOptional,
+    optional: member.isOptional,
     restart: outer.blueprint.restart !== undefined,
     singleton: outer !== member,
     ...(blueprint.module && { isolated: true }),
@@ -23,5 +23,5 @@ export function toNode(member: Member): ServiceNode {
 export function pausedBy({ outer, runsIn }: Member): string | undefined {
   if (runsIn) return pausedBy(runsIn);
   const blocker = outer.isOnPause ? findBlocker(outer) : undefined;
-  return blocker?.isPaused ? blocker.path : undefined;
+  return blocker?.is('paused') ? blocker.path : undefined;
 }

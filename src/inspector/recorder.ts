@@ -9,7 +9,7 @@ import { remember } from '../base/history.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
-import { actorName, outlineOf, viewActors } from './actor-views.ts';
+import { actorName, chartOf, viewActors } from './actor-views.ts';
 import { pausedBy, toNode } from './nodes.ts';
 
 const TRANSITIONS_KEPT = 30;
@@ -69,8 +69,8 @@ export class Recorder implements Watched {
     const track = this.tracks.get(path);
     if (!track) return undefined;
     const { member, errorCount, ticks, start, stop } = track;
-    const { instance, children, outer } = member;
-    const { lastTick, lastStall } = member.history;
+    const { instance, children } = member;
+    const { restarts, lastTick, lastStall } = member.history;
     const state = stateOf(member);
     return {
       ...toNode(member),
@@ -78,7 +78,7 @@ export class Recorder implements Watched {
       detail: detailOf(member),
       pausedBy: pausedBy(member),
       waitingFor: children || state === 'ready' ? [] : (instance?.waitingFor() ?? []),
-      restarts: outer.restarts,
+      restarts,
       errors: errorCount,
       ticks,
       lastTick: lastTick && { took: lastTick.durationMs, ok: lastTick.ok },
@@ -93,10 +93,8 @@ export class Recorder implements Watched {
     const track = this.tracks.get(path);
     if (!track) return undefined;
     const { member } = track;
-    // On standby there is only the singleton's chart to show.
-    const { machine } = (detailOf(member) === 'standby' ? (member.singleton ?? member) : member).blueprint;
     const { transitions, errors } = track;
-    return { chart: outlineOf(machine), history: { transitions, errors }, ...viewActors(member) };
+    return { ...chartOf(member), history: { transitions, errors }, ...viewActors(member) };
   }
 
   private track(top: Member): void {

@@ -47,8 +47,13 @@ export class Candidacy {
       .catch((error) => this.lose(error));
   }
 
+  /** The lock is lost, or no longer wanted. */
+  get isOver(): boolean {
+    return this.over.signal.aborted;
+  }
+
   private hold(held: { fence: number } | undefined): void {
-    if (this.over.signal.aborted) return;
+    if (this.isOver) return;
     if (!held || !Number.isSafeInteger(held.fence) || held.fence < 0) {
       throw invalid(
         `the acquire() of its lock must resolve with { fence }, a whole number, not ${show(held)}`,
@@ -73,7 +78,7 @@ export class Candidacy {
   }
 
   private lose(error: unknown): void {
-    if (this.over.signal.aborted) return;
+    if (this.isOver) return;
     this.over.abort(`${this.candidate.path} has lost its lock`);
     this.candidate.onLost(error);
   }

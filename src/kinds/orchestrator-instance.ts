@@ -5,8 +5,9 @@ import type { ServiceError } from '../base/errors.ts';
 import { soon } from '../base/work.ts';
 import { heldUpBy, waitingFor } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
-import { dismiss, reloadInOrder, startIfPossible, stopIfUnneeded } from '../tree/ordering.ts';
+import { dismissWithDependents, reloadInOrder } from '../tree/ordering.ts';
 import type { Supervisor } from '../tree/running.ts';
+import { hasStarted, Wait } from '../tree/waits.ts';
 import { ChildSupervision } from './supervision.ts';
 
 const BATCH = 100;
@@ -15,12 +16,14 @@ const BATCH = 100;
 export class OrchestratorInstance extends Instance implements OrchestratorEffects, Supervisor<Member> {
   private readonly children: ReadonlyMap<string, Member> = this.member.children ?? new Map();
   private readonly running = new Set<Member>();
-  /** The children that the start still waits for. */
-  private readonly awaited = new Set<Member>();
-  /** With `sequential`: those whose turn to start, or later to stop, has not come. The last is next. */
-  private queue: Member[] = [];
-  /** With `sequential`: the child that is starting. */
+  private readonly starts = new Wait(hasStarted, () => this.continueStart());
+  /** Of each child that has failed during this run. */
+  private readonly supervisions = new WeakMap<Member, ChildSupervision>();
+  /** With `sequential`: the child that is starting, and in list order those whose turn has not come. */
   private turn?: Member;
+  private toStart = new Set<Member>();
+  /** With `sequential`: the children that have yet to stop. The last is next. */
+  private toStop: Member[] = [];
 
   get drainDelay(): number {
     return this.member.blueprint.drainDelay ?? 0;
@@ -32,16 +35,10 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   }
 
   protected startChildren(): void {
-    const children = [...this.children.values()].filter((child) => child.hold !== 'removed');
-    const { sequential } = this.member.blueprint;
-    for (const child of children) {
-      child.hold = sequential ? 'turn' : undefined;
-      child.failures = 0;
-      if (!child.isUnawaited && !child.isBeingAdded && !child.isOnPause) this.awaited.add(child);
-    }
-    if (sequential) this.queue = children.reverse();
-    else this.inBatches(children, startIfPossible);
-    this.continueStart();
+    const children = [...this.children.values()];
+    for (const child of children) child.send('retry');
+    this.awaitChildren(children);
+    this.inBatches(children, (child) => child.startIfPossible());
   }
 
   /**
@@ -54,15 +51,29 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     if (to < children.length) soon(() => this.state !== 'stopped' && this.inBatches(children, act, to));
   }
 
-  private continueStart(): void {
-    if (this.state !== 'starting') return;
-    while (this.queue.length > 0 && !(this.turn && this.awaited.has(this.turn))) {
-      this.turn = this.queue.pop() as Member;
-      if (this.turn.hold === 'turn') this.turn.hold = undefined;
-      startIfPossible(this.turn);
-      if (this.state !== 'starting') return;
+  awaitChildren(children: readonly Member[]): void {
+    for (const child of children) this.starts.add(child);
+    if (this.member.blueprint.sequential) {
+      const unstarted = new Set([...children, ...this.toStart, this.turn]);
+      this.toStart = new Set([...this.children.values()].filter((child) => unstarted.has(child)));
+      this.turn = undefined;
     }
-    if (this.awaited.size === 0) this.send({ type: 'started' });
+    this.continueStart();
+  }
+
+  private continueStart(): void {
+    const { pending } = this.starts;
+    for (const next of this.toStart) {
+      if (!this.isActive || (this.turn && pending.has(this.turn))) return;
+      this.toStart.delete(next);
+      this.turn = next;
+      next.startIfPossible();
+    }
+    if (this.state === 'starting' && pending.size === 0) this.send({ type: 'started' });
+  }
+
+  letsStart(child: Member): boolean {
+    return !this.toStart.has(child);
   }
 
   spawn(child: Member): void {
@@ -70,32 +81,21 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     createMemberActor(this.tree, child, { parent: this.actor }).start();
   }
 
-  stopAwaiting(child: Member): void {
-    if (this.awaited.delete(child)) this.continueStart();
-  }
-
-  replaceChildren(gone: readonly Member[], fresh: readonly Member[]): void {
-    for (const child of gone) this.awaited.delete(child);
-    if (this.state === 'starting') for (const child of fresh) if (!child.isOnPause) this.awaited.add(child);
-    this.continueStart();
-  }
-
   childIsReady(child: Member): void {
-    if (child.failures > 0) this.tell('child.recovered', child);
-    this.stopAwaiting(child);
+    if (this.supervisions.get(child)?.failures) this.tell('child.recovered', child);
   }
 
   childIsDown(child: Member): void {
-    if (child.failures > 0) this.cancelTimerOf(child);
-    if (this.state === 'starting' && !child.isExpendable) this.awaited.add(child);
+    if (this.supervisions.get(child)?.failures) this.tell('child.down', child);
+    if (this.state === 'starting' && !child.isExpendable) this.starts.add(child);
   }
 
   childHasFailed(child: Member): void {
     this.tell('child.failed', child);
   }
 
-  cancelTimerOf(child: Member): void {
-    this.tell('child.down', child);
+  forgetFailures(child: Member): void {
+    if (this.supervisions.delete(child)) this.tell('child.down', child);
   }
 
   private tell(type: ChildEvent['type'], child: Member): void {
@@ -103,7 +103,10 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   }
 
   supervise(name: string): Supervision {
-    return new ChildSupervision(this, this.children.get(name) as Member);
+    const child = this.children.get(name) as Member;
+    const supervision = this.supervisions.get(child) ?? new ChildSupervision(this, child);
+    this.supervisions.set(child, supervision);
+    return supervision;
   }
 
   protected runReload(): Promise<ServiceError[]> {
@@ -113,20 +116,28 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   override cleanUp(): void {
     super.cleanUp();
     const running = [...this.children.values()].filter((child) => child.instance);
-    if (this.member.blueprint.sequential) this.queue = running;
-    else this.inBatches(running.reverse(), dismiss);
+    if (this.member.blueprint.sequential) this.toStop = running;
+    else this.inBatches(running.reverse(), (child) => child.send('dismiss'));
+    this.continueStop();
+  }
+
+  dismissInTurn(children: readonly Member[]): void {
+    // Its own stop takes all children in turn.
+    if (!this.isActive) return;
+    this.toStop = [...children];
     this.continueStop();
   }
 
   private continueStop(): void {
-    if (this.running.size === 0) {
+    if (!this.isActive && this.running.size === 0) {
       // Never at once: the last child's actor has yet to finish.
       void this.release().then(() => this.send({ type: 'cleanedUp' }));
       return;
     }
-    while (this.queue.length > 0 && !this.queue.at(-1)?.instance) this.queue.pop();
-    const next = this.queue.at(-1);
-    if (next && !next.dismissed) dismiss(next);
+    while (this.toStop.length > 0 && !this.toStop.at(-1)?.instance) this.toStop.pop();
+    const next = this.toStop.at(-1);
+    if (next && this.isActive) dismissWithDependents(next);
+    else next?.send('dismiss');
   }
 
   /** What it holds itself, once its children have stopped. */
@@ -138,13 +149,13 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
 
   childHasStopped(child: Member): void {
     this.running.delete(child);
-    if (this.isActive) startIfPossible(child);
-    else if (!this.matches({ stopping: 'waitingForDependents' })) this.continueStop();
+    child.startIfPossible();
+    if (!this.matches({ stopping: 'waitingForDependents' })) this.continueStop();
   }
 
-  /** The order still holds: each child is forced when its turn comes, and has its own second. */
+  /** The order still holds. Each child is forced when its turn comes, and gets one second to clean up. */
   forceCleanUp(): void {
-    for (const child of this.running) stopIfUnneeded(child);
+    for (const child of this.running) child.stopIfUnneeded();
     this.cleanUp();
   }
 
@@ -152,7 +163,8 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   giveUp(): void {}
 
   override finish(): void {
-    for (const child of this.children.values()) if (child.hold === 'backoff') child.hold = undefined;
+    for (const child of this.children.values()) if (child.is('backoff')) child.send('retry');
+    this.starts.cancel();
     super.finish();
   }
 
@@ -164,6 +176,6 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   waitingFor(): string[] {
     const inHooks = [...this.member.walk()].flatMap((member) => heldUpBy(member.path, waitingFor(member)));
     // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.
-    return inHooks.length > 0 ? inHooks : [...this.awaited].map(({ path }) => path);
+    return inHooks.length > 0 ? inHooks : [...this.starts.pending.keys()].map(({ path }) => path);
   }
 }

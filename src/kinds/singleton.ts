@@ -8,9 +8,10 @@ import { LOCK } from '../base/brands.ts';
 import { toMs } from '../base/duration.ts';
 import type { LockDriver } from '../base/lock.ts';
 import type { Member } from '../tree/member.ts';
-import { dismiss, inDependencyOrder, startIfPossible } from '../tree/ordering.ts';
+import { inDependencyOrder } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, Service } from '../tree/types.ts';
+import { reviewWaits } from '../tree/waits.ts';
 import { Candidacy } from './candidacy.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
 import { readSpec } from './spec.ts';
@@ -67,13 +68,17 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   protected override startChildren(): void {
-    this.holdChild();
+    this.announceStandby();
     this.send({ type: 'started' });
   }
 
-  private holdChild(): void {
-    this.child.hold = 'standby';
+  override letsStart(child: Member): boolean {
+    return !child.lacksLock;
+  }
+
+  private announceStandby(): void {
     this.tree.emit({ type: 'standby', member: this.member });
+    reviewWaits(this.child);
   }
 
   requestLock(): void {
@@ -83,7 +88,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
       run: (task) => this.asOwnWork('its lock', task),
       onError: (error, code) => this.report(this.error('stop', error, code)),
       onAcquired: (fence, records) => {
-        const earlier = this.child.fence ?? -1;
+        const earlier = this.member.lock?.fence ?? -1;
         if (fence <= earlier)
           this.report(
             this.error(
@@ -91,8 +96,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
               new Error(`its lock gave the fence ${fence} after ${earlier}, and should only rise`),
             ),
           );
-        this.child.fence = fence;
-        this.child.records = records;
+        this.member.lock = { fence, records };
         this.failedAttempts = 0;
         this.send({ type: 'lock.acquired' });
       },
@@ -110,31 +114,30 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   startChild(): void {
-    this.child.hold = undefined;
-    this.tree.emit({ type: 'leading', member: this.child, fence: this.child.fence as number });
-    startIfPossible(this.child);
+    this.tree.emit({ type: 'leading', member: this.child, fence: this.member.lock?.fence as number });
+    this.child.startIfPossible();
   }
 
   resign(): void {
-    this.holdChild();
-    if (this.child.instance) dismiss(this.child);
+    this.announceStandby();
+    if (this.child.instance) this.child.send('dismiss');
     else this.send({ type: 'child.stopped' });
   }
 
   forceChild(): void {
     this.mustHurry = true;
-    dismiss(this.child);
+    this.child.send('dismiss');
     this.stopChild(this.child);
-    // All at once. One after another, each with its second, they would work on under the next holder.
+    // All are forced at once. If each took its second to clean up in turn, the last would work on under the next holder.
     for (const member of inDependencyOrder(this.child).reverse()) {
-      dismiss(member);
+      member.send('dismiss');
       member.instance?.send({ type: 'stop', force: true }, this);
     }
   }
 
   override forceCleanUp(): void {
     super.forceCleanUp();
-    if (this.child.hold === 'standby') this.forceChild();
+    if (this.candidacy?.isOver) this.forceChild();
   }
 
   escalate(): void {

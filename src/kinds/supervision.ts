@@ -3,17 +3,22 @@ import type { Instance } from '../actor/instance.ts';
 import { backoffDelay } from '../base/backoff.ts';
 import { ServiceError } from '../base/errors.ts';
 import type { Member } from '../tree/member.ts';
-import { dismissWithDependents, startIfPossible, withDependents } from '../tree/ordering.ts';
+import { dismissWithDependents, withDependents } from '../tree/ordering.ts';
+import { reviewWaits } from '../tree/waits.ts';
 
-/** What an orchestrator does about one child that has failed. */
+/** What one run of an orchestrator does about one child that has failed. */
 export class ChildSupervision implements Supervision {
+  /** The restarts that count towards `restart.max`. */
+  failures = 0;
+  private delayMs = 0;
+
   constructor(
     private readonly supervisor: Instance,
     private readonly child: Member,
   ) {}
 
   get mayRestart(): boolean {
-    return this.child.failures < (this.child.blueprint.restart?.max ?? 0);
+    return this.failures < (this.child.blueprint.restart?.max ?? 0);
   }
 
   get isExpendable(): boolean {
@@ -25,39 +30,36 @@ export class ChildSupervision implements Supervision {
   }
 
   restartDelay(): number {
-    const { blueprint, failures } = this.child;
+    const { restart } = this.child.blueprint;
     // The chart asks before it runs `holdBack`, which tells the log.
-    this.child.restartDelay = blueprint.restart ? backoffDelay(blueprint.restart, failures) : 0;
-    return this.child.restartDelay;
+    this.delayMs = restart ? backoffDelay(restart, this.failures) : 0;
+    return this.delayMs;
   }
 
   holdBack(): void {
-    const { child } = this;
-    child.failures++;
-    this.takeDown('backoff');
-    this.supervisor.tree.emit({
-      type: 'backoff',
-      member: child,
-      attempt: child.failures,
-      delayMs: child.restartDelay,
-    });
+    const { child, delayMs } = this;
+    const attempt = ++this.failures;
+    this.takeDown('backOff');
+    this.supervisor.tree.emit({ type: 'backoff', member: child, attempt, delayMs });
   }
 
   restart(): void {
-    this.child.restarts++;
-    this.child.hold = undefined;
-    startIfPossible(this.child);
+    const { child } = this;
+    child.history.restarts++;
+    child.send('retry');
+    child.startIfPossible();
   }
 
   resetCount(): void {
-    this.child.failures = 0;
+    this.failures = 0;
   }
 
   abandon(): void {
     const { child } = this;
     child.finalErrors = this.finalErrors();
-    this.takeDown('failed');
+    this.takeDown('abandon');
     this.supervisor.tree.emit({ type: 'abandoned', member: child });
+    reviewWaits(child);
   }
 
   escalate(): void {
@@ -66,20 +68,19 @@ export class ChildSupervision implements Supervision {
     this.supervisor.send({ type: 'failed' });
   }
 
-  private takeDown(hold: 'backoff' | 'failed'): void {
+  private takeDown(event: 'backOff' | 'abandon'): void {
     const { child } = this;
-    child.hold = hold;
+    child.send(event);
     dismissWithDependents(child);
     if (!child.isOptional) return;
-    for (const member of withDependents(child)) {
-      member.isUnawaited = true;
-      member.supervisor?.stopAwaiting(member);
-    }
+    for (const member of withDependents(child)) member.send('excuse');
+    reviewWaits(child);
   }
 
   /** The child's errors. If it has used up its restarts, the first says so. */
   private finalErrors(): ServiceError[] {
-    const { instance, failures, path } = this.child;
+    const { failures } = this;
+    const { instance, path } = this.child;
     const [cause, ...rest] = instance?.errors ?? [];
     if (!instance || !cause) return [];
     if (!this.child.blueprint.restart || this.mayRestart) return [cause, ...rest];

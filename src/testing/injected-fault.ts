@@ -42,7 +42,7 @@ export class InjectedFault {
 }
 
 function hasRestarted(member: Member | undefined): boolean {
-  return member !== undefined && (member.restarts > 0 || hasRestarted(member.parent));
+  return member !== undefined && (member.history.restarts > 0 || hasRestarted(member.parent));
 }
 
 /** A service, and all that it or an orchestrator around it needs, at any remove. */

@@ -132,7 +132,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
     },
 
     async tick(service) {
-      const member = tree.find(service);
+      const member = tree.find(service).inner;
       const { instance } = member;
       if (instance?.state === 'ready' && !(instance instanceof TickInstance)) {
         throw invalid(`${member.path} is not a tick service.`);

@@ -54,7 +54,7 @@ export class Trial {
       },
       aroundHook: ({ service, hook }, call) => {
         this.coverage.noteCall(service, hook);
-        const member = this.tree.at(service);
+        const member = this.memberAt(service);
         return member && isSwept(hook) ? call((real) => this.aroundHook(member, hook, real)) : call();
       },
     };
@@ -100,6 +100,11 @@ export class Trial {
     return this.problems;
   }
 
+  /** The member that runs the hooks of the service at `path`. */
+  private memberAt(path: string): Member | undefined {
+    return this.tree.at(path)?.inner;
+  }
+
   private get hanging(): Instance | undefined {
     return this.injected?.hanging;
   }
@@ -108,7 +113,7 @@ export class Trial {
   private async settle(): Promise<void> {
     const { host, injection } = this;
     const members = [...this.tree.root.walk()];
-    const target = injection && this.tree.at(injection.service);
+    const target = injection && this.memberAt(injection.service);
     const isFromOutside = target !== undefined && !!injection && comesFromOutside(target, injection.hook);
     const isDue = (): boolean =>
       injection
@@ -187,13 +192,13 @@ export class Trial {
 
   private judge(error: ServiceError): void {
     if (this.injected?.is(error)) return;
-    const member = this.tree.at(error.service);
+    const member = this.memberAt(error.service);
     if (error.phase === 'stop') this.problems.push({ problem: 'cleanup', detail: error.message });
     else if (!member || !this.injected?.explains(error, member))
       this.problems.push({ problem: 'failed', detail: error.message });
   }
 }
 
-function isAtRest({ instance, hold, dismissed }: Member): boolean {
-  return instance ? instance.state === 'ready' && !dismissed : hold !== 'backoff';
+function isAtRest(member: Member): boolean {
+  return member.instance ? member.is('available') : !member.is('backoff');
 }

@@ -10,17 +10,23 @@ export function stateOf(member: Member): State {
   return member.instance?.state ?? (member.isStandingBy ? 'ready' : 'stopped');
 }
 
+/** The word for a member that has no run, by the first of these tags that it has. */
+const DETAILS = [
+  ['failed', 'failed'],
+  ['backoff', 'restarting'],
+  ['leaving', 'restarting'],
+] as const;
+
 /** One word beside a service's state: its substate, or why it is not running. */
 export function detailOf(member: Member): string | undefined {
   const { instance, outer, parent } = member;
   if (instance) return instance.detail;
   if (member.isOnPause) return 'paused';
-  if (member.singleton?.inner.hold === 'standby' && member.isStandingBy) return 'standby';
-  if (outer.hold === 'failed') return 'failed';
-  if (!parent) return undefined;
-  if (!parent.instance) return detailOf(parent);
-  if (!parent.instance.isActive) return undefined;
-  return outer.hold === 'backoff' || outer.isLeaving ? 'restarting' : 'waiting';
+  if (member.singleton?.inner.lacksLock && member.isStandingBy) return 'standby';
+  const own = DETAILS.find(([tag]) => outer.is(tag))?.[1] ?? 'waiting';
+  if (own === 'failed' || parent?.instance?.isActive) return own;
+  // Nothing starts while its orchestrator is down, so the reason is that orchestrator's.
+  return parent && !parent.instance ? detailOf(parent) : undefined;
 }
 
 /** What of a service's own code holds up its start or stop, such as `onStart`. */
@@ -41,8 +47,12 @@ function timeLeft({ instance, blueprint, parent }: Member, now: number): number 
   return Math.max(0, Math.min(around, blueprint.stopTimeout - spent));
 }
 
-export function describeMember(member: Member, root: Member, clock: Clock): ServiceInfo {
-  const { path, instance, below, outer, history } = member;
+export function describeMember(
+  { inner: member, outer, history }: Member,
+  root: Member,
+  clock: Clock,
+): ServiceInfo {
+  const { path, instance, below } = member;
   const paths = (members: Iterable<Member>): string[] => [
     ...new Set([...members].map((other) => other.path)),
   ];
@@ -60,7 +70,7 @@ export function describeMember(member: Member, root: Member, clock: Clock): Serv
       return findBlocker(member)?.path;
     },
     waitingFor: waitingFor(member),
-    restarts: outer.restarts,
+    restarts: history.restarts,
     uptimeMs: instance?.state === 'ready' ? monotonicTime(clock) - instance.since : undefined,
     timeLeftMs: instance?.state === 'stopping' ? timeLeft(member, monotonicTime(clock)) : undefined,
     lastError: history.lastError,

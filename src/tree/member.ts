@@ -1,61 +1,46 @@
+import type { StateValue } from 'xstate';
+import type { MemberAction, MemberEvent, MemberTag } from '../../machines/member.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
+import { MemberState } from './member-state.ts';
 import type { ServiceInfo } from './observing.ts';
 import type { Running, Supervisor } from './running.ts';
 import type { AnyService } from './types.ts';
 
-/** Why a member that could start does not. */
-export type Hold = 'turn' | 'backoff' | 'failed' | 'removed' | 'standby';
-
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
-const NOBODY: ReadonlySet<Member> = new Set();
-
-/** A service's place in one tree. It outlasts the instances that run in it. */
+/**
+ * A service's place in one tree, which outlasts its runs. Others send it the events of `machines/member.ts`, and
+ * it performs that chart's actions: it starts once all that it needs is available, and once it is dismissed,
+ * it is told to stop when nothing that needs it is running.
+ */
 export class Member {
   readonly path: string;
+  /** The member that has this one's place among its siblings: the singleton around it, or else itself. */
+  readonly outer: Member;
   /** By name, in list order. Only an orchestrator has them. */
   readonly children?: Map<string, Member>;
   /** By name: copies of the services that it runs in another process. They are shown, and never started or stopped from here. */
   guests?: Map<string, Member>;
-  needs: Member[] = [];
-  private neededBy?: Set<Member>;
-
-  /** Set from when it starts until it has stopped. */
-  instance?: Running;
-  hold?: Hold;
-  /** Its instance is ready and may be handed to dependents. */
-  available = false;
-  /** Its instance has been dismissed, and is told to stop once `runningDependents` is zero. */
-  dismissed = false;
-  /** Counters, so that no event has to scan a long list. */
-  unavailableNeeds = 0;
-  runningDependents = 0;
-
-  restarts = 0;
-  /** The restarts that count towards `restart.max`. */
-  failures = 0;
-  restartDelay = 0;
-  /** The tree fills it in from its events. A wrapper shares it with its child. */
-  readonly history: Pick<Writable<ServiceInfo>, 'lastError' | 'lastTick' | 'lastStall'>;
-  /** Of a singleton's child: the number of the turn that it runs in. */
-  fence?: number;
-  /** Of a singleton's child: what its lock keeps, for that turn. */
-  records?: Records;
-  /** Why it is held as `failed`. */
-  finalErrors?: ServiceError[];
-  /** It is optional, and it or something that it needs has failed: no start waits for it. */
-  isUnawaited = false;
-  /** It was added to a running host and has yet to be ready. */
-  isBeingAdded = false;
-  /** It came from `add`, so an update that does not list it leaves it. */
-  wasAdded = false;
-  /** An update is taking it out, perhaps for another at its path. */
-  isLeaving = false;
-  isPaused = false;
-  /** It is paused, or needs or is inside one that is. */
+  /** A wrapper shares it with its child. */
+  readonly history: Writable<Pick<ServiceInfo, 'restarts' | 'lastError' | 'lastTick' | 'lastStall'>>;
+  /** Why it is in the state `failed`. */
+  finalErrors: readonly ServiceError[] = [];
+  /** Of a singleton: what it got when it last took its lock. */
+  lock?: { readonly fence: number; readonly records?: Records };
+  /** It is paused, or needs or is inside a member that is. Only `Pauses` writes this. */
   isOnPause = false;
+  /** Each is called when the member becomes available, and when something else may have ended a wait for it. */
+  readonly watchers = new Set<() => void>();
+
+  #state = MemberState.initial;
+  #instance?: Running;
+  #needs: readonly Member[] = [];
+  readonly #dependents = new Set<Member>();
+  // Counters, so that no event has to scan a long list.
+  #unavailableNeeds = 0;
+  #runningDependents = 0;
 
   constructor(
     /** An update gives an orchestrator that runs on its new definition. */
@@ -64,29 +49,112 @@ export class Member {
     readonly parent?: Member,
     rootPath = service.name,
   ) {
-    this.path = parent?.blueprint.wraps ? parent.path : parent ? `${parent.path}/${service.name}` : rootPath;
-    this.history = parent?.blueprint.wraps ? parent.history : {};
+    const wrapper = parent?.blueprint.wraps && parent;
+    this.path = wrapper ? wrapper.path : parent ? `${parent.path}/${service.name}` : rootPath;
+    this.outer = parent?.blueprint.wraps === 'singleton' ? parent : this;
+    this.history = wrapper ? wrapper.history : { restarts: 0 };
     this.children = blueprint.services && new Map();
   }
 
-  get dependents(): ReadonlySet<Member> {
-    return this.neededBy ?? NOBODY;
+  /** Its run, from the start until that has stopped. */
+  get instance(): Running | undefined {
+    return this.#instance;
   }
 
-  /** Makes it a dependent of each of its needs. */
-  link(): void {
-    for (const need of this.needs) {
-      need.neededBy ??= new Set();
-      need.neededBy.add(this);
+  get needs(): readonly Member[] {
+    return this.#needs;
+  }
+
+  get dependents(): ReadonlySet<Member> {
+    return this.#dependents;
+  }
+
+  get state(): StateValue {
+    return this.#state.value;
+  }
+
+  is(tag: MemberTag): boolean {
+    return this.#state.has(tag);
+  }
+
+  /** The actions run at once, after the state has changed. */
+  send(event: MemberEvent): void {
+    const { next, actions } = this.#state.step(event);
+    this.#state = next;
+    for (const action of actions) this.perform(action);
+  }
+
+  private perform(action: MemberAction): void {
+    switch (action) {
+      case 'beginRun':
+        for (const need of this.#needs) need.#runningDependents++;
+        this.supervisor?.spawn(this);
+        break;
+      case 'offerResource':
+        for (const dependent of this.#dependents) dependent.#unavailableNeeds--;
+        for (const dependent of this.#dependents) dependent.startIfPossible();
+        this.supervisor?.childIsReady(this);
+        this.tellWatchers();
+        break;
+      case 'withdrawResource':
+        for (const dependent of this.#dependents) dependent.#unavailableNeeds++;
+        this.supervisor?.childIsDown(this);
+        break;
+      case 'stopIfUnneeded':
+        this.stopIfUnneeded();
+        break;
+      case 'endRun':
+        this.#instance = undefined;
+        for (const need of this.#needs) need.#runningDependents--;
+        for (const need of this.#needs) need.stopIfUnneeded();
+        this.supervisor?.childHasStopped(this);
+        break;
+      case 'forgetFailures':
+        this.supervisor?.forgetFailures(this);
     }
   }
 
-  unlink(): void {
-    for (const need of this.needs) need.neededBy?.delete(this);
+  startIfPossible(): void {
+    if (this.#unavailableNeeds > 0 || !this.supervisor?.letsStart(this)) return;
+    for (let above = this.parent; above; above = above.parent) {
+      if (above.is('dismissed') || !above.instance?.isActive) return;
+    }
+    this.send('needs.ready');
   }
 
-  forgetDependents(): void {
-    this.neededBy = undefined;
+  stopIfUnneeded(): void {
+    if (this.is('dismissed') && this.#runningDependents === 0) this.supervisor?.stopChild(this);
+  }
+
+  /** A run calls this as it starts. The root has no orchestrator, so it learns of its start only here. */
+  setRun(instance: Running): void {
+    this.#instance = instance;
+    if (!this.parent) this.send('needs.ready');
+  }
+
+  /** Of a guest: takes on the state and the run of the member that it copies. No action runs. */
+  mirror(state: StateValue, instance: Running | undefined): void {
+    this.#state = MemberState.of(state);
+    this.#instance = instance;
+  }
+
+  /** Makes it a dependent of these members, and of no others. */
+  setNeeds(needs: readonly Member[]): void {
+    const running = this.#instance ? 1 : 0;
+    for (const need of this.#needs) {
+      need.#dependents.delete(this);
+      need.#runningDependents -= running;
+    }
+    this.#needs = needs;
+    for (const need of needs) {
+      need.#dependents.add(this);
+      need.#runningDependents += running;
+    }
+    this.#unavailableNeeds = needs.filter((need) => !need.is('available')).length;
+  }
+
+  tellWatchers(): void {
+    for (const watcher of this.watchers) watcher();
   }
 
   get supervisor(): Supervisor<Member> | undefined {
@@ -103,19 +171,20 @@ export class Member {
     return this.parent?.runsIn ?? (this.parent?.guests && this.parent);
   }
 
-  /** What this wraps, or else itself. */
+  /** The member that runs the service's hooks: the one that this wraps, or else itself. */
   get inner(): Member {
     return (this.blueprint.wraps && this.children?.values().next().value?.inner) || this;
   }
 
-  /** The singleton that wraps this, and has its place among its siblings; or else itself. */
-  get outer(): Member {
-    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this;
-  }
-
   /** The nearest singleton around it. */
   get singleton(): Member | undefined {
-    return this.parent?.blueprint.wraps === 'singleton' ? this.parent : this.parent?.singleton;
+    return this.outer === this ? this.parent?.singleton : this.outer;
+  }
+
+  /** It is the child of a singleton that is running and does not lead. */
+  get lacksLock(): boolean {
+    const { instance } = this.outer;
+    return this.outer !== this && instance?.isActive === true && !instance.matches({ ready: 'leading' });
   }
 
   /** A singleton around it is ready, and is not or not yet running its child. */
@@ -127,12 +196,13 @@ export class Member {
 
   /** A root is never optional: nothing would be left to run. */
   get isOptional(): boolean {
-    return this.blueprint.optional === true && this.parent !== undefined && !this.parent.blueprint.wraps;
+    const { blueprint, parent } = this.outer;
+    return blueprint.optional === true && parent !== undefined && !parent.blueprint.wraps;
   }
 
   /** Its orchestrator is ready without it, and outlives its failure. */
   get isExpendable(): boolean {
-    return this.isOptional || this.isBeingAdded || this.isOnPause || this.hold === 'removed';
+    return this.isOptional || this.isOnPause || this.is('adding') || this.is('removing');
   }
 
   get isContained(): boolean {
@@ -140,7 +210,7 @@ export class Member {
   }
 
   get isBeingRemoved(): boolean {
-    return this.hold === 'removed' || this.parent?.isBeingRemoved === true;
+    return this.is('removing') || this.parent?.isBeingRemoved === true;
   }
 
   /** As `walkWithGuests`, with each wrapper and its child as one service. */
@@ -151,7 +221,7 @@ export class Member {
   /** This member and all below it, parents first. */
   *walk(): Generator<Member> {
     yield this;
-    if (this.children) for (const child of this.children.values()) yield* child.walk();
+    for (const child of this.children?.values() ?? []) yield* child.walk();
   }
 
   *walkWithGuests(): Generator<Member> {

@@ -4,6 +4,7 @@ import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
 import { invalidTree } from './invalid-tree.ts';
 import { Member } from './member.ts';
+import type { Pauses } from './pauses.ts';
 import { checkHasRecord } from './records.ts';
 import type { AnyService } from './types.ts';
 
@@ -14,53 +15,65 @@ export interface Roster {
   readonly supplied: ReadonlyMap<AnyService, unknown>;
   /** Services that do not run here, though others may still wake them. */
   readonly absent: WeakSet<AnyService>;
+  readonly pauses: Pauses;
   readonly seams: { readonly owner?: { readonly path: string }; readonly records?: Records };
   memberOf(service: AnyService): Member | undefined;
   blueprintOf(service: AnyService): Blueprint;
 }
 
-/** Adds a service and all below it. If that throws, the tree is as it was. */
-export function enrol(tree: Roster, service: AnyService, parent?: Member): Member {
+/** Adds a service and all below it, under any orchestrator. If that throws, the tree is as it was. */
+export function addService(tree: Roster, service: AnyService, parent?: Member): Member {
   const added = new Map<AnyService, Member>();
-  const top = place(tree, service, parent, added);
+  const top = createMembers(tree, service, parent, added);
   if (parent?.children?.has(service.name)) {
     throw invalidTree(`"${parent.path}" already has a service named "${service.name}". Rename one.`, top);
   }
-  const isLater = inListOrder(added);
-
+  // Those that were in the tree before come first.
+  const positions = new Map([...added.values()].map((member, index) => [member, index]));
+  const positionOf = (member: Member): number => positions.get(member) ?? -1;
   for (const member of added.values()) {
     if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams);
-    const needs = Object.values(member.blueprint.needs);
-    if (needs.length === 0) continue;
-    for (const need of new Set(needs)) {
+    for (const need of Object.values(member.blueprint.needs)) {
       const provider = added.get(need) ?? tree.memberOf(need);
-      if (!provider && tree.supplied.has(need)) continue;
-      if (!provider) throw unlisted(member, need);
-      checkNeed(member, provider, isLater);
-      member.needs.push(provider);
+      if (provider) checkNeed(member, provider, positionOf);
+      else if (!tree.supplied.has(need)) throw unlisted(member, need);
     }
   }
-
-  parent?.children?.set(service.name, top);
-  for (const [definition, member] of added) {
-    tree.members.set(definition, member);
-    member.link();
-    for (const need of member.needs) if (!need.available) member.unavailableNeeds++;
-  }
+  attach(tree, [...added.values()]);
   return top;
 }
 
+/**
+ * Puts members, parents first, at the end of their orchestrators' lists, and connects each to what it needs.
+ * A member that is in the tree already is moved and connected anew.
+ */
+export function attach(tree: Roster, members: readonly Member[]): void {
+  for (const member of members) {
+    const { service, parent } = member;
+    parent?.children?.delete(service.name);
+    parent?.children?.set(service.name, member);
+    tree.members.set(service, member);
+  }
+  for (const member of members) {
+    const needs = Object.values(member.blueprint.needs).flatMap((need) => tree.memberOf(need) ?? []);
+    member.setNeeds([...new Set(needs)]);
+  }
+  tree.pauses.spread();
+}
+
 /** Takes a member that has stopped out of its tree, with all below it. */
-export function withdraw(tree: Roster, top: Member): void {
+export function detach(tree: Roster, top: Member): void {
   top.parent?.children?.delete(top.service.name);
   for (const member of top.walk()) {
     tree.members.delete(member.service);
     tree.absent.add(member.service);
-    member.unlink();
+    member.setNeeds([]);
+    member.send('detach');
   }
+  tree.pauses.spread();
 }
 
-function place(
+function createMembers(
   tree: Roster,
   service: AnyService,
   parent: Member | undefined,
@@ -76,20 +89,9 @@ function place(
     );
   added.set(service, member);
   for (const child of member.blueprint.services ?? []) {
-    member.children?.set(child.name, place(tree, child, member, added));
+    member.children?.set(child.name, createMembers(tree, child, member, added));
   }
   return member;
-}
-
-type IsLater = (member: Member, than: Member) => boolean;
-
-/** Those that were in the tree before come first. Only a sequential orchestrator asks. */
-function inListOrder(added: ReadonlyMap<AnyService, Member>): IsLater {
-  let positions: Map<Member, number> | undefined;
-  return (member, than) => {
-    positions ??= new Map([...added.values()].map((each, index) => [each, index]));
-    return (positions.get(member) ?? -1) > (positions.get(than) ?? -1);
-  };
 }
 
 function unlisted(member: Member, { name }: AnyService): TypeError {
@@ -106,37 +108,26 @@ function unlisted(member: Member, { name }: AnyService): TypeError {
   );
 }
 
-function checkNeed(member: Member, provider: Member, isLater: IsLater): void {
-  if (provider.isBeingRemoved)
-    throw invalidTree(`${member.path} needs ${provider.path}, which is being removed.`, member);
-  if (provider.blueprint.wraps === 'singleton') {
-    throw invalidTree(
-      `${member.path} needs ${provider.path}, which is a singleton and may run elsewhere. Put both in one orchestrator with that singleton.`,
-      member,
-      provider,
-    );
-  }
-  if (provider.isOptional && !member.outer.isOptional) {
-    throw invalidTree(
-      `${member.path} needs ${provider.path}, which is optional. Make both optional, or neither.`,
-      member,
-      provider,
-    );
-  }
+/** Why `member` may not need `provider`, wherever in a tree the two are. */
+export function objectionToNeed(member: Member, provider: Member): string | undefined {
+  if (provider.blueprint.wraps === 'singleton')
+    return 'is a singleton and may run elsewhere. Put both in one orchestrator with that singleton';
+  return provider.isOptional && !member.isOptional
+    ? 'is optional. Make both optional, or neither'
+    : undefined;
+}
+
+function checkNeed(member: Member, provider: Member, positionOf: (member: Member) => number): void {
+  const refusal = (why: string, atFault?: Member): TypeError =>
+    invalidTree(`${member.path} needs ${provider.path}, which ${why}.`, member, atFault);
+  if (provider.isBeingRemoved) throw refusal('is being removed');
+  const objection = objectionToNeed(member, provider);
+  if (objection) throw refusal(objection, provider);
+
   let peer: Member | undefined = member;
   while (peer && peer.parent !== provider.parent) peer = peer.parent;
-  if (!peer) {
-    throw invalidTree(
-      `${member.path} needs ${provider.path}, which is inside another orchestrator. Move it to one that encloses both.`,
-      member,
-      provider.parent,
-    );
-  }
-  if (peer.parent?.blueprint.sequential && isLater(provider, peer)) {
-    throw invalidTree(
-      `${member.path} needs ${provider.path}, which comes later in the sequential "${peer.parent.path}". List it earlier.`,
-      member,
-      peer.parent,
-    );
-  }
+  if (!peer)
+    throw refusal('is inside another orchestrator. Move it to one that encloses both', provider.parent);
+  if (peer.parent?.blueprint.sequential && positionOf(provider) > positionOf(peer))
+    throw refusal(`comes later in the sequential "${peer.parent.path}". List it earlier`, peer.parent);
 }

@@ -1,6 +1,6 @@
 import { invalid, listSome } from '../base/errors.ts';
 import type { Member } from './member.ts';
-import { withdraw } from './membership.ts';
+import { detach } from './membership.ts';
 import type { Tree } from './tree.ts';
 import type { AnyService } from './types.ts';
 
@@ -33,6 +33,6 @@ export function keepOnly(tree: Tree, names: readonly string[]): AnyService[] {
     }
   }
   const leftOut = [...root.walk()].filter((member) => !kept.has(member));
-  for (const member of leftOut) withdraw(tree, member);
+  for (const member of leftOut) detach(tree, member);
   return leftOut.map(({ service }) => service);
 }

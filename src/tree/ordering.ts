@@ -1,63 +1,10 @@
-/**
- * Who may start and who may stop, across the whole tree. A member starts once all that it needs is
- * available. Once dismissed, it is told to stop when nothing that needs it is running.
- */
+/** Walks along the edges of a tree: what a member's trouble reaches, what holds it up, and the order of needs. */
 import type { ServiceError } from '../base/errors.ts';
 import type { Member } from './member.ts';
-import type { Running } from './running.ts';
-
-export function startIfPossible(member: Member): void {
-  if (member.instance || member.hold || member.isPaused || member.isLeaving || member.unavailableNeeds > 0)
-    return;
-  for (let above = member.parent; above; above = above.parent) {
-    if (above.dismissed || !above.instance?.isActive) return;
-  }
-  member.supervisor?.spawn(member);
-}
-
-export function markStarting(member: Member, instance: Running): void {
-  member.instance = instance;
-  for (const need of member.needs) need.runningDependents++;
-}
-
-export function markReady(member: Member): void {
-  if (member.dismissed) return;
-  member.available = true;
-  member.isUnawaited = false;
-  for (const dependent of member.dependents) dependent.unavailableNeeds--;
-  for (const dependent of member.dependents) startIfPossible(dependent);
-  member.supervisor?.childIsReady(member);
-}
-
-export function markUnavailable(member: Member): void {
-  if (!member.available) return;
-  member.available = false;
-  for (const dependent of member.dependents) dependent.unavailableNeeds++;
-  member.supervisor?.childIsDown(member);
-}
-
-export function dismiss(member: Member): void {
-  if (!member.instance || member.dismissed) return;
-  member.dismissed = true;
-  markUnavailable(member);
-  stopIfUnneeded(member);
-}
 
 /** For a restart. A stop goes level by level instead, as what needs an orchestrator outlives none of it. */
 export function dismissWithDependents(member: Member): void {
-  for (const affected of withDependents(member)) dismiss(affected);
-}
-
-export function stopIfUnneeded(member: Member): void {
-  if (member.dismissed && member.runningDependents === 0) member.supervisor?.stopChild(member);
-}
-
-export function markStopped(member: Member): void {
-  member.instance = undefined;
-  member.dismissed = false;
-  for (const need of member.needs) need.runningDependents--;
-  for (const need of member.needs) stopIfUnneeded(need);
-  member.supervisor?.childHasStopped(member);
+  for (const affected of withDependents(member)) affected.send('dismiss');
 }
 
 /** A member and all that need it, at any remove. */
@@ -67,18 +14,23 @@ export function withDependents(member: Member): Set<Member> {
   return found;
 }
 
-/** What keeps a member from being ready for good: itself, a need or an orchestrator, paused, failed, removed or standing by. */
+/** These members, all that needs them, and all inside either. */
+export function affectedBy(members: Iterable<Member>): Set<Member> {
+  const found = new Set(members);
+  for (const { dependents, children } of found) {
+    for (const other of [...dependents, ...(children?.values() ?? [])]) found.add(other);
+  }
+  return found;
+}
+
+const BLOCKING = ['paused', 'failed', 'removing', 'removed'] as const;
+
+/** What keeps a member from being ready for good. It may be the member itself, a need or an orchestrator around it. */
 export function findBlocker(member: Member): Member | undefined {
   const suspects = new Set([member]);
   for (const suspect of suspects) {
-    if (
-      suspect.isPaused ||
-      suspect.hold === 'failed' ||
-      suspect.hold === 'removed' ||
-      suspect.hold === 'standby'
-    )
-      return suspect;
-    for (const need of suspect.needs) if (!need.available) suspects.add(need);
+    if (suspect.lacksLock || BLOCKING.some((tag) => suspect.is(tag))) return suspect;
+    for (const need of suspect.needs) if (!need.is('available')) suspects.add(need);
     if (suspect.parent) suspects.add(suspect.parent);
   }
   return undefined;

@@ -1,26 +1,30 @@
 import type { Member } from './member.ts';
-import type { AnyService } from './types.ts';
+import { affectedBy } from './ordering.ts';
 
 /** Who is kept from running by a pause. */
+export class Pauses {
+  /** The members in the state `paused`, so that no change has to search the tree for them. */
+  readonly paused = new Set<Member>();
+  /** The members that have `isOnPause`. */
+  affected: ReadonlySet<Member> = new Set();
 
-export interface Pauses {
-  /** Those that were paused themselves. */
-  readonly paused: Set<Member>;
-  /** Those, all that needs them, and all inside either. */
-  onPause: ReadonlySet<Member>;
-  readonly members: ReadonlyMap<AnyService, Member>;
-}
-
-/** Brings `isOnPause` up to date after any change of the tree or of its pauses. */
-export function spreadPauses(tree: Pauses): ReadonlySet<Member> {
-  for (const member of tree.onPause) member.isOnPause = false;
-  for (const member of tree.paused)
-    if (tree.members.get(member.service) !== member) tree.paused.delete(member);
-  const affected = new Set(tree.paused);
-  for (const member of affected) {
-    member.isOnPause = true;
-    for (const other of [...member.dependents, ...(member.children?.values() ?? [])]) affected.add(other);
+  pause(member: Member): void {
+    this.paused.add(member);
+    this.spread();
+    member.send('pause');
   }
-  tree.onPause = affected;
-  return affected;
+
+  resume(member: Member): void {
+    this.paused.delete(member);
+    this.spread();
+    member.send('resume');
+  }
+
+  /** Brings `isOnPause` up to date after any change of the tree. */
+  spread(): void {
+    for (const member of this.paused) if (member.is('removed')) this.paused.delete(member);
+    for (const member of this.affected) member.isOnPause = false;
+    this.affected = affectedBy(this.paused);
+    for (const member of this.affected) member.isOnPause = true;
+  }
 }

@@ -14,6 +14,8 @@ export interface Running {
   readonly since: number;
   /** When its `stopTimeout` began to run, which a drain delay or its dependents can put off. */
   readonly cleaningSince?: number;
+  /** Resolves once it has stopped. Nothing waits for a run in another process, which has none. */
+  readonly stopped?: { readonly promise: Promise<void> };
   readonly resource: unknown;
   /** What ended it and what it met while stopping, root cause first. */
   readonly errors: Set<ServiceError>;
@@ -38,14 +40,16 @@ export interface Running {
 
 /** A running orchestrator, as its children see it. */
 export interface Supervisor<Child> extends Running {
+  /** False while it is not the child's turn, or a singleton lacks its lock. */
+  letsStart(child: Child): boolean;
   spawn(child: Child): void;
   stopChild(child: Child): void;
-  /** Lets the orchestrator's start end without this child. */
-  stopAwaiting(child: Child): void;
-  /** Cancels the child's wait to restart, or to count as stable. */
-  cancelTimerOf(child: Child): void;
-  /** After an update: its start, if under way, no longer waits for the first, and waits for the second. */
-  replaceChildren(gone: readonly Child[], fresh: readonly Child[]): void;
+  /** Has its start, if under way, wait for these children too. With `sequential`, it starts them in turn. */
+  awaitChildren(children: readonly Child[]): void;
+  /** With `sequential`: stops these children one at a time, the last first. */
+  dismissInTurn(children: readonly Child[]): void;
+  /** Resets the child's count of restarts, and cancels its wait to restart. */
+  forgetFailures(child: Child): void;
   childIsReady(child: Child): void;
   childIsDown(child: Child): void;
   childHasFailed(child: Child): void;

@@ -8,10 +8,10 @@ import { showNonService } from '../base/spec.ts';
 import { Work } from '../base/work.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
-import { enrol, type Roster } from './membership.ts';
+import { addService, type Roster } from './membership.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import type { EventBody, Plugin } from './observing.ts';
-import type { Pauses } from './pauses.ts';
+import { Pauses } from './pauses.ts';
 import type { AroundHook } from './plugins.ts';
 import type { Tracer } from './tracer.ts';
 import type { AnyService } from './types.ts';
@@ -62,7 +62,7 @@ export interface TreeOptions {
 }
 
 /** What the services under one root share. */
-export class Tree implements Roster, Pauses {
+export class Tree implements Roster {
   readonly clock: Clock;
   readonly logger?: Logger;
   readonly root: Member;
@@ -71,8 +71,7 @@ export class Tree implements Roster, Pauses {
   readonly absent = new WeakSet<AnyService>();
   /** The paths of definitions that an update has replaced, which others may still refer to. */
   readonly formerPaths = new WeakMap<AnyService, string>();
-  readonly paused = new Set<Member>();
-  onPause: ReadonlySet<Member> = new Set();
+  readonly pauses = new Pauses();
   readonly seams: Seams;
   /** All plugins that wrap hooks, as one. */
   aroundHook?: AroundHook;
@@ -94,7 +93,7 @@ export class Tree implements Roster, Pauses {
     this.clock = clock;
     this.logger = logger;
     if (deps) this.supply(root, deps);
-    this.root = enrol(this, root);
+    this.root = addService(this, root);
     this.isWhole =
       !deps && this.root.inner.children !== undefined && Object.keys(this.root.blueprint.needs).length === 0;
   }
@@ -135,14 +134,18 @@ export class Tree implements Roster, Pauses {
       history.lastStall = { at: ago(event.durationMs), durationMs: event.durationMs };
   }
 
+  /**
+   * Every look-up gives the member that has the service's place among its siblings, which is the one to supervise
+   * and to need. Of a singleton that is the wrapper, and its `inner` runs the hooks.
+   */
   memberOf(service: AnyService): Member | undefined {
     const path = this.formerPaths.get(service);
-    return this.members.get(service) ?? (path === undefined ? undefined : this.at(path)?.outer);
+    return this.members.get(service)?.outer ?? (path === undefined ? undefined : this.at(path));
   }
 
   find(service: AnyService): Member {
     const member = this.memberOf(service);
-    if (member) return member.inner;
+    if (member) return member;
     if (!isService(service)) throw invalid(`Expected a service, not ${showNonService(service)}`);
     throw invalid(`"${service.name}" is not among the services of "${this.root.path}".`);
   }
@@ -153,7 +156,7 @@ export class Tree implements Roster, Pauses {
     if (!`${path}/`.startsWith(`${top}/`)) return undefined;
     let member: Member | undefined = this.root.inner;
     for (const name of path.slice(top.length).split('/').slice(1)) member = member?.below?.get(name)?.inner;
-    return member;
+    return member?.outer;
   }
 
   resourceOf(service: AnyService): unknown {

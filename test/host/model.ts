@@ -84,6 +84,12 @@ export async function play({ root, operations, lifetime }) {
         const { path } = ctx;
         const uses = [...inherited, ...entry.needs].map((need) => need.runs.at(-1));
         check(!entry.isPaused, 'the paused do not start', path);
+        const { needs } = tree.at(path);
+        check(
+          needs.every((need) => need.instance),
+          'no outliving',
+          `${path} started without a need`,
+        );
         const run = { path, uses, index: own.length, logged: logs.length, hooks: 0, ticks: 0, stops: 0 };
         check(!own.some(isBusy), 'no overlap', `two instances of ${path}`);
         for (const dep of Object.values(ctx.deps))
@@ -180,25 +186,30 @@ export async function play({ root, operations, lifetime }) {
     return entry;
   }
 
-  /** Between events, the tree's counters are true, and nothing that could run is left standing. */
+  /** Between events, nothing that could start or stop is left standing, as it would be if a counter were wrong. */
   function checkAtRest() {
     for (const member of tree.root.walk()) {
-      const { path, needs, dependents, instance, hold, isPaused, isLeaving, parent } = member;
-      const missing = needs.filter((need) => !need.available).length;
-      const users = [...dependents].filter((dependent) => dependent.instance).length;
-      check(
-        member.unavailableNeeds === missing && member.runningDependents === users,
-        'counters are true',
-        path,
-      );
-      let isOpen = Boolean(parent);
+      const { path, needs, dependents, instance, parent, supervisor } = member;
+      const hasNeeds = needs.every((need) => need.is('available'));
+      const isNeeded = [...dependents].some((dependent) => dependent.instance);
+      let isOpen = supervisor?.letsStart(member);
       for (let above = parent; above; above = above.parent)
-        isOpen &&= above.instance?.isActive && !above.dismissed;
+        isOpen &&= above.instance?.isActive && !above.is('dismissed');
+      const isHeld = member.state.life !== 'waiting' || member.is('leaving');
+      check(isHeld || !hasNeeds || !isOpen, 'nothing is forgotten', `${path} could start`);
       check(
-        instance || hold || isPaused || isLeaving || missing > 0 || !isOpen,
+        !member.is('dismissed') || isNeeded || !instance.isActive,
         'nothing is forgotten',
-        path,
+        `${path} could stop`,
       );
+      const hasRun = typeof member.state.life === 'object';
+      check(
+        hasRun === Boolean(instance),
+        'the chart tells the truth',
+        `${path} is in ${JSON.stringify(member.state)}`,
+      );
+      if (member.is('available'))
+        check(instance.state === 'ready', 'the chart tells the truth', `${path} is not ready`);
     }
   }
 

@@ -171,3 +171,33 @@ it('replaces a root that has restart', async () => {
   await running.update(next);
   expect(running.get(next)).toBe(2);
 });
+
+it('starts what it adds to a sequential orchestrator in turn, also while that is still starting', async () => {
+  const { host, traced, journal, settle } = scene();
+  const [migrated, mended] = [gate(), gate()];
+  const migrate = traced('migrate', { onStart: () => migrated });
+  const api = traced('api');
+  const running = host(app([migrate, api], { sequential: true }));
+  void running.start();
+  const seed = traced('seed', { onStart: () => mended });
+  const updated = running.update(app([migrate, seed, api], { sequential: true }));
+  await settle();
+  expect(journal).toEqual(['start migrate']);
+  migrated.open();
+  await settle();
+  expect(journal).toEqual(['start migrate', 'start seed']);
+  mended.open();
+  await Promise.all([updated, running.start()]);
+  expect(journal).toEqual(['start migrate', 'start seed', 'start api']);
+});
+
+it('does not wait for a new optional service whose need has failed for good', async () => {
+  const { host, traced } = scene();
+  const cache = traced('cache', { optional: true, onStart: throws('no') });
+  const running = host(app([cache]));
+  await running.start();
+  const warmer = traced('warmer', { optional: true, needs: { cache } });
+  await running.update(app([cache, orchestrator({ name: 'jobs', services: [warmer] })]));
+  expect(running.describe('app/jobs').state).toBe('ready');
+  expect(running.describe('app/jobs/warmer')).toMatchObject({ detail: 'waiting', blockedBy: 'app/cache' });
+});

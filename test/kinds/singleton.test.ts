@@ -156,3 +156,13 @@ it('records a fence that does not rise', async () => {
   for (const step of [() => grant(9), lose, () => grant(8)]) await [step(), clock.advance(200)][1];
   expect(running.errors().at(-1).message).toContain('its lock gave the fence 8 after 9');
 });
+
+it('is blocked by its lock only while it stands by', async () => {
+  const { host, traced, journal } = scene();
+  const db = traced('db');
+  const running = host(app([db, traced('job', { needs: { db }, singleton: manualLock(journal).singleton })]));
+  await running.start();
+  expect(running.describe('app/job')).toMatchObject({ detail: 'standby', blockedBy: 'app/job' });
+  await running.pause(db);
+  expect(running.describe('app/job')).toMatchObject({ detail: 'paused', blockedBy: 'app/db' });
+});

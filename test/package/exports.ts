@@ -37,6 +37,7 @@ export const EXPORTS = {
   },
   'statehost/machines': {
     values: [
+      'memberMachine',
       'orchestratorMachine',
       'serviceMachine',
       'singletonMachine',

@@ -1,6 +1,6 @@
 import { orchestrator, service, tickService } from 'statehost';
 import { expect, it } from 'vitest';
-import { app, scene } from '../support/hosts.ts';
+import { app, scene, throws } from '../support/hosts.ts';
 import { serve, visit } from './pages.ts';
 
 it('pauses and resumes with one button, and says whose pause holds a service', async () => {
@@ -75,4 +75,29 @@ it('redraws a paused service whose need has moved, and keeps a replaced one paus
   await running.update(app([group(tickService({ name: 'api', tick() {} }))]));
   await shows('#facts', 'paused · tickService');
   await shows('#pause', 'Resume');
+});
+
+it('shows why a service is not running on the chart between runs, and the chart of its run once it is back', async () => {
+  const db = service({ name: 'db' });
+  const cache = service({ name: 'cache', optional: true, onStart: throws('no') });
+  const queue = service({ name: 'queue', optional: true, restart: true, onStart: throws('no') });
+  const { running, url } = await serve(
+    scene(),
+    app([db, service({ name: 'api', needs: { db } }), cache, queue]),
+  );
+  await running.start();
+  await running.pause(db);
+  const { page, card } = await visit(url);
+  const lit = () => page.locator('#chart .leaf.active > text').allTextContents();
+  for (const [path, states] of [
+    ['app/cache', ['failed', 'excused']],
+    ['app/queue', ['backoff', 'excused']],
+    ['app/api', ['waiting', 'listed']],
+    ['app/db', ['paused', 'listed']],
+  ]) {
+    await card(path).click();
+    await expect.poll(async () => (await lit()).sort()).toEqual(states.toSorted());
+  }
+  await running.resume(db);
+  await expect.poll(lit).toEqual(['ready']);
 });

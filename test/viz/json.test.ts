@@ -68,6 +68,7 @@ describe('the exported charts', () => {
       'forceTimeout (never)': never,
     };
     expect(Object.fromEntries(Object.values(charts).map(({ id }) => [id, delaysIn(exported(id))]))).toEqual({
+      member: {},
       service: some,
       tickService: {
         ...some,

@@ -1,4 +1,4 @@
-import type { ChartState, History, ServiceView } from '../model.ts';
+import type { Details, ServiceView } from '../model.ts';
 import { drawChart } from './chart.ts';
 import { flatten } from './chart-words.ts';
 import { byId, element, fill, isStale } from './dom.ts';
@@ -45,16 +45,13 @@ export function drawFacts(service: ServiceView | undefined, mayControl: boolean)
 
 export function drawHistory(
   service: ServiceView,
-  chart: ChartState[],
-  { transitions, errors }: History,
+  { chart, active, history: { transitions, errors } }: Details,
 ): void {
   const time = (at: number): string => {
     const date = new Date(at);
     return `${date.toLocaleTimeString('en-GB')}.${String(date.getMilliseconds()).padStart(3, '0')}`;
   };
-  const { state, detail } = service;
-  const hasRun = transitions.length > 0 || state !== 'stopped';
-  drawChart(byId('chart'), chart, hasRun ? [detail ? `${state}.${detail}` : state] : []);
+  drawChart(byId('chart'), chart, active);
 
   const labels = new Map(
     chart

@@ -44,7 +44,7 @@ function receive(message: ToDashboard): void {
   } else {
     const service = message.path === chosen && services.byPath.get(chosen);
     if (!service) return;
-    drawHistory(service, message.chart, message.history);
+    drawHistory(service, message);
     drawActors(message.actors, message.actorsLeftOut);
   }
 }

@@ -3,7 +3,9 @@ import { treeOf, updatesOf } from '../../host/host.ts';
 import type { Host } from '../../host/types.ts';
 import type { Member } from '../../tree/member.ts';
 import { reloadInOrder, withDependents } from '../../tree/ordering.ts';
+import type { Tree } from '../../tree/tree.ts';
 import type { AnyService } from '../../tree/types.ts';
+import { whenStarted } from '../../tree/waits.ts';
 import type { Effects } from './reporter.ts';
 
 export interface Change {
@@ -31,22 +33,22 @@ export async function swap(
   const outdated = [...tree.members.values()].filter(({ instance }) => instance && oldRuns.has(instance));
   const alsoRestarted = outdated.flatMap(({ outer }) => [...withDependents(outer)].map(({ path }) => path));
   const restarts = outdated.map(({ service }) => host.restart(service));
+  const affected = [...result.restarted, ...alsoRestarted];
 
-  const failed = new Promise<string[]>((resolve) => {
-    // An orchestrator goes on starting for as long as a child waits for a save, so `ready` would not tell.
-    const unsubscribe = tree.subscribe(({ type }) => type === 'abandoned' && settle());
-    function settle(): void {
-      unsubscribe();
-      const down = [...tree.members.values()].filter(({ hold }) => hold === 'failed').map(({ path }) => path);
-      resolve([...new Set([...reloadErrors.map(({ service }) => service), ...down])]);
-    }
-    void Promise.allSettled([ready, ...restarts]).then(settle);
-  });
+  const failed = Promise.all([
+    ready,
+    ...restarts,
+    whenAllStarted(tree, new Set([...result.added, ...affected])),
+  ])
+    .catch(() => {})
+    .then(() => {
+      const down = [...tree.root.walk()].filter((member) => member.is('failed')).map(({ path }) => path);
+      return [...new Set([...reloadErrors.map(({ service }) => service), ...down])];
+    });
   const isolated = [...tree.members.values()].filter(({ blueprint }) =>
     change.isolated.has(blueprint.module ?? ''),
   );
   const isOnPause = (path: string): boolean => tree.at(path)?.isOnPause === true;
-  const affected = [...result.restarted, ...alsoRestarted];
   const effects = {
     ...result,
     restarted: affected.filter((path) => !isOnPause(path)),
@@ -54,4 +56,13 @@ export async function swap(
     paused: [...affected, ...isolated.map(({ path }) => path)].filter(isOnPause),
   };
   return { effects, failed };
+}
+
+/** An orchestrator goes on starting for as long as a failed child waits for a save, so each service is awaited by itself. */
+async function whenAllStarted(tree: Tree, paths: ReadonlySet<string>): Promise<unknown> {
+  // A restart begins in the next microtask.
+  await undefined;
+  return Promise.all(
+    [...tree.root.walk()].filter(({ path }) => paths.has(path)).map((member) => whenStarted(tree, member)),
+  );
 }

@@ -40,7 +40,7 @@ export class CatchUp {
     this.ledger = new Ledger(settings, {
       key: recordKeyOf(member),
       // The tree has refused a service that would have none.
-      records: (tree.seams.records ?? member.singleton?.inner.records) as Records,
+      records: (tree.seams.records ?? member.singleton?.lock?.records) as Records,
       clock: tree.clock,
       log,
       onMissed: ({ slots, from, to }) => tree.emit({ type: 'missed', member, slots, from, to }),

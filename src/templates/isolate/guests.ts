@@ -6,6 +6,7 @@ import type { ServiceError } from '../../base/errors.ts';
 import { remember } from '../../base/history.ts';
 import type { Blueprint } from '../../tree/blueprint.ts';
 import { Member } from '../../tree/member.ts';
+import { MemberState } from '../../tree/member-state.ts';
 import type { EventBody } from '../../tree/observing.ts';
 import { type Gateway, GuestRun } from './guest-run.ts';
 import {
@@ -25,8 +26,8 @@ export class Guests {
   /** The run of the module's own service, as last told. */
   own: Condition['run'];
   private readonly members = new Map<Key, Member>();
-  /** Each process counts its restarts from zero, and a member outlasts it. */
-  private readonly restartsTold = new Map<Key, number>();
+  /** By path. Each process counts its restarts from zero, and a member outlasts it. */
+  private readonly restartsTold = new Map<string, number>();
   private readonly errors: { id: number; error: ServiceError }[] = [];
 
   constructor(
@@ -61,8 +62,8 @@ export class Guests {
       const { instance } = member;
       const idle = {
         key: keyOf(member),
-        available: false,
-        restarts: this.restartsTold.get(keyOf(member)) ?? 0,
+        state: MemberState.initial.value,
+        restarts: this.restartsTold.get(member.path) ?? 0,
       };
       const steps = instance?.isActive
         ? (['stopping', 'stopped'] as const)
@@ -95,12 +96,8 @@ export class Guests {
       members.set(outline.key, member);
       added.add(member);
     }
-    for (const member of members.values()) if (member !== this.top) member.forgetDependents();
-    for (const { key, needs } of outlines) {
-      const member = members.get(key) as Member;
-      member.needs.splice(0, Infinity, ...needs.flatMap((need) => members.get(need) ?? []));
-      member.link();
-    }
+    for (const { key, needs } of outlines)
+      members.get(key)?.setNeeds(needs.flatMap((need) => members.get(need) ?? []));
     for (const member of added) {
       if (!added.has(member.parent as Member)) this.gateway.tree.emit({ type: 'added', member });
     }
@@ -110,25 +107,27 @@ export class Guests {
     const parent = member.parent as Member;
     (parent.children ?? parent.guests)?.delete(member.service.name);
     if (parent.guests?.size === 0) parent.guests = undefined;
-    for (const part of member.walkWithGuests()) this.members.delete(keyOf(part));
+    for (const part of member.walkWithGuests()) {
+      this.members.delete(keyOf(part));
+      part.setNeeds([]);
+    }
     this.gateway.tree.emit({ type: 'removed', member });
   }
 
-  private update({ key, run, restarts, hold, available }: Condition): void {
+  private update({ key, run, restarts, state }: Condition): void {
     const { tree } = this.gateway;
     const member = this.members.get(key);
     if (member === this.top) this.own = run;
     if (!member || member === this.top) return;
-    Object.assign(member, { hold, available });
-    member.restarts += restarts - (this.restartsTold.get(key) ?? 0);
-    this.restartsTold.set(key, restarts);
+    member.history.restarts += restarts - (this.restartsTold.get(member.path) ?? 0);
+    this.restartsTold.set(member.path, restarts);
     const before = member.instance as GuestRun | undefined;
     const now = run && (before ?? new GuestRun(this.gateway, member, run));
     if (run && now) {
       if (before?.state !== run.state) now.since = monotonicTime(tree.clock);
       now.told = run;
     }
-    member.instance = now;
+    member.mirror(state, now);
     tree.emit({ type: 'mirrored', member });
   }
 

@@ -26,8 +26,10 @@ export interface Outline
 }
 
 /** How a member is doing. */
-export interface Condition extends Pick<Member, 'hold' | 'available' | 'restarts'> {
+export interface Condition {
   readonly key: Key;
+  readonly state: Member['state'];
+  readonly restarts: number;
   readonly run?: {
     readonly state: State;
     readonly detail?: string;

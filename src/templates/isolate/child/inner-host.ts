@@ -52,7 +52,7 @@ export class InnerHost {
   receive(message: Exclude<ToChild, { type: 'start' | 'level' }>): void {
     if (message.type === 'stop') {
       // Or it would take the stop for a failure, as one that is stopped behind its orchestrator does.
-      this.tree.root.dismissed = true;
+      this.tree.root.send('dismiss');
       void this.host.stop({ force: message.force });
     } else if (message.type === 'tick') this.find(message.key)?.instance?.send({ type: 'tick' });
     else {
@@ -64,7 +64,7 @@ export class InnerHost {
   }
 
   private follow({ type, member }: TreeEvent): void {
-    if (type === 'stopping' && !member.dismissed) tell({ type: 'failed' });
+    if (type === 'stopping' && !member.is('dismissed')) tell({ type: 'failed' });
     if (type !== 'ready') return;
     // First, so that the host knows how all in it are doing once it is ready itself.
     this.reporter.catchUp();

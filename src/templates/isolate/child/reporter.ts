@@ -89,14 +89,14 @@ function outlineOf(member: Member): Outline {
 }
 
 function conditionOf(member: Member): Condition {
-  const { instance, hold, available, restarts } = member;
+  const { instance, state, history } = member;
   const run = instance && {
     state: instance.state,
     detail: instance.detail,
     nextTickAt: instance.nextTickAt,
     waitingFor: isHeldUp(member) ? instance.waitingFor() : [],
   };
-  return { key: keyOf(member), hold, available, restarts, run };
+  return { key: keyOf(member), state, restarts: history.restarts, run };
 }
 
 /** Of orchestrators only the root, for the message of a missed deadline: each looks at all below it. */

@@ -1,0 +1,106 @@
+/** Waiting for members to start or to stop. An orchestrator's start, the operations of a host and `dev` all wait here. */
+import { deferred } from '../base/deferred.ts';
+import { aggregate, isError, type ServiceError, stoppedError } from '../base/errors.ts';
+import type { Member } from './member.ts';
+import { affectedBy, findBlocker } from './ordering.ts';
+import type { Tree } from './tree.ts';
+
+/** Waits for some members, each until `isOver` holds for it. */
+export class Wait {
+  private readonly watching = new Map<Member, () => void>();
+
+  constructor(
+    private readonly isOver: (member: Member) => boolean,
+    /** Called after each member's wait has ended. */
+    private readonly onProgress: () => void = () => {},
+  ) {}
+
+  get pending(): ReadonlyMap<Member, unknown> {
+    return this.watching;
+  }
+
+  add(member: Member): void {
+    if (this.watching.has(member) || this.isOver(member)) return;
+    const watcher = (): void => {
+      if (!this.isOver(member)) return;
+      member.watchers.delete(watcher);
+      this.watching.delete(member);
+      this.onProgress();
+    };
+    member.watchers.add(watcher);
+    this.watching.set(member, watcher);
+  }
+
+  cancel(): void {
+    for (const [member, watcher] of this.watching) member.watchers.delete(watcher);
+    this.watching.clear();
+  }
+}
+
+/** Something has happened to `member` that may end the waits for it, for what needs it or for what is inside it. */
+export function reviewWaits(member: Member): void {
+  for (const affected of affectedBy([member])) affected.tellWatchers();
+}
+
+/** Whether the start of an orchestrator can end without waiting any longer for this child. */
+export const hasStarted = (child: Member): boolean =>
+  child.isOnPause ||
+  (['available', 'adding', 'excused', 'removing', 'removed'] as const).some((tag) => child.is(tag));
+
+/** Resolves with the errors of the run that the member has now, if any, once that run has stopped. */
+export async function whenStopped({ instance }: Member): Promise<ServiceError[]> {
+  if (!instance) return [];
+  await instance.stopped?.promise;
+  return [...instance.errors];
+}
+
+/** Rejects once something keeps the member from being ready for good. If an update replaces it, this waits for the new one. */
+export function whenReady(
+  tree: Tree,
+  member: Member,
+  isEnough = (one: Member) => one.is('available'),
+): Promise<void> {
+  const hostRun = tree.root.instance;
+  const { promise, resolve, reject } = deferred();
+  function settle(): boolean {
+    const successor = member.is('removed') && tree.at(member.path);
+    const blocker = findBlocker(member);
+    if (successor) whenReady(tree, successor, isEnough).then(resolve, reject);
+    else if (isEnough(member)) resolve();
+    else if (blocker) reject(blockedError(blocker));
+    else if (!tree.root.instance) reject(endedError(hostRun?.errors, `${member.path} was ready`));
+    else return false;
+    return true;
+  }
+  const wait: Wait = new Wait(settle, () => wait.cancel());
+  wait.add(member);
+  // The root tells its watchers of the host's end.
+  if (wait.pending.size > 0) wait.add(tree.root);
+  return promise;
+}
+
+/** As an orchestrator's start does, this waits only for the first try of an optional service, and not for what is kept from running. */
+export async function whenStarted(tree: Tree, member: Member): Promise<void> {
+  const isRunning = (): boolean => tree.root.instance?.isActive === true;
+  if (!isRunning()) return;
+  try {
+    await whenReady(tree, member, (one) => (one.isOptional ? hasStarted(one) : one.is('available')));
+  } catch (error) {
+    const hasFailed = isError(error) && 'errors' in error;
+    if (!isRunning() || (hasFailed && !member.isOptional)) throw error;
+  }
+}
+
+function blockedError(blocker: Member): Error {
+  if (blocker.is('paused')) return stoppedError(`${blocker.path} is paused.`);
+  if (blocker.is('removing') || blocker.is('removed')) return stoppedError(`${blocker.path} was removed.`);
+  return blocker.is('failed')
+    ? aggregate(blocker.finalErrors)
+    : stoppedError(`${blocker.path} is standing by.`);
+}
+
+/** For a call that the end of the host has overtaken. */
+export function endedError(hostErrors: Iterable<ServiceError> = [], before: string): Error {
+  const errors = [...hostErrors];
+  return errors.length > 0 ? aggregate(errors) : stoppedError(`The host stopped before ${before}.`);
+}
