@@ -119,6 +119,7 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   cleanUp(): void {
     this.cleaningSince ??= monotonicTime(this.tree.clock);
+    if (!this.member.parent) this.member.tellWatchers();
   }
 
   finish(): void {

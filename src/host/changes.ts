@@ -124,9 +124,11 @@ export class Changes {
   }
 }
 
-export function requireRunning({ root }: Tree, operation: string): void {
-  if (!root.instance?.isActive)
-    throw stoppedError(`${operation}() needs a running host, and ${root.path} is not running.`);
+/** `remove` and `pause` only stop services, so they also work while the host stops, as in an `onStop`. */
+export function requireRunning(tree: Tree, operation: string): void {
+  const { instance, path } = tree.root;
+  if (instance && (instance.isActive || operation === 'remove' || operation === 'pause')) return;
+  throw tree.cutShort(`${operation}() needs a running host, and ${path} is not running.`);
 }
 
 /** Ends a backoff, or a failure for good, and resets the count of restarts. */

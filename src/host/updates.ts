@@ -53,7 +53,7 @@ export class Updates {
       const waits = [...makeRoom(plan, next, stopped), ...changes.removals.values()];
       if (waits.length === 0) return this.carryOut(plan, next, stopped);
       await Promise.race(waits);
-      if (!run?.isActive) throw endedError(run?.errors, 'the update had been made');
+      if (!run?.isActive) throw endedError(tree, run, 'the update had been made');
     }
   }
 

@@ -107,7 +107,7 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
         'onReload',
         () => this.call('onReload'),
         this.endReload,
-        (error) => resolve(this.lifetime.caused(error) ? [] : this.recover(this.error('reload', error))),
+        (error) => resolve(this.isEchoOfStop(error) ? [] : this.recover(this.error('reload', error))),
       );
     });
     return withDeadline(this.tree.clock, startTimeout, reloaded, () =>

@@ -146,7 +146,7 @@ export class TickInstance extends ServiceInstance implements TickEffects {
         this.settle(began, slot);
       },
       (error) => {
-        if (!this.tickAbort.caused(error) && !this.lifetime.caused(error))
+        if (!this.tickAbort.caused(error) && !this.isEchoOfStop(error))
           this.failTick(this.error('tick', error));
         this.settle(began, slot);
       },

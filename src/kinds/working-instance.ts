@@ -104,20 +104,25 @@ export abstract class WorkingInstance extends Instance implements Subject {
     return () => this.work.end(label);
   }
 
+  /** Whether an error only says that this service, or its host, is stopping. */
+  protected isEchoOfStop(error: unknown): boolean {
+    return this.lifetime.caused(error) || this.tree.errorsOfStop.has(Object(error));
+  }
+
   failUnlessAborted(error: unknown, phase?: Phase, code?: ErrorCode): void {
-    if (!this.lifetime.caused(error)) this.fail(error, phase, code);
+    if (!this.isEchoOfStop(error)) this.fail(error, phase, code);
   }
 
   /** `ctx.report`. Work that is still being finished after the abort counts as serving. */
   survive(error: unknown): void {
-    if (this.lifetime.caused(error)) return;
+    if (this.isEchoOfStop(error)) return;
     const serving = this.work.has('tick') ? 'tick' : 'serve';
     const phase = this.state === 'starting' ? 'start' : this.cleanups.waitingFor ? 'stop' : serving;
     this.report(this.error(phase, error, undefined, 'It only reported this, and runs on.'));
   }
 
   override isKnown(cause: unknown): boolean {
-    return this.lifetime.caused(cause) || super.isKnown(cause);
+    return this.isEchoOfStop(cause) || super.isKnown(cause);
   }
 
   private failToStop(error: unknown): void {

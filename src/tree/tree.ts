@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import type { RunInContext } from '../base/async-context.ts';
 import { type Clock, wallTime } from '../base/clock.ts';
-import { invalid, show } from '../base/errors.ts';
+import { invalid, show, stoppedError } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import { showNonService } from '../base/spec.ts';
 import { Work } from '../base/work.ts';
@@ -72,6 +72,7 @@ export class Tree implements Roster {
   /** The paths of definitions that an update has replaced, which others may still refer to. */
   readonly formerPaths = new WeakMap<AnyService, string>();
   readonly pauses = new Pauses();
+  readonly errorsOfStop = new WeakSet<object>();
   readonly seams: Seams;
   /** All plugins that wrap hooks, as one. */
   aroundHook?: AroundHook;
@@ -162,6 +163,13 @@ export class Tree implements Roster {
   resourceOf(service: AnyService): unknown {
     const member = this.memberOf(service);
     return member ? member.instance?.resource : this.supplied.get(service);
+  }
+
+  /** The error for an operation that the stop of the host has cut short. A hook that rejects with it has not failed. */
+  cutShort(message: string): Error {
+    const error = stoppedError(message);
+    this.errorsOfStop.add(error);
+    return error;
   }
 
   readonly wake = (service: AnyService): void => {

@@ -3,6 +3,7 @@ import { deferred } from '../base/deferred.ts';
 import { aggregate, isError, type ServiceError, stoppedError } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import { affectedBy, findBlocker } from './ordering.ts';
+import type { Running } from './running.ts';
 import type { Tree } from './tree.ts';
 
 /** Waits for some members, each until `isOver` holds for it. */
@@ -68,7 +69,7 @@ export function whenReady(
     if (successor) whenReady(tree, successor, isEnough).then(resolve, reject);
     else if (isEnough(member)) resolve();
     else if (blocker) reject(blockedError(blocker));
-    else if (!tree.root.instance) reject(endedError(hostRun?.errors, `${member.path} was ready`));
+    else if (hasEnded(hostRun)) reject(endedError(tree, hostRun, `${member.path} was ready`));
     else return false;
     return true;
   }
@@ -99,8 +100,14 @@ function blockedError(blocker: Member): Error {
     : stoppedError(`${blocker.path} is standing by.`);
 }
 
+/** A clean stop counts as soon as it begins to stop services, since it may have to wait for a hook that awaits the call. */
+const hasEnded = (hostRun: Running | undefined): boolean =>
+  !hostRun ||
+  hostRun.state === 'stopped' ||
+  (hostRun.cleaningSince !== undefined && hostRun.errors.size === 0);
+
 /** For a call that the end of the host has overtaken. */
-export function endedError(hostErrors: Iterable<ServiceError> = [], before: string): Error {
-  const errors = [...hostErrors];
-  return errors.length > 0 ? aggregate(errors) : stoppedError(`The host stopped before ${before}.`);
+export function endedError(tree: Tree, hostRun: Running | undefined, before: string): Error {
+  const errors = [...(hostRun?.errors ?? [])];
+  return errors.length > 0 ? aggregate(errors) : tree.cutShort(`The host stopped before ${before}.`);
 }

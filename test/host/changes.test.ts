@@ -1,4 +1,4 @@
-import { orchestrator, tickService } from 'statehost';
+import { orchestrator, service, tickService } from 'statehost';
 import { expect, it } from 'vitest';
 import { app, messages, rejection, scene, throws } from '../support/hosts.ts';
 
@@ -125,4 +125,61 @@ it.each([
   expect((await result).code).toBe(code);
   expect(journal).toEqual(['start db', 'start tenant', 'stop tenant', 'stop db']);
   expect(clock.pending).toBe(0);
+});
+
+it.each([
+  ['remove', {}, {}],
+  ['pause', {}, {}],
+  ['remove', { sequential: true }, { drainDelay: 5 }],
+])('lets an onStop %s a service while the host stops, with %j and %j', async (operation, spec, options) => {
+  const { host, traced, journal, clock } = scene();
+  const [listed, tenant] = [traced('listed'), traced('tenant')];
+  const manager = traced('manager', {
+    async onStop() {
+      for (const other of [tenant, listed]) journal.push(await running[operation](other));
+    },
+  });
+  const running = host(app([listed, manager], spec), options);
+  await running.start();
+  await running.add(tenant);
+  const [outcome] = await Promise.all([running.stop(), clock.advance(5)]);
+  expect(outcome).toEqual({ errors: [], exitCode: 0 });
+  expect(journal.filter((entry) => entry.errors)).toEqual([{ errors: [] }, { errors: [] }]);
+  expect(journal.filter((entry) => /^stop/.test(entry)).sort()).toEqual([
+    'stop listed',
+    'stop manager',
+    'stop tenant',
+  ]);
+  expect((await rejection(running[operation](manager))).code).toBe('ERR_STOPPED');
+});
+
+it.each([
+  ['tick', tickService],
+  ['serve', service],
+])(
+  'keeps a stop clean that cuts short an add() which %s awaits, or comes just before it',
+  async (hook, define) => {
+    for (const addsAt of [0, 20]) {
+      const { host, traced, sleep, clock } = scene();
+      const tenant = traced('tenant', { onStart: ({ sleep }) => sleep(1000) });
+      const manager = define({
+        name: 'manager',
+        [hook]: () => sleep(addsAt).then(() => running.add(tenant)),
+      });
+      // It keeps the manager's own signal from aborting for a while.
+      const user = traced('user', { needs: { manager }, onStop: () => sleep(50) });
+      const running = host(app([manager, user]));
+      await Promise.all([running.start(), clock.advance(10)]);
+      void running.stop();
+      await clock.advance(50);
+      expect([running.state, running.errors()]).toEqual(['stopped', []]);
+    }
+  },
+);
+
+it('reports an onStop that asks a stopping host to start something', async () => {
+  const { host, traced } = scene();
+  const running = host(app([traced('manager', { onStop: () => running.add(traced('tenant')) })]));
+  await running.start();
+  expect((await running.stop()).errors).toMatchObject([{ phase: 'stop', cause: { code: 'ERR_STOPPED' } }]);
 });
