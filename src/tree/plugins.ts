@@ -7,15 +7,16 @@ import type { HookCall, Plugin } from './observing.ts';
 
 export type AroundHook = (about: HookCall, hook: () => unknown) => unknown;
 
-const isPlugin = (value: unknown): boolean => {
-  const members = isRecord(value)
-    ? [value.onEvent, value.aroundHook, value.logFields].filter((given) => given !== undefined)
-    : [];
+export const PLUGIN_FUNCTIONS: readonly (keyof Plugin)[] = ['onEvent', 'aroundHook', 'logFields'];
+
+export function isPlugin(value: unknown): boolean {
+  if (!isRecord(value)) return false;
+  const members = PLUGIN_FUNCTIONS.map((name) => value[name]).filter((given) => given !== undefined);
   return members.length > 0 && members.every(callback.accepts);
-};
+}
 
 export const pluginsField = field(
-  'an array of plugins, each an object with one or more of the functions onEvent, aroundHook and logFields',
+  `an array of plugins, each an object with one or more of the functions ${PLUGIN_FUNCTIONS.slice(0, -1).join(', ')} and ${PLUGIN_FUNCTIONS.at(-1)}`,
   (value) => Array.isArray(value) && value.every(isPlugin),
 );
 

@@ -1,4 +1,5 @@
 import { isPlainObject, isRecord } from '../../base/fields.ts';
+import { isPlugin, PLUGIN_FUNCTIONS } from '../../tree/plugins.ts';
 
 /** Options may hold anything, a circle too. */
 const MAX_DEPTH = 8;
@@ -16,9 +17,8 @@ export function sameOptions(one: unknown, other: unknown, depth = 0): boolean {
     );
   if (!isRecord(one) || !isRecord(other)) return false;
   // A plugin's data is its state, which changes as it runs.
-  const isPlugin = 'onEvent' in one || 'aroundHook' in one;
-  const keys = isPlugin
-    ? ['constructor', 'onEvent', 'aroundHook']
+  const keys = isPlugin(one)
+    ? ['constructor', ...PLUGIN_FUNCTIONS]
     : isPlainObject(one)
       ? Object.keys({ ...one, ...other })
       : ['constructor', 'level'];
