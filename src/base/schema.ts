@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { ignoringDroppedPromises } from './dropped-promises.ts';
 import { field } from './fields.ts';
-import { guardPromises } from './zod-promises.ts';
 
 export const schemaField = field(
   'a Standard Schema, such as one from zod',
@@ -23,10 +23,9 @@ export async function runSchema<T>(
   schema: StandardSchemaV1<unknown, T>,
   data: unknown,
 ): Promise<StandardSchemaV1.Result<T>> {
-  // zod's standard entry first tries synchronously, and drops the promise of an async check that it has begun.
-  if (!isZod(schema)) return schema['~standard'].validate(data);
-  guardPromises(schema);
-  const result = await schema.safeParseAsync(data);
+  if (!isZod(schema)) return ignoringDroppedPromises(() => schema['~standard'].validate(data));
+  // zod's standard entry first tries synchronously, and so would run an async check twice.
+  const result = await ignoringDroppedPromises(() => schema.safeParseAsync(data));
   return result.success ? { value: result.data } : { issues: result.error.issues };
 }
 
