@@ -3,7 +3,7 @@
  * its queue in a crash, and be open to every library in the child that finds `process.send`.
  */
 import type { Readable } from 'node:stream';
-import { DefaultSerializer, deserialize } from 'node:v8';
+import { DefaultSerializer, Deserializer } from 'node:v8';
 import type { ToChild, ToHost } from './messages.ts';
 
 const HEADER = Buffer.alloc(4);
@@ -25,18 +25,43 @@ export function toFrame(message: ToChild | ToHost): Buffer {
 const asJson = (message: object): Buffer => Buffer.from(`    ${JSON.stringify(message)}`);
 
 function serialise(message: object): Buffer {
-  const serializer = new DefaultSerializer();
+  const serializer = new Writer();
   serializer.writeRawBytes(HEADER);
   serializer.writeHeader();
   serializer.writeValue(message);
   return serializer.releaseBuffer();
 }
 
+function deserialise(bytes: Buffer): unknown {
+  const reader = new Reader(bytes);
+  reader.readHeader();
+  return reader.readValue();
+}
+
+/** Writes only the bytes that a typed array, DataView or Buffer shows, and not the rest of its `buffer`. */
+class Writer extends DefaultSerializer {
+  _writeHostObject(view: NodeJS.TypedArray): void {
+    const typedArray: string | undefined = Reflect.get(Uint8Array.prototype, Symbol.toStringTag, view);
+    this.writeValue(Buffer.isBuffer(view) ? 'Buffer' : (typedArray ?? 'DataView'));
+    this.writeUint32(view.byteLength);
+    this.writeRawBytes(view);
+  }
+}
+
+/** Gives each view a `buffer` of its own. Node's reader would leave it a view into the frame, or into the Buffer pool. */
+class Reader extends Deserializer {
+  _readHostObject(): ArrayBufferView {
+    const kind: string = this.readValue();
+    const { buffer } = new Uint8Array(this.readRawBytes(this.readUint32()));
+    return kind === 'Buffer' ? Buffer.from(buffer) : new (Reflect.get(globalThis, kind))(buffer);
+  }
+}
+
 function parse<Message>(bytes: Buffer, from: number, to: number): Message {
   const message =
     bytes[from] === OPENING_BRACE
       ? JSON.parse(bytes.toString('utf8', from, to))
-      : deserialize(bytes.subarray(from, to));
+      : deserialise(bytes.subarray(from, to));
   if (typeof message?.type !== 'string') throw new TypeError('a frame holds no message');
   return message;
 }
