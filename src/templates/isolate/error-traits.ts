@@ -1,5 +1,6 @@
 /** What makes an error the one that it is, as plain data. */
 import { isServiceError, ServiceError } from '../../base/errors.ts';
+import { isRecord } from '../../base/fields.ts';
 import { isRpcError, RpcError } from '../../net/rpc-error.ts';
 
 /** The classes that both processes are sure to have. An error of another keeps its `name`. */
@@ -35,14 +36,27 @@ export interface ErrorTraits {
 
 /** `copy` is handed a function, since a getter may throw. */
 export function readTraits(error: Error, copy: (key: string, read: () => unknown) => unknown): ErrorTraits {
-  const keys = new Set([...Reflect.ownKeys(error), ...INHERITED.filter((key) => key in error)]);
+  const written = fieldsOfJson(error);
+  const inherited = INHERITED.filter((key) => key in error);
+  const keys = new Set([...Reflect.ownKeys(error), ...inherited, ...Object.keys(written)]);
   const properties = [...keys].flatMap((own): Property[] => {
     const key = typeof own === 'symbol' ? Symbol.keyFor(own) : own;
     if (key === undefined) return [];
     const enumerable = Object.prototype.propertyIsEnumerable.call(error, own);
-    return [{ key, isSymbol: key !== own, enumerable, value: copy(key, () => Reflect.get(error, own)) }];
+    const value = copy(key, () => Reflect.get(own in error ? error : written, own));
+    return [{ key, isSymbol: key !== own, enumerable, value }];
   });
   return { className: classOf(error), properties };
+}
+
+/** An error's `toJSON` may be the only way to its private fields. */
+function fieldsOfJson(error: Error & { toJSON?(): unknown }): object {
+  try {
+    const written = error.toJSON?.();
+    return isRecord(written) ? written : {};
+  } catch {
+    return {};
+  }
 }
 
 export function restoreError(blank: Error, { className, properties }: ErrorTraits): void {

@@ -2,7 +2,7 @@
  * Prepares a user's value for V8's serialiser, which alone would strip an error of its class and properties,
  * turn a URL into `{}` without a word, and refuse a function without saying where it is.
  */
-import { isDeepStrictEqual, types } from 'node:util';
+import { types } from 'node:util';
 import { describe, isError } from '../../base/errors.ts';
 import { isPlainObject } from '../../base/fields.ts';
 import { type ErrorTraits, readTraits, restoreError } from './error-traits.ts';
@@ -21,11 +21,15 @@ const MAX_DEPTH = 500;
 /** Throws if `value` cannot cross. The message calls it `name`. */
 export function pack(value: unknown, name: string): Packed {
   const packer = new Packer(name);
-  return { value: packer.copy(value), errors: packer.errors, isJson: packer.isJson || value === undefined };
+  return {
+    value: packer.copy(value, 0),
+    errors: packer.errors,
+    isJson: packer.isJson || value === undefined,
+  };
 }
 
-export function unpack({ value, errors }: Packed): unknown {
-  if (errors) for (const [blank, traits] of errors) restoreError(blank, traits);
+export function unpack({ value, errors = [] }: Packed): unknown {
+  for (const [blank, traits] of errors) restoreError(blank, traits);
   return value;
 }
 
@@ -48,14 +52,10 @@ const suitsJson = (value: unknown): boolean =>
     ? value.length < 4096
     : value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
 
-/** Listing the keys of a longer array costs more than a comparison that finds whether it has any but indexes. */
-const SHORT_ARRAY = 64;
 const INDEX = /^(0|[1-9]\d*)$/;
 
 /** The fields that an array has beside its items, such as the `groups` of a match. */
 function fieldsOf(array: unknown[]): string[] {
-  const isLongAndPlain = array.length > SHORT_ARRAY && Object.getPrototypeOf(array) === Array.prototype;
-  if (isLongAndPlain && isDeepStrictEqual(array, array.slice())) return [];
   const keys = Object.keys(array);
   // Indexes are listed first.
   let first = keys.length;
@@ -63,38 +63,71 @@ function fieldsOf(array: unknown[]): string[] {
   return keys.slice(first);
 }
 
+const hasToJson = (value: object): boolean => typeof Reflect.get(value, 'toJSON') === 'function';
+
+/** What JSON would carry for a value that has a `toJSON`, if that works. */
+function jsonOf(value: object): unknown {
+  try {
+    return hasToJson(value) ? JSON.parse(JSON.stringify(value)) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether an instance keeps its data where no copy reaches it, as a promise, a URL or a private field does. */
+function hidesData(value: object): boolean {
+  if (types.isPromise(value)) return true;
+  if (Object.keys(value).length === 0) return tagOf(value) !== 'Object' || jsonOf(value) !== undefined;
+  if (!hasToJson(value)) return false;
+  const publicPart = Object.setPrototypeOf({ ...value }, Object.getPrototypeOf(value));
+  return jsonOf(publicPart) === undefined && jsonOf(value) !== undefined;
+}
+
+const tagOf = (value: object): string => Object.prototype.toString.call(value).slice(8, -1);
+
+/**
+ * In an error, a note takes the place of what cannot cross. An instance on the error, such as a response, keeps its
+ * other fields, and so does plain data. An instance within an instance, such as a socket, is left out as a whole.
+ */
+const LEEWAY_IN_ERROR = 2;
+
 class Packer {
   isJson = true;
-  errors?: [Error, ErrorTraits][];
-  private copies?: Map<object, unknown>;
+  readonly errors: [Error, ErrorTraits][] = [];
+  private readonly copies = new Map<object, unknown>();
+  /** The keys of `copies`, in order. */
+  private readonly originals: object[] = [];
   private readonly trail: (string | number)[] = [];
 
   constructor(private readonly name: string) {}
 
-  copy(value: unknown): unknown {
+  /** While `leeway` is above 0, a part that cannot cross is left out. Each instance on the way takes 1 from it. */
+  copy(value: unknown, leeway: number): unknown {
     if (typeof value === 'function' || typeof value === 'symbol') throw this.refusal(`a ${typeof value}`);
     if (typeof value !== 'object' || value === null) {
       this.isJson &&= suitsJson(value);
       return value;
     }
-    const earlier = this.copies?.get(value);
-    if (earlier) {
+    if (this.copies.has(value)) {
       this.isJson = false;
-      return earlier;
+      return this.copies.get(value);
     }
     if (this.trail.length >= MAX_DEPTH) throw new Error(`${this.name} is nested over ${MAX_DEPTH} deep`);
+    const known = this.originals.length;
     try {
-      return this.copyObject(value);
-    } catch (error) {
-      // An error that holds it goes on without it, and half a copy must not be used elsewhere.
-      this.copies?.delete(value);
-      throw error;
+      return this.copyObject(value, leeway);
+    } catch (refusal) {
+      // Half a copy must not be used elsewhere, nor must its parts, which may refer to it.
+      for (const original of this.originals.splice(known)) this.copies.delete(original);
+      const json = jsonOf(value);
+      if (json === undefined) throw refusal;
+      return this.note(value, this.copy(json, 0));
     }
   }
 
-  private copyObject(value: object): unknown {
-    if (Array.isArray(value)) return this.copyArray(value);
-    if (isPlainObject(value)) return this.copyFields(value);
+  private copyObject(value: object, leeway: number): unknown {
+    if (Array.isArray(value)) return this.copyArray(value, leeway);
+    if (isPlainObject(value)) return this.copyFields(value, leeway);
     this.isJson = false;
     if (crossesAsItIs(value)) return value;
     if (isError(value)) return this.copyError(value);
@@ -102,80 +135,73 @@ class Packer {
       const copy = this.note(value, new Map());
       for (const [key, entry] of value as Map<unknown, unknown>)
         copy.set(
-          this.copyAt('keys()', key),
-          this.copyAt(typeof key === 'string' ? `get('${key}')` : 'values()', entry),
+          this.copyAt('keys()', () => key, 0),
+          this.copyAt(typeof key === 'string' ? `get('${key}')` : 'values()', () => entry, leeway),
         );
       return copy;
     }
     if (types.isSet(value)) {
       const copy = this.note(value, new Set());
-      for (const entry of value) copy.add(this.copyAt('values()', entry));
+      for (const entry of value) copy.add(this.copyAt('values()', () => entry, leeway));
       return copy;
     }
-    // A promise, a URL and their like keep their state where no copy reaches it.
-    const tag = Object.prototype.toString.call(value).slice(8, -1);
-    if (tag !== 'Object') throw this.refusal(`an instance of ${tag}`);
-    return this.copyFields(value as Record<string, unknown>);
+    if (hidesData(value)) throw this.refusal(`an instance of ${tagOf(value)}`);
+    // Its `toJSON` is better than fields with gaps.
+    return this.copyFields(value as Record<string, unknown>, hasToJson(value) ? 0 : leeway - 1);
   }
 
-  private copyArray(value: unknown[]): unknown[] {
+  private copyArray(value: unknown[], leeway: number): unknown[] {
     const copy = this.note(value, [] as unknown[]);
-    for (let index = 0; index < value.length; index++) copy.push(this.copyAt(index, value[index]));
+    for (let index = 0; index < value.length; index++)
+      copy.push(this.copyAt(index, () => value[index], leeway));
     for (const key of fieldsOf(value)) {
       this.isJson = false;
-      const field = this.copyAt(key, this.read(value, key));
+      const field = this.copyAt(key, () => Reflect.get(value, key), leeway);
       Object.defineProperty(copy, key, { value: field, enumerable: true });
     }
     return copy;
   }
 
-  private copyFields(value: Record<string, unknown>): object {
+  private copyFields(value: Record<string, unknown>, leeway: number): object {
     // Only without a prototype is `__proto__` a field like any other.
     const copy: Record<string, unknown> = this.note(
       value,
       Object.hasOwn(value, '__proto__') ? Object.create(null) : {},
     );
-    for (const key of Object.keys(value)) copy[key] = this.copyAt(key, this.read(value, key));
+    for (const key of Object.keys(value)) copy[key] = this.copyAt(key, () => value[key], leeway);
     return copy;
   }
 
-  private read(holder: object, key: string): unknown {
-    try {
-      return (holder as Record<string, unknown>)[key];
-    } catch (error) {
-      throw new Error(`reading ${this.place}.${key} threw: ${describe(error)}`);
-    }
-  }
-
-  /** An error crosses whatever hangs on it, such as a socket. A note takes the place of what cannot. */
   private copyError(error: Error): Error {
     const blank = this.note(error, new Error());
     blank.stack = undefined;
-    const traits = readTraits(error, (key, read) => {
-      try {
-        return this.copyAt(key, read());
-      } catch (refusal) {
-        return `(left out: ${describe(refusal)})`;
-      }
-    });
-    this.errors ??= [];
-    this.errors.push([blank, traits]);
+    this.errors.push([blank, readTraits(error, (key, read) => this.copyAt(key, read, LEEWAY_IN_ERROR))]);
     return blank;
   }
 
-  private copyAt(step: string | number, value: unknown): unknown {
-    if (suitsJson(value)) return value;
+  private copyAt(step: string | number, read: () => unknown, leeway: number): unknown {
     this.trail.push(step);
     try {
-      return this.copy(value);
+      return this.copy(this.read(read), leeway);
+    } catch (refusal) {
+      if (leeway > 0) return `(left out: ${describe(refusal)})`;
+      throw refusal;
     } finally {
       this.trail.pop();
     }
   }
 
+  private read(getter: () => unknown): unknown {
+    try {
+      return getter();
+    } catch (error) {
+      throw new Error(`reading ${this.place} threw: ${describe(error)}`);
+    }
+  }
+
   private note<Copy>(value: object, copy: Copy): Copy {
-    this.copies ??= new Map();
     this.copies.set(value, copy);
+    this.originals.push(value);
     return copy;
   }
 

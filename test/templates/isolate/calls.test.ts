@@ -98,6 +98,16 @@ it('carries the fields of an array, such as the groups of a match', async () => 
   }
 });
 
+it('gives the bytes of an input, an argument and a result a buffer of their own', async () => {
+  const { remote } = await running(
+    `export default (input) => service({ name: 'any', onStart: () => ({
+      sizes: (argument) => Uint16Array.of(input.buffer.byteLength, argument.buffer.byteLength),
+    }) });`,
+    { input: () => Buffer.from('abc') },
+  );
+  expect([...new Uint16Array((await remote.sizes(new Float32Array(3))).buffer)]).toEqual([3, 12]);
+});
+
 it('names the getter that keeps a value from crossing', async () => {
   const { remote } = await running(
     offering(`{ load: () => [{ get owner() { throw new Error('not loaded'); } }] }`),
@@ -124,7 +134,7 @@ it('rejects only the call whose value cannot cross, and says where that is', asy
   const deep = Array.from({ length: 10_000 }).reduce((next) => ({ next }), {});
   const calls = [
     remote.echo({ onRow() {} }),
-    remote.echo(new URL('file:///a')),
+    remote.echo(AbortSignal.abort()),
     remote.echo(deep),
     remote.bad(),
   ];
@@ -132,7 +142,7 @@ it('rejects only the call whose value cannot cross, and says where that is', asy
   expect(errors.map(({ code }) => code)).toEqual(Array(4).fill('ERR_NOT_CLONEABLE'));
   expect(errors.map(({ message }) => message)).toEqual([
     expect.stringMatching(/echo\(\) on app\/worker cannot cross.*arguments\[0\]\.onRow is a function/),
-    expect.stringContaining('arguments[0] is an instance of URL'),
+    expect.stringContaining('arguments[0] is an instance of AbortSignal'),
     expect.stringContaining('nested over 500 deep'),
     expect.stringMatching(/app\/worker to bad\(\).*result\.rows\[0\]\.done is an instance of Promise/),
   ]);
