@@ -1,5 +1,5 @@
-import { parseDotenv } from '../templates/config/dotenv.ts';
-import { readText } from '../templates/config/text.ts';
+import { parseDotenv } from '../templates/config/files/dotenv.ts';
+import { readText } from '../templates/config/files/read.ts';
 
 /** As with Node's own flag, a later file wins over an earlier one, and the environment over both. */
 export async function loadEnvFiles(files: readonly string[]): Promise<void> {

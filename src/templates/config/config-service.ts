@@ -3,7 +3,7 @@ import { field, required, text } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
-import { formatOf } from './file.ts';
+import { formatOf } from './files/read.ts';
 import { load } from './load.ts';
 
 export interface ConfigServiceSpec<Values, N extends Needs = NoNeeds> extends Omit<CommonSpec<N>, 'name'> {

@@ -1,8 +1,8 @@
 import { parse } from 'dotenv';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { parseDotenv } from '../../../src/templates/config/dotenv.ts';
-import { parseJson } from '../../../src/templates/config/json.ts';
+import { parseDotenv } from '../../../src/templates/config/files/dotenv.ts';
+import { parseJson } from '../../../src/templates/config/files/json.ts';
 import { damaged, forAll, forAllLong, outcomes, soupOf } from '../../support/properties.ts';
 
 const TOKENS = [...'"\'`\\#= \t\n$:aV1', 'export ', 'A=', 'V=', '\\n', '\\"', '\u00a0', '\u2028', '😀'];

@@ -1,10 +1,10 @@
 /** The schema's complaints, each with its place and without its value. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { pathOfIssue } from '../../base/schema.ts';
-import { keyOf, originOf, type Path, type Settings, valueAt, walk } from './entries.ts';
-import type { Attempt } from './fit.ts';
-import { invisibleIn, quoted } from './invisible.ts';
-import { isLinkAddress, LINK_ADVICE } from './links.ts';
+import { pathOfIssue } from '../../../base/schema.ts';
+import { isLinkAddress, LINK_ADVICE } from '../env/platform.ts';
+import { invisibleIn, quoted } from '../invisible-characters.ts';
+import { keyOf, originOf, type Path, type Settings, valueAt, walk } from '../settings.ts';
+import type { Attempt } from './validate.ts';
 
 const MAX_ISSUES = 10;
 const MAX_MESSAGE_LENGTH = 1000;

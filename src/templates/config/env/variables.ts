@@ -1,39 +1,24 @@
-/** Which variables are meant for us, and the path and text that each gives. */
-import { keyOf, type Path, type Variable } from './entries.ts';
-import { quoted, visible, withoutInvisible } from './invisible.ts';
-import { linkVariables } from './links.ts';
-import { matchesOf, pathOf } from './names.ts';
-import type { IsOutright } from './outright.ts';
-import type { Place } from './place.ts';
-import { FILE_SUFFIX, isOnlyPath, secretFor } from './secrets.ts';
+/**
+ * Picks the variables that are meant for the schema, and finds the path and text that each gives.
+ * The text of a `NAME_FILE` is the secret in that file, unless the variable is only a path.
+ */
+
+import { resolve } from 'node:path';
+import { readSecret } from '../files/read.ts';
+import { quoted, visible, withoutInvisible } from '../invisible-characters.ts';
+import type { Place } from '../schema/keys.ts';
+import { keyOf, type Placed, type Selected, type Variable } from '../settings.ts';
+import { matchesOf, type Naming, pathOf } from './names.ts';
+import { linkVariables } from './platform.ts';
 
 /** The shell sets these, so without a prefix they would override `user` or `path` by accident. */
 const AMBIENT =
   /^(USER|USERNAME|LOGNAME|HOME|PATH|PWD|SHELL|HOSTNAME|NAME|LANG|LANGUAGE|TERM|EDITOR|MAIL|DISPLAY|OS|TEMP|TMP)$/i;
 
-interface Selected extends Variable {
-  /** Kubernetes or Docker has set it; see `linkVariables`. */
-  readonly link?: 'clash' | 'extra' | undefined;
-}
-
-export interface Placed extends Selected {
-  readonly path: Path;
-  /** The text is that of a file. */
-  readonly isSecret?: boolean;
-}
-
 /** A name without the prefix, which a .env file may leave out. */
 export function bareName(prefix: string, name: string): string {
   const clean = withoutInvisible(name).trim();
   return clean.startsWith(prefix) ? clean.slice(prefix.length) : clean;
-}
-
-export interface Naming {
-  readonly root: Place;
-  readonly isOutright: IsOutright;
-  /** What the names of the variables begin with, such as `APP_`, or empty. */
-  readonly prefix: string;
-  readonly file: string | undefined;
 }
 
 export class Variables {
@@ -104,4 +89,27 @@ export class Variables {
     }
     return placed;
   }
+}
+
+/** Not `__FILE`, which spells the key `file`. */
+const FILE_SUFFIX = /(?<=[^_])_FILE$/i;
+
+/** By custom a path, under any prefix, though a schema may well have the key `env` or `log`. */
+const OWN_PATH = /^(ENV|DOTENV|CONFIG|LOG|PID|LOCK)_FILE$/i;
+
+/** Other programs read these. `SSL_CERT_FILE` is OpenSSL's list of authorities, and no server's certificate. */
+const FOREIGN_PATH = /^((NIX_)?SSL_CERT|COMPOSE|(AWS|PIP)_CONFIG|AWS_SHARED_CREDENTIALS)_FILE$/i;
+
+export const namesFile = ({ text }: Variable, file: string | undefined): boolean =>
+  file !== undefined && resolve(text) === resolve(file);
+
+/** `bare` is the name without its prefix, and `file` the one with the settings. */
+const isOnlyPath = (variable: Variable, bare: string, file: string | undefined): boolean =>
+  OWN_PATH.test(bare) || FOREIGN_PATH.test(variable.name) || namesFile(variable, file);
+
+/** For an object, only a file with a JSON object has a value: `DB_FILE` may as well be the database itself. */
+async function secretFor(place: Place, file: string, where: string): Promise<string | undefined> {
+  if (!place.takesOnlyObject) return readSecret(file, where);
+  const text = await readSecret(file, where).catch(() => '');
+  return text.trimStart().startsWith('{') ? text : undefined;
 }

@@ -1,10 +1,118 @@
 /** The keys that a schema has. Standard Schema cannot list them, so this reads JSON Schema or the library's objects. */
+
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
-import { isRecord } from '../../base/fields.ts';
-import { isContainer, valueAt } from './entries.ts';
+import { isRecord } from '../../../base/fields.ts';
+import { isContainer, type Path, valueAt } from '../settings.ts';
+
+/** A lazy schema can make new nodes for ever. */
+const MAX_NODES = 1000;
+
+/** The letters and digits by which a name and a key are compared. */
+export const plain = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+
+/** One place in the tree of known keys. The tree grows only where it is looked at, since a recursive schema has no end. */
+export class Place {
+  private readonly outlines: Outline[] = [];
+  private readonly children = new Map<string, Place>();
+  private byLetters: Map<string, string[]> | undefined;
+  private readonly outliner: Outliner;
+  private readonly samples: readonly Record<string, unknown>[];
+  readonly path: Path;
+  /** The schema has this place. Or else only a sample has. */
+  readonly isDeclared: boolean;
+
+  /** `samples` are values whose keys count as known too, such as the file's. */
+  constructor(outliner: Outliner, samples: readonly unknown[], nodes = [outliner.root], path: Path = []) {
+    this.outliner = outliner;
+    this.samples = samples.filter(isContainer);
+    this.path = path;
+    const all = new Set(nodes);
+    for (const node of all) {
+      if (!isContainer(node) || this.outlines.length >= MAX_NODES) continue;
+      const outline = this.outlineOf(node);
+      this.outlines.push(outline);
+      for (const same of outline.same ?? []) all.add(same);
+    }
+    this.isDeclared = nodes.some((node) => node !== undefined);
+  }
+
+  private outlineOf(node: Record<string, unknown>): Outline {
+    try {
+      return this.outliner.outline(node);
+    } catch {
+      // A lazy schema may need the value, and there is none yet.
+      return {};
+    }
+  }
+
+  get isRecord(): boolean {
+    return this.outlines.some(({ values }) => values?.length);
+  }
+
+  get listsKeys(): boolean {
+    return this.outlines.some(({ keys }) => keys);
+  }
+
+  /** Something other than an object may stand here. */
+  get takesScalar(): boolean {
+    return this.outlines.some(
+      ({ same, keys, values, isNull }) => !(same?.length || keys || values?.length || isNull),
+    );
+  }
+
+  get takesOnlyObject(): boolean {
+    return !this.takesScalar && (this.isRecord || this.listsKeys || this.keys.length > 0);
+  }
+
+  get keys(): string[] {
+    const holders = [...this.outlines.map(({ keys }) => keys ?? {}), ...this.samples];
+    return [...new Set(holders.flatMap((holder) => Object.keys(holder)))];
+  }
+
+  /** The known keys by their `plain` form. */
+  get keysByLetters(): ReadonlyMap<string, readonly string[]> {
+    if (this.byLetters) return this.byLetters;
+    this.byLetters = new Map();
+    for (const key of this.keys) {
+      const alike = this.byLetters.get(plain(key)) ?? [];
+      alike.push(key);
+      this.byLetters.set(plain(key), alike);
+    }
+    return this.byLetters;
+  }
+
+  at(path: Path): Place {
+    return path.reduce<Place>((place, key) => place.child(key), this);
+  }
+
+  child(key: string): Place {
+    const known = this.children.get(key);
+    if (known) return known;
+    const nodes = this.outlines.flatMap(({ keys, values = [], items = [] }) =>
+      keys && Object.hasOwn(keys, key) ? [keys[key]] : [...values, ...(/^\d+$/.test(key) ? items : [])],
+    );
+    const samples = this.samples.map((sample) => (Object.hasOwn(sample, key) ? sample[key] : undefined));
+    const child = new Place(this.outliner, samples, nodes, [...this.path, key]);
+    this.children.set(key, child);
+    return child;
+  }
+}
+
+/** Whether a program plainly has a key, as against one that lies below a union, a nullable object or the like. */
+export type IsOutright = (path: Path) => boolean;
+
+/** The file has the key, the schema misses it in an object of the file, or JSON Schema has it under plain objects. */
+export function outrightKeys(outliner: Outliner, inFile: unknown, missing: unknown): IsOutright {
+  const has = (tree: unknown, path: Path): boolean => valueAt(tree, path) !== undefined;
+  return (path) => {
+    const asProperties = path.flatMap((key) => ['properties', key]);
+    const isMissed = has(missing, path) && has(inFile, path.slice(0, -1));
+    return has(inFile, path) || isMissed || has(outliner.root, asProperties);
+  };
+}
 
 /** What one node of a schema says. The `unknown`s are further nodes. */
-export interface Outline {
+interface Outline {
   /** Nodes for the same value: what a wrapper wraps, a reference's target, the members of a union. */
   readonly same?: readonly unknown[];
   readonly keys?: Readonly<Record<string, unknown>> | undefined;
@@ -17,7 +125,7 @@ export interface Outline {
 
 type Node = Record<string, unknown>;
 
-export interface Outliner {
+interface Outliner {
   readonly root: unknown;
   outline(node: Node): Outline;
 }

@@ -30,6 +30,17 @@ export interface Variable {
   readonly where: string;
 }
 
+export interface Selected extends Variable {
+  /** Kubernetes or Docker has set it; see `linkVariables`. */
+  readonly link?: 'clash' | 'extra' | undefined;
+}
+
+export interface Placed extends Selected {
+  readonly path: Path;
+  /** The text is that of a file. */
+  readonly isSecret?: boolean;
+}
+
 export const keyOf = (path: Path): string => JSON.stringify(path);
 
 /** That of the value, or of the nearest one around it. */

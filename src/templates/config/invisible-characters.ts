@@ -1,5 +1,5 @@
 /** Characters that come along when settings are pasted from a web page or a chat, and that no editor shows. */
-import type { Path } from './entries.ts';
+import type { Path } from './settings.ts';
 
 const INVISIBLE = /(?! )[\p{Z}\p{Default_Ignorable_Code_Point}]/gu;
 const MAX_SHOWN_LENGTH = 200;

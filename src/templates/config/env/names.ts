@@ -1,13 +1,21 @@
 /** Which setting a name such as `DB_POOL_SIZE` means. */
-import { keyOf, MAX_DEPTH, type Path, problem, tooDeep, type Variable } from './entries.ts';
-import { quoted, visible } from './invisible.ts';
-import type { IsOutright } from './outright.ts';
-import { type Place, plain } from './place.ts';
+
+import { quoted, visible } from '../invisible-characters.ts';
+import { type IsOutright, type Place, plain } from '../schema/keys.ts';
+import { keyOf, MAX_DEPTH, type Path, problem, tooDeep, type Variable } from '../settings.ts';
 
 /** Under records of records, the ways to split a name double with each word. */
 const MAX_STEPS = 10_000;
 const MAX_NAME_LENGTH = 1000;
 const MAX_SHOWN = 4;
+
+export interface Naming {
+  readonly root: Place;
+  readonly isOutright: IsOutright;
+  /** What the names of the variables begin with, such as `APP_`, or empty. */
+  readonly prefix: string;
+  readonly file: string | undefined;
+}
 
 export interface Match {
   readonly path: Path;

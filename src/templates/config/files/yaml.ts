@@ -10,6 +10,7 @@ import {
   Lexer,
   Parser,
 } from 'yaml';
+import { invisibleInLine } from '../invisible-characters.ts';
 import {
   isInexact,
   keyOf,
@@ -19,8 +20,7 @@ import {
   type Path,
   problem,
   tooDeep,
-} from './entries.ts';
-import { invisibleInLine } from './invisible.ts';
+} from '../settings.ts';
 
 /** Each alias is looked up by a search of the whole document. */
 const MAX_ALIASES = 100;

@@ -1,7 +1,15 @@
-import { isContainer, keyOf, problem, type Settings, setAt, valueAt, walk } from './entries.ts';
-import { quoted } from './invisible.ts';
-import { readingsOf } from './readings.ts';
-import type { Placed } from './variables.ts';
+import { quoted } from '../invisible-characters.ts';
+import { readingsOf } from '../schema/validate.ts';
+import {
+  isContainer,
+  keyOf,
+  type Placed,
+  problem,
+  type Settings,
+  setAt,
+  valueAt,
+  walk,
+} from '../settings.ts';
 
 /** Variables come in any order, so a gap may yet be filled. But a schema would go through a billion empty items. */
 const MAX_GAP = 1000;

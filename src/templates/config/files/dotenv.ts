@@ -1,6 +1,6 @@
 import { parse } from 'dotenv';
-import { problem, type Variable } from './entries.ts';
-import { invisibleIn } from './invisible.ts';
+import { invisibleIn } from '../invisible-characters.ts';
+import { problem, type Variable } from '../settings.ts';
 
 const ASSIGNMENT = /^\s*(?:export\s+)?([\w.-]+)\s*=\s*/;
 const QUOTED = /^(["'`])(?:\\[\s\S]|(?!\1)[^\\])*\\?\1/;

@@ -1,5 +1,6 @@
 import type { Node } from 'jsonc-parser';
-import { loadPackage } from '../../base/own-files.ts';
+import { loadPackage } from '../../../base/own-files.ts';
+import { invisibleInLine } from '../invisible-characters.ts';
 import {
   isInexact,
   keyOf,
@@ -9,8 +10,7 @@ import {
   type Path,
   problem,
   tooDeep,
-} from './entries.ts';
-import { invisibleInLine } from './invisible.ts';
+} from '../settings.ts';
 
 // Not imported, since a bundler takes its UMD entry and leaves the rest of its files behind.
 const jsonc = loadPackage<typeof import('jsonc-parser')>('JSON in configService()', 'jsonc-parser');
