@@ -86,7 +86,7 @@ it.each([
   ['src/base/clock.ts', "import type { Tree } from '../tree/tree.ts';", 'points up'],
   ['src/tree/member.ts', "import type { Tree } from './tree.ts';", 'circle'],
   ['src/testing/sweep.ts', "await import('../telemetry/index.ts');", 'points up'],
-  ['src/templates/http/owner.ts', "import { treeOf } from '../../host/host.ts';", 'private'],
+  ['src/templates/http/service-run.ts', "import { treeOf } from '../../host/host.ts';", 'private'],
   ['src/host/host.ts', 'actor._parent;', "XState's internals"],
   ['src/utils.ts', '', 'in no room'],
 ])('would notice if %s had %s', (file, line, breach) => {

@@ -12,9 +12,8 @@ import {
 } from '../../base/fields.ts';
 import { schemaField } from '../../base/schema.ts';
 import type { StartContext } from '../../public.ts';
-import { ownerOf } from './owner.ts';
-import { Paths } from './paths.ts';
-import { Registry } from './registry.ts';
+import { Paths, Registry } from './registry.ts';
+import { ownerOf } from './service-run.ts';
 import type { HttpHandler, Protocol, RpcContext, UpgradeHandler } from './types.ts';
 
 export interface Method {

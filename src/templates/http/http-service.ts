@@ -13,10 +13,10 @@ import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
 import { fromContext, resolveField } from '../../base/template.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
-import { asListener, checkHandlerField } from './handler-mistakes.ts';
 import { limitFields, readLimits } from './limits.ts';
+import { asListener, checkHandlerField } from './mistakes.ts';
+import { rpcPathField } from './rpc/endpoint.ts';
 import { requireJwt, secretField } from './rpc/jwt.ts';
-import { rpcPathField } from './rpc/paths.ts';
 import { openServer } from './server.ts';
 import type { HttpResource, HttpServiceSpec } from './types.ts';
 

@@ -7,8 +7,8 @@ import { refuseUpgrade } from '../../net/replies.ts';
 import { UPGRADED_SOCKET } from './draining/drain.ts';
 import { endingOfUpgrade } from './draining/endings.ts';
 import type { Limits } from './limits.ts';
-import { isAbortEcho } from './owner.ts';
 import type { Registration } from './registry.ts';
+import { isAbortEcho } from './service-run.ts';
 import type { Protocol, UpgradeHandler } from './types.ts';
 
 export type Agreed = Registration<{ protocol: Protocol; version: number }>;

@@ -1,4 +1,4 @@
-import type { Owner } from './owner.ts';
+import type { Owner } from './service-run.ts';
 
 export interface Registration<T> {
   readonly owner: Owner;
@@ -50,5 +50,25 @@ export class Registry<T> {
 
   prune(): void {
     for (const key of this.orphaned) this.get(key);
+  }
+}
+
+/** A registry by path, in which an entry also serves all below it. */
+export class Paths<T> extends Registry<T> {
+  private longest = 0;
+
+  override add(path: string, owner: Owner, value: T): void {
+    super.add(path.replace(/\/+$/, '') || '/', owner, value);
+    this.longest = Math.max(this.longest, path.length);
+  }
+
+  /** The longest registered path that `path` is, or lies below. */
+  route(path: string): Registration<T> | undefined {
+    let end = path.length <= this.longest ? path.length : path.lastIndexOf('/', this.longest);
+    for (; end > 0; end = path.lastIndexOf('/', end - 1)) {
+      const found = this.get(path.slice(0, end));
+      if (found) return found;
+    }
+    return this.get('/');
   }
 }

@@ -3,7 +3,6 @@ import type { IncomingMessage } from 'node:http';
 import type { Server } from 'node:net';
 import { callback, required, section } from '../../base/fields.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
-import { wrapMethod } from '../../net/servers.ts';
 import {
   type CommonSpec,
   type Needs,
@@ -15,10 +14,10 @@ import {
 import { Connections } from './draining/connections.ts';
 import { serve } from './draining/serve.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
-import { watchForFetchListener } from './fetch-listener.ts';
 import { readLimits, serverLimitFields } from './limits.ts';
-import { ownerOf } from './owner.ts';
-import { checkServer, checkServerField } from './server-mistakes.ts';
+import { checkServer, checkServerField, watchForFetchListener } from './mistakes.ts';
+import { wrapMethod } from './server-kinds.ts';
+import { ownerOf } from './service-run.ts';
 import type { ServerResource, ServerServiceSpec } from './types.ts';
 
 const fields = {

@@ -1,32 +1,28 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createServer, IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import { show } from '../../base/errors.ts';
 import { allowsOrigin, hostFilter } from '../../net/access.ts';
 import type { Endpoint } from '../../net/address.ts';
 import { authorityOf, pathOf, refuseUpgrade, replyText, replyUnavailable } from '../../net/replies.ts';
-import type { StartContext } from '../../public.ts';
-import { Capacity } from './capacity.ts';
+import type { HostView, StartContext } from '../../public.ts';
 import { Catalogue } from './catalogue.ts';
-import { createHttpServer } from './create-server.ts';
 import { Connections } from './draining/connections.ts';
 import { serve } from './draining/serve.ts';
+import { runHandler, turnNotFoundIntoUnavailable } from './handlers.ts';
 import type { Limits } from './limits.ts';
-import { ownerOf } from './owner.ts';
 import { Refusals } from './refusals.ts';
-import { awaitRegistrants } from './registrants.ts';
-import { runHandler, turnNotFoundIntoUnavailable } from './routes.ts';
 import { Dispatcher } from './rpc/dispatcher.ts';
-import type { RpcEndpoint } from './rpc/endpoint.ts';
+import { type RpcEndpoint, rpcPaths } from './rpc/endpoint.ts';
 import { Feeds } from './rpc/feeds.ts';
 import type { Authorize } from './rpc/jwt.ts';
-import { rpcPaths } from './rpc/paths.ts';
 import { servePost } from './rpc/post.ts';
-import type { Rules } from './rules.ts';
+import { Capacity, type Rules } from './rules.ts';
+import { ownerOf } from './service-run.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
 import { Upgrades } from './upgrades.ts';
 
-export interface ServerSettings {
+interface ServerSettings {
   readonly endpoint: Endpoint;
   readonly tls?: TlsOptions;
   readonly handler?: HttpHandler;
@@ -121,4 +117,82 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     },
     registerProtocol: (...args) => catalogue.registerProtocol(...args),
   };
+}
+
+/** Node hands over any `Upgrade`, also the `h2c` that some clients add to plain requests. This narrows it. */
+class Request extends IncomingMessage {
+  // Declared only: the constructor of IncomingMessage calls the setter before fields exist.
+  declare private wantsUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.wantsUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(value: boolean) {
+    this.wantsUpgrade = value;
+  }
+}
+
+/** Node's server, with our timeouts. What Node refuses by itself is logged too. */
+async function createHttpServer({ limits, refusals }: Rules, tls?: TlsOptions): Promise<Server> {
+  const { requestTimeout, keepAliveTimeout } = limits;
+  const options = {
+    IncomingMessage: Request as typeof IncomingMessage,
+    requestTimeout,
+    keepAliveTimeout,
+    headersTimeout: requestTimeout,
+    connectionsCheckingInterval: Math.min(requestTimeout, 1000),
+  };
+  const server: Server = tls
+    ? (await import('node:https')).createServer({ handshakeTimeout: requestTimeout, ...tls, ...options })
+    : createServer(options);
+
+  function explain({ code }: NodeJS.ErrnoException): void {
+    if (code === 'ERR_HTTP_REQUEST_TIMEOUT' || code === 'ERR_TLS_HANDSHAKE_TIMEOUT')
+      refusals.overLimit('refused a request that took too long to arrive', 'requestTimeout');
+    if (code === 'HPE_HEADER_OVERFLOW')
+      refusals.refused('a request whose headers are too large', '--max-http-header-size');
+  }
+
+  // On the socket, since a listener for 'clientError' would have to answer in Node's place.
+  return server
+    .on('tlsClientError', explain)
+    .on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
+      socket.on('error', explain);
+      // Node remembers it once asked, and cannot find out after the caller has gone.
+      void socket.remoteAddress;
+    });
+}
+
+/**
+ * Follows those that need the server behind `ctx` until each is ready, or will not be soon. Returns whether
+ * more may be about to be registered.
+ */
+function awaitRegistrants(ctx: StartContext): () => boolean {
+  const { host } = ctx;
+  const expected = new Set(host.describe(ctx.path)?.neededBy);
+
+  function dropTheLate(): void {
+    for (const path of expected) if (isLate(host, path)) expected.delete(path);
+  }
+
+  dropTheLate();
+  ctx.defer(
+    host.subscribe(({ type, service }) => {
+      if (type === 'ready' || (type === 'backoff' && !host.describe(service)?.required))
+        expected.delete(service);
+      else if (type === 'abandoned' || type === 'removed' || type === 'standby') dropTheLate();
+    }),
+  );
+  return () => expected.size > 0 || host.state === 'starting';
+}
+
+/** Nothing waits for the restart of an optional service, or for one that is kept from running. */
+function isLate(host: HostView, path: string): boolean {
+  const registrant = host.describe(path);
+  return (
+    !registrant ||
+    (!registrant.required && registrant.detail === 'restarting') ||
+    Boolean(registrant.blockedBy)
+  );
 }

@@ -5,7 +5,6 @@ import { show } from '../../base/errors.ts';
 import { batchWrites } from '../../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
-import { keepPinging } from './heartbeat.ts';
 import { type Agreed, servePeer, serveUpgrade } from './peers.ts';
 import type { RpcEndpoint } from './rpc/endpoint.ts';
 import { RpcSocket } from './rpc/socket.ts';
@@ -111,4 +110,32 @@ export class Upgrades {
     this.isClosing = true;
     for (const socket of this.rpcSockets) socket.retire(1001, 'The server is stopping');
   }
+}
+
+/** Pings a peer, which also keeps proxies from closing a quiet link, and drops it once it shows no life. */
+function keepPinging(socket: WebSocket, transport: Socket, { limits, refusals }: Rules): void {
+  const flushed = (): number => transport.bytesWritten - transport.writableLength;
+  let atPing: { read: number; flushed: number; wasBehind: boolean } | undefined;
+
+  function beat(): void {
+    if (socket.readyState !== socket.OPEN) return;
+    const isAlive =
+      !atPing ||
+      transport.bytesRead > atPing.read ||
+      // Its pong cannot be seen while we do not read, nor sent while the ping waits behind a backlog.
+      socket.isPaused ||
+      (atPing.wasBehind && flushed() > atPing.flushed);
+    if (isAlive) {
+      const wasBehind = transport.writableLength > 0;
+      socket.ping();
+      atPing = { read: transport.bytesRead, flushed: flushed(), wasBehind };
+    } else {
+      refusals.overLimit('dropped a WebSocket that did not answer a ping', 'pingInterval');
+      socket.terminate();
+    }
+  }
+
+  // After a busy spell, the pong that came meanwhile is read first.
+  const timer = setInterval(() => setImmediate(beat), limits.pingInterval).unref();
+  socket.once('close', () => clearInterval(timer));
 }

@@ -2,8 +2,8 @@ import { Server as HttpServer, type IncomingMessage, type ServerResponse } from 
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import { Server, type Socket } from 'node:net';
 import { deferred } from '../../../base/deferred.ts';
-import { isHttp, isSecure } from '../../../net/servers.ts';
 import type { DrainLimits } from '../limits.ts';
+import { isHttp, isSecure } from '../server-kinds.ts';
 import type { Drain, Step } from './drain.ts';
 import { endEventStream, endingOfUpgrade, endRawSocket, LINGER } from './endings.ts';
 

@@ -2,9 +2,9 @@ import type { Server } from 'node:net';
 import { said } from '../../../base/logger.ts';
 import type { Endpoint } from '../../../net/address.ts';
 import { listen } from '../../../net/listen.ts';
-import { schemeOf, wrapMethod } from '../../../net/servers.ts';
 import type { StartContext } from '../../../public.ts';
-import { ownerOf } from '../owner.ts';
+import { schemeOf, wrapMethod } from '../server-kinds.ts';
+import { ownerOf } from '../service-run.ts';
 import type { Connections } from './connections.ts';
 import { OPEN_CONNECTIONS } from './drain.ts';
 

@@ -2,16 +2,17 @@
 import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { startTimer, systemClock } from '../../../base/clock.ts';
+import { type Deferred, deferred } from '../../../base/deferred.ts';
 import { pathOfIssue, runSchema } from '../../../base/schema.ts';
 import { isThenable } from '../../../base/work.ts';
 import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
-import { isAbortEcho, type Owner } from '../owner.ts';
 import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
+import { isAbortEcho, type Owner } from '../service-run.ts';
 import type { Claims, RpcContext } from '../types.ts';
 import { type Answer, failure, toJson, UNAVAILABLE } from './answers.ts';
-import type { WatchedCall } from './watched-call.ts';
+import { type Id, idToJson } from './ids.ts';
 
 /** The other end of a request or a WebSocket. */
 export interface Caller {
@@ -178,4 +179,36 @@ async function validate(schema: StandardSchemaV1, params: unknown): Promise<unkn
     .slice(0, MAX_ISSUES)
     .map((issue) => ({ path: pathOfIssue(issue), message: issue.message }));
   throw new RpcError(CODES.invalidParams, 'Invalid params', issues);
+}
+
+/** Every error that we send has its code first. */
+function codeOf(answer: Answer): number | undefined {
+  const code = /^"error":\{"code":([^,]+)/.exec(answer)?.[1];
+  return code === undefined ? undefined : Number(code);
+}
+
+/** What plugins are told of one call. It does no work unless there is one to tell. */
+export class WatchedCall {
+  private answered?: Deferred<number | undefined>;
+
+  constructor(
+    readonly hook: 'method' | 'subscription',
+    private readonly method: string,
+    private readonly id: Id = null,
+  ) {}
+
+  details(request: IncomingMessage) {
+    this.answered = deferred();
+    const { method, id } = this;
+    const text = id === null ? undefined : typeof id === 'string' ? id : idToJson(id);
+    return { rpc: { method, id: text, request, answered: this.answered.promise } };
+  }
+
+  answerWith(answer: Answer | Promise<Answer>): Answer | Promise<Answer> {
+    const { answered } = this;
+    if (!answered) return answer;
+    if (typeof answer === 'string') answered.resolve(codeOf(answer));
+    else void answer.then((settled) => answered.resolve(codeOf(settled)));
+    return answer;
+  }
 }

@@ -4,10 +4,9 @@ import { CODES } from '../../../net/rpc-error.ts';
 import type { Catalogue } from '../catalogue.ts';
 import type { Rules } from '../rules.ts';
 import { type Answer, failure, METHOD_NOT_FOUND, UNAVAILABLE } from './answers.ts';
-import { type Caller, callMethod } from './call.ts';
+import { type Caller, callMethod, WatchedCall } from './call.ts';
 import { type Id, idToJson, isId, parseMessage } from './ids.ts';
 import type { Subscriber } from './subscriptions.ts';
-import { WatchedCall } from './watched-call.ts';
 
 /** Undefined when there is nothing to send, as for a notification. */
 export type Response = string | undefined;

@@ -2,8 +2,8 @@ import { startTimer, systemClock } from '../../../base/clock.ts';
 import { soon } from '../../../base/work.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Catalogue, Method } from '../catalogue.ts';
-import type { Trigger } from '../owner.ts';
 import type { Registration } from '../registry.ts';
+import type { Trigger } from '../service-run.ts';
 
 export type Feed = Registration<Method>;
 

@@ -2,12 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import type { WebSocket } from 'ws';
 import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { type Deferred, deferred } from '../../../base/deferred.ts';
-import { Trigger } from '../owner.ts';
+import { Trigger } from '../service-run.ts';
 import type { Claims } from '../types.ts';
 import type { Response } from './dispatcher.ts';
 import type { RpcEndpoint } from './endpoint.ts';
-import type { Channel } from './subscription.ts';
-import { Subscriptions } from './subscriptions.ts';
+import { type Channel, Subscriptions } from './subscriptions.ts';
 
 /** Subscriptions wait this long for a peer that lags. Longer, and what they read from would pile up. */
 const CATCH_UP_TIME = 1000;

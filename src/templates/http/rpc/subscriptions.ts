@@ -1,9 +1,14 @@
+import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { systemClock, withDeadline } from '../../../base/clock.ts';
+import { deferred } from '../../../base/deferred.ts';
 import { CODES } from '../../../net/rpc-error.ts';
-import { Trigger } from '../owner.ts';
 import type { Rules } from '../rules.ts';
-import { type Answer, failure, METHOD_NOT_FOUND, UNAVAILABLE } from './answers.ts';
-import type { Feeds } from './feeds.ts';
-import { type Channel, Subscription } from './subscription.ts';
+import { isAbortEcho, Trigger } from '../service-run.ts';
+import type { RpcContext } from '../types.ts';
+import { type Answer, failure, METHOD_NOT_FOUND, toJson, UNAVAILABLE } from './answers.ts';
+import { type Caller, callMethod, WatchedCall } from './call.ts';
+import type { Feed, Feeds } from './feeds.ts';
 
 /** What one message may do to its connection's subscriptions. */
 export interface Subscriber {
@@ -59,5 +64,124 @@ export class Subscriptions {
     const subscription = typeof id === 'string' ? this.all.get(id) : undefined;
     subscription?.ended.fire();
     return subscription ? '"result":true' : failure(CODES.subscriptionNotFound, 'Subscription not found');
+  }
+}
+
+export interface Channel extends Caller {
+  /** Resolves, if at all, when the peer has caught up. */
+  push(text: string): Promise<void> | undefined;
+  /** Closes once the calls in flight are answered. */
+  retire(code: number, reason: string): void;
+}
+
+/** A generator that never waits must not keep the event loop from turning. */
+const NOTIFICATIONS_PER_TURN = 100;
+
+/** One id on one WebSocket. With `resume`, each run of its service calls the handler for it anew. */
+class Subscription {
+  readonly id = `0x${randomBytes(16).toString('hex')}`;
+  readonly ended = new Trigger();
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly feeds: Feeds,
+    private readonly rules: Rules,
+    private readonly params: unknown[],
+    /** Settles when the caller has been sent the id, which must come before any notification. */
+    private readonly answered: Promise<void>,
+  ) {
+    this.ended.on(channel.onGone(() => this.ended.fire()));
+  }
+
+  /** Answers with the id. Any other answer ends the subscription. */
+  open(feed: Feed): Answer | Promise<Answer> {
+    let isOpen = false;
+    const handler = (valid: unknown, { caller }: RpcContext): string => {
+      const controller = new AbortController();
+      controller.abort = feed.owner.ctx.bind(controller.abort);
+      const values = feed.value.handler(valid, {
+        signal: controller.signal,
+        caller,
+      }) as AsyncIterable<unknown>;
+      isOpen = true;
+      feed.owner.ctx.waitUntil(this.keep(feed, controller, values), 'a subscription');
+      return this.id;
+    };
+    const settle = (answer: Answer): Answer => {
+      if (!isOpen) this.ended.fire();
+      return answer;
+    };
+    // The next run has to get them as they were sent, whatever this one does to them.
+    const params = feed.value.resume ? structuredClone(this.params) : this.params;
+    const opener = { owner: feed.owner, value: { ...feed.value, handler } };
+    const call = new WatchedCall('subscription', `${feed.value.namespace}_subscribe`);
+    const answer = callMethod(opener, params, this.channel, this.rules, call);
+    return typeof answer === 'string' ? settle(answer) : answer.then(settle);
+  }
+
+  private async keep(feed: Feed, controller: AbortController, values: AsyncIterable<unknown>): Promise<void> {
+    const { owner, value } = feed;
+    const { signal } = controller;
+    const over = deferred();
+    signal.addEventListener('abort', () => over.resolve());
+    const listeners = [
+      this.ended.on(() => controller.abort()),
+      owner.stopping.on(() => {
+        if (signal.aborted) return;
+        controller.abort();
+        if (value.resume) void this.resume(value.name);
+        else this.breakOff(1001);
+      }),
+    ];
+
+    const pumped = this.answered
+      .then(() => this.pump(feed, values, signal))
+      .then(
+        () => signal.aborted || this.ended.fire(),
+        (error) => {
+          if (!isAbortEcho(signal, error)) owner.ctx.report(error);
+          if (!signal.aborted) this.breakOff(1011);
+        },
+      );
+
+    await over.promise;
+    for (const forget of listeners) forget();
+    await withDeadline<unknown>(systemClock, this.rules.limits.closeTimeout, pumped, () =>
+      owner.ctx.log.warn(`a subscription of "${value.namespace}" goes on after its signal has aborted`),
+    );
+  }
+
+  private async pump(
+    { value: feed }: Feed,
+    values: AsyncIterable<unknown>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const head = `{"jsonrpc":"2.0","method":"${feed.namespace}_subscription","params":{"subscription":"${this.id}","result":`;
+    let sent = 0;
+    for await (const value of values) {
+      if (signal.aborted) return;
+      await this.channel.push(`${head}${toJson(value, feed.name, this.rules.bigint)}}}`);
+      if (++sent % NOTIFICATIONS_PER_TURN === 0) await nextTurn();
+      if (signal.aborted) return;
+    }
+  }
+
+  /** It waits for as long as supervision keeps trying, since the client may never come back after a close. */
+  private async resume(name: string): Promise<void> {
+    do await this.feeds.wait(name, this.ended, Infinity);
+    while (!this.ended.fired && this.feeds.isComing(name));
+    if (this.ended.fired) return;
+    const feed = this.feeds.get(name);
+    if (!feed?.owner.isServing) return this.breakOff(1001);
+    const answer = await this.open(feed);
+    if (answer.startsWith('"result"')) return;
+    feed.owner.ctx.log.warn(`a subscription to ${name} cannot resume, so its connection is closed`);
+    this.breakOff(1011);
+  }
+
+  /** The protocol cannot say that a subscription has broken off, so the connection closes and the client sees that. */
+  private breakOff(code: 1001 | 1011): void {
+    this.ended.fire();
+    this.channel.retire(code, code === 1001 ? 'A subscription has ended' : 'A subscription has failed');
   }
 }

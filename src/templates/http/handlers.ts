@@ -4,7 +4,7 @@ import { deferred } from '../../base/deferred.ts';
 import { attempt } from '../../base/work.ts';
 import { replyText, replyUnavailable } from '../../net/replies.ts';
 import { endEventStream, isGivenUp, wasEndedByDrain } from './draining/endings.ts';
-import { mistakeIn } from './handler-mistakes.ts';
+import { mistakeIn } from './mistakes.ts';
 import type { Registration } from './registry.ts';
 import type { Rules } from './rules.ts';
 import type { HttpHandler } from './types.ts';
