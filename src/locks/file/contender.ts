@@ -6,11 +6,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe } from '../../base/errors.ts';
 import type { LockAttempt } from '../../base/lock.ts';
-import { Claim } from './claim.ts';
-import { codeOf } from './codes.ts';
-import { readFence, writeFence } from './fence-file.ts';
-import type { ClaimEntry, LockFolder } from './folder.ts';
-import { outlast } from './outlast.ts';
+import { Claim, outlast } from './claim.ts';
+import { type ClaimEntry, codeOf, type LockFolder, readFence, writeFence } from './folder.ts';
 
 /** How often the holder looks for its socket. A watcher would miss a parent folder that is moved. */
 const CHECK_INTERVAL = 200;

@@ -1,12 +1,12 @@
+import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { invalid } from '../../base/errors.ts';
+import { describe, invalid } from '../../base/errors.ts';
 import { checkFields, field, required } from '../../base/fields.ts';
-import type { Lock } from '../../base/lock.ts';
+import type { Lock, RecordDriver } from '../../base/lock.ts';
 import { createLock } from '../create-lock.ts';
-import { Contender } from './contender.ts';
-import { LockFolder } from './folder.ts';
-import { recordFiles } from './record-files.ts';
+import { Contender, type Held } from './contender.ts';
+import { except, LockFolder, recordName } from './folder.ts';
 
 export interface FileLockOptions {
   /**
@@ -48,4 +48,18 @@ function toAbsolute(given: unknown): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** One file for each service, so that a holder which runs only some of them leaves the others' alone. */
+function recordFiles(folder: LockFolder): RecordDriver<Held> {
+  const pathOf = (key: string): string => folder.pathOf(recordName(key));
+  // The system's own message names a scratch file, or none.
+  const naming = (key: string) => (cause: unknown) => {
+    throw new Error(`${pathOf(key)}: ${describe(cause)}`, { cause });
+  };
+  return {
+    read: (_, key) => readFile(pathOf(key), 'utf8').catch(except('ENOENT')).catch(naming(key)),
+    write: ({ confirm }, key, text) => folder.replace(recordName(key), text, confirm).catch(naming(key)),
+    placeOf: (_, key) => pathOf(key),
+  };
 }

@@ -1,8 +1,8 @@
-/** The names in a lock's folder. Replicas of different releases must agree on them: see docs/deployment.md. */
+/** The files in a lock's folder. Replicas of different releases must agree on them: see docs/deployment.md. */
 import { createHash, randomBytes } from 'node:crypto';
-import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { except } from './codes.ts';
+import { isRecord } from '../../base/fields.ts';
 
 const CLAIM = /^statehost\.([1-9]\d{0,15})\.sock$/;
 const SCRATCH = /^statehost\.[0-9a-f]{16}\.tmp$/;
@@ -98,3 +98,52 @@ async function flush(folder: string): Promise<void> {
     await handle.close();
   }
 }
+
+/** The last fence that was granted is in a regular file: backups skip sockets, and a power cut can lose one. */
+const NAME = 'statehost.fence.json';
+const VERSION = 1;
+
+/** 0 if there has been no holder. */
+export async function readFence(folder: LockFolder): Promise<number> {
+  const path = folder.pathOf(NAME);
+  const text = await readFile(path, 'utf8').catch(except('ENOENT'));
+  if (text === undefined) return 0;
+  const { version, fence } = parse(text);
+  if (typeof version === 'number' && version > VERSION) {
+    throw new Error(
+      `${path} has version ${version}, and this release reads version ${VERSION}. Upgrade statehost.`,
+    );
+  }
+  if (version === VERSION && canRise(fence)) return fence;
+  throw new Error(
+    `${path} is damaged. Write {"version":${VERSION},"fence":N} to it, where N is no lower than any fence so far.`,
+  );
+}
+
+export function writeFence(folder: LockFolder, fence: number, signal: AbortSignal): Promise<void> {
+  return folder.replace(NAME, `${JSON.stringify({ version: VERSION, fence })}\n`, () =>
+    signal.throwIfAborted(),
+  );
+}
+
+const canRise = (fence: unknown): fence is number =>
+  typeof fence === 'number' && Number.isInteger(fence) && fence >= 0 && fence < Number.MAX_SAFE_INTEGER;
+
+function parse(text: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isRecord(value) ? value : {};
+  } catch {
+    return {};
+  }
+}
+
+/** The code of a failed system call, such as `ENOENT`. */
+export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | null)?.code;
+
+/** For `catch`: these codes give `undefined`, and any other error is thrown on. */
+export const except =
+  (...codes: string[]) =>
+  (error: unknown): undefined => {
+    if (!codes.includes(codeOf(error) ?? '')) throw error;
+  };
