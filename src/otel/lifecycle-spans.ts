@@ -1,8 +1,7 @@
 import type { Context, Span, Tracer } from '@opentelemetry/api';
 import { soon } from '../base/work.ts';
 import type { HostEvent, ServiceError } from '../public.ts';
-import type { Api } from './api.ts';
-import { lapsing, untraced } from './contexts.ts';
+import { type Api, lapsing, untraced } from './api.ts';
 import { addException, markFailed } from './errors.ts';
 
 type Verb = 'start' | 'stop';

@@ -2,8 +2,7 @@ import type { Span } from '@opentelemetry/api';
 import { describe } from '../base/errors.ts';
 import { callback, checkFields } from '../base/fields.ts';
 import type { Plugin, ServiceError } from '../public.ts';
-import { type Api, forceFlush, loadApi } from './api.ts';
-import { untraced } from './contexts.ts';
+import { type Api, loadApi, untraced } from './api.ts';
 import { HookSpans, type Verb } from './hook-spans.ts';
 import { LifecycleSpans } from './lifecycle-spans.ts';
 
@@ -92,4 +91,16 @@ async function sendLastSpans(flush: () => unknown): Promise<void> {
     const reasons = [cause].flat().map(describe).join('; ');
     throw new Error(`tracing() could not export the last spans: ${reasons}`, { cause });
   }
+}
+
+/** What the SDK's provider has, and the API's proxy for it, beyond the API's type. */
+interface Provider {
+  getDelegate?(): Provider;
+  forceFlush?(): Promise<void>;
+}
+
+/** Has the registered SDK export the spans that it holds. */
+async function forceFlush(api: Api): Promise<void> {
+  const proxy = api.trace.getTracerProvider() as Provider;
+  await (proxy.getDelegate?.() ?? proxy).forceFlush?.();
 }

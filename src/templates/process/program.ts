@@ -1,13 +1,12 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
 import { type LineListener, readLines } from '../../base/lines.ts';
 import { ProcessGroup } from '../../base/process-group.ts';
-import { type GroupMember, livingMembers } from './group-members.ts';
 
-export interface Launch {
+interface Launch {
   command: string;
   args: readonly string[];
   env: NodeJS.ProcessEnv;
@@ -17,7 +16,7 @@ export interface Launch {
 }
 
 /** How a program ended. */
-export interface Exit extends Error {
+interface Exit extends Error {
   readonly exitCode: number | null;
   readonly signal: NodeJS.Signals | null;
 }
@@ -126,4 +125,43 @@ function refuseNullBytes({ args, env }: Launch): void {
   const variable = Object.keys(env).find((name) => env[name]?.includes('\0'));
   const place = index >= 0 ? `args[${index}]` : variable && `env.${variable}`;
   if (place) throw new Error(`${place} has a null byte, which no program can be given`);
+}
+
+interface GroupMember {
+  readonly pid: number;
+  /** Whether the system discards this signal for it, as after `trap '' TERM`. */
+  ignores(signal: NodeJS.Signals): boolean;
+}
+
+/** Places in /proc/<pid>/stat, counted from after the name. */
+const AT = { state: 0, group: 2, threads: 17, ignored: 30 };
+
+/**
+ * The members of a process group that have not exited, or `undefined` on a system that does not tell.
+ * A signal cannot find this out, since zombies accept one too.
+ */
+function livingMembers(group: number): GroupMember[] | undefined {
+  try {
+    // The /proc of another PID namespace has other numbers.
+    if (readlinkSync('/proc/self') !== String(process.pid)) return undefined;
+    return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && read(Number(name), group)) || []);
+  } catch {
+    return undefined;
+  }
+}
+
+function read(pid: number, group: number): GroupMember | undefined {
+  let stat: string;
+  try {
+    stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
+  } catch {
+    // It has gone since the listing, or is another user's.
+    return undefined;
+  }
+  const values = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  // A process also shows as a zombie when only its first thread has ended.
+  const hasExited = values[AT.state] === 'Z' && Number(values[AT.threads]) <= 1;
+  if (Number(values[AT.group]) !== group || hasExited) return undefined;
+  const ignored = Number(values[AT.ignored]);
+  return { pid, ignores: (signal) => ((ignored >>> (constants.signals[signal] - 1)) & 1) === 1 };
 }

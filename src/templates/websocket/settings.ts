@@ -1,4 +1,5 @@
 import type { Backoff } from '../../base/backoff.ts';
+import { field, isRecord, required } from '../../base/fields.ts';
 import type { Needs } from '../../tree/types.ts';
 import type { WebSocketServiceSpec } from './types.ts';
 
@@ -13,3 +14,22 @@ export interface WebSocketSettings {
   readonly messageBytes: number;
   readonly unsentBytes: number;
 }
+
+/** Neither the URL nor the headers may reach a log: tokens live in the user, path and query of a URL. */
+export const urlField = {
+  ...required(
+    field(
+      'a ws:// or wss:// URL',
+      (value) => URL.canParse(String(value)) && /^(ws|http)s?:$/.test(new URL(String(value)).protocol),
+    ),
+  ),
+  secret: true,
+};
+
+export const headersField = {
+  ...field(
+    'an object of strings',
+    (value) => isRecord(value) && Object.values(value).every((v) => typeof v === 'string'),
+  ),
+  secret: true,
+};

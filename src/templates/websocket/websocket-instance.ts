@@ -14,8 +14,7 @@ import type { Tree } from '../../tree/tree.ts';
 import type { Needs } from '../../tree/types.ts';
 import { Inbox } from './inbox.ts';
 import { nextLocation } from './redirect.ts';
-import type { WebSocketSettings } from './settings.ts';
-import { headersField, urlField } from './target.ts';
+import { headersField, urlField, type WebSocketSettings } from './settings.ts';
 import { Traffic } from './traffic.ts';
 import type { WebSocketContext } from './types.ts';
 

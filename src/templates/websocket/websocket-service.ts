@@ -8,8 +8,7 @@ import { fromContext } from '../../base/template.ts';
 import { defineWithLock } from '../../kinds/singleton.ts';
 import { readSpec } from '../../kinds/spec.ts';
 import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
-import type { WebSocketSettings } from './settings.ts';
-import { headersField, urlField } from './target.ts';
+import { headersField, urlField, type WebSocketSettings } from './settings.ts';
 import type { WebSocketServiceSpec } from './types.ts';
 import { WebSocketInstance } from './websocket-instance.ts';
 
