@@ -14,10 +14,10 @@ const common = {
 };
 
 const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
-const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|pulse|stamp|watcher))\.ts$/;
+const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
 /** `run` shares these with other commands, and would otherwise load them as chunks of their own. */
 const TOGETHER = {
-  'src/host/load.ts': ['src/cli/load.ts', 'src/cli/run-flags.ts', 'src/cli/run-program.ts'],
+  'src/host/load.ts': ['src/cli/program.ts'],
   'src/index.ts': ['viz/model.ts'],
   'src/run/terminal.ts': ['src/run/early-signals.ts'],
 };
@@ -44,7 +44,7 @@ await build({
     'machines/index.ts',
     'viz/index.ts',
     'src/run/stalls/watchdog-thread.ts',
-    'src/cli/dev/hooks.ts',
+    'src/cli/dev/resolve-hook.ts',
   ],
 });
 await build({

@@ -5,9 +5,7 @@ import { exitProcess } from '../run/exit.ts';
 import { flushStdio } from '../run/flush.ts';
 import type { CtlFlags } from './ctl.ts';
 import type { GraphFlags } from './graph.ts';
-import { loadProgram } from './load.ts';
-import type { RunFlags } from './run-flags.ts';
-import { refuseIfInvalid, runProgram } from './run-program.ts';
+import { loadProgram, type RunFlags, refuseIfInvalid, runProgram } from './program.ts';
 import type { StatusFlags } from './status.ts';
 
 const require = createRequire(import.meta.url);

@@ -14,6 +14,6 @@ if (command === 'dev' && !process.env.STATEHOST_DEV_HANDOVER) {
   await launch(releaseSignals);
 } else if (command === 'run' && file && !hasFlags) {
   // There is nothing to parse, and the parser is 6% of a launch.
-  const { refuseIfInvalid, runProgram } = await import('./run-program.ts');
+  const { refuseIfInvalid, runProgram } = await import('./program.ts');
   await runProgram(file).catch(refuseIfInvalid);
 } else await import('./commands.ts');

@@ -5,10 +5,9 @@ import type { InspectorOptions } from '../../inspector/options.ts';
 import { exitProcess, refuse } from '../../run/exit.ts';
 import { flushStdio } from '../../run/flush.ts';
 import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
-import { type RunFlags, withFlags } from '../run-flags.ts';
+import { type RunFlags, withFlags } from '../program.ts';
 import { Follower } from './follow.ts';
-import { type Handover, takeHandover, tellLauncher } from './link.ts';
-import { BEAT } from './pulse.ts';
+import { BEAT, type Handover, takeHandover, tellLauncher } from './link.ts';
 import { Reporter } from './reporter.ts';
 import { Sources } from './sources.ts';
 

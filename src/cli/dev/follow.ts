@@ -1,7 +1,7 @@
 import { isError } from '../../base/errors.ts';
 import { treeOf } from '../../host/host.ts';
 import type { Host } from '../../host/types.ts';
-import type { Program } from '../load.ts';
+import type { Program } from '../program.ts';
 import { tellLauncher } from './link.ts';
 import type { Reporter } from './reporter.ts';
 import { sameOptions } from './same-options.ts';

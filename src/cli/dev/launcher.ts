@@ -3,8 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { watchTerminal } from '../../run/terminal.ts';
-import type { Envelope, Handover, Report } from './link.ts';
-import { Pulse } from './pulse.ts';
+import { BEAT, type Envelope, type Handover, type Report } from './link.ts';
 import { Watcher } from './watcher.ts';
 
 /** As in the program's own handlers: one Ctrl-C under npm arrives twice. */
@@ -91,4 +90,34 @@ async function nextSave({ stamps = [] }: Report): Promise<void> {
   for (const [path, stamp] of stamps) watcher.add(path, stamp);
   await watcher.whenChanged();
   watcher.close();
+}
+
+const MISSED_BEATS = 5;
+
+/** A program whose event loop is blocked sees no save and cannot say so, so the launcher listens for its beats. */
+export class Pulse {
+  private missed = 0;
+  private timer?: NodeJS.Timeout;
+
+  constructor(private readonly warn: (message: string) => void) {}
+
+  /** The first beat starts the watch. */
+  beat(): void {
+    this.missed = 0;
+    // Counted and not timed, so that time in which both processes were suspended is left out.
+    this.timer ??= setInterval(() => this.miss(), BEAT);
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+  }
+
+  /** It only warns: a breakpoint or long synchronous work looks the same, and a kill would skip every `onStop`. */
+  private miss(): void {
+    if (++this.missed !== MISSED_BEATS) return;
+    this.warn(
+      `the program has been blocked for about ${(MISSED_BEATS * BEAT) / 1000} s, and sees no saves until that ends. If it is an endless loop, press Ctrl-C three times`,
+    );
+  }
 }

@@ -1,5 +1,8 @@
 /** What passes between the launcher and the process that runs the program. */
 
+/** How often the program tells the launcher that it is not blocked, in ms. */
+export const BEAT = 1000;
+
 /** What one process of the program leaves to the next. */
 export interface Handover {
   /** The address that was asked for, and the one that it came to. */

@@ -2,8 +2,8 @@ import nodeModule, { createRequire, type ResolveFnOutput, type ResolveHookContex
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import { ownFile } from '../../base/own-files.ts';
-import { type Import, initialize, type Renewal, withVersion } from './hooks.ts';
 import { isOwnCode } from './own-code.ts';
+import { type Import, initialize, type Renewal, withVersion } from './resolve-hook.ts';
 import type { Watcher } from './watcher.ts';
 
 type SyncResolve = (specifier: string, context: ResolveHookContext) => ResolveFnOutput;
@@ -41,7 +41,7 @@ export class Modules {
         resolve: (specifier, context, next) => withVersion(next(specifier, context), context),
       });
     } else {
-      nodeModule.register(pathToFileURL(ownFile('statehost dev', 'dist/src/cli/dev/hooks.js')), {
+      nodeModule.register(pathToFileURL(ownFile('statehost dev', 'dist/src/cli/dev/resolve-hook.js')), {
         data: port2,
         transferList: [port2],
       });

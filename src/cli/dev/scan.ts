@@ -1,5 +1,5 @@
 /** Finds a module's files without running it: for code that runs in another process, or that fails to load. */
-import { isAbsolute, relative, resolve } from 'node:path';
+import { isAbsolute, parse, relative, resolve } from 'node:path';
 import { type BuildFailure, build, type Location, type OnResolveArgs, type PluginBuild } from 'esbuild';
 import { createPathsMatcher } from 'get-tsconfig';
 import { attempt } from '../../base/work.ts';
@@ -92,4 +92,19 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
       syntaxError: `${placeOf(location)}: ${text}`,
     };
   }
+}
+
+/** Node names no line for a syntax error or a missing import. This adds it, from a scan of the program. */
+export function placeProblem(problem: string, { syntaxError, unresolved }: Scan): string {
+  if (/\n\s+at /.test(problem)) return problem;
+  if (syntaxError && /SyntaxError/.test(problem)) return syntaxError;
+  const [, missing, from] = /Cannot find (?:module|package) '(.*)' imported from (.*)/.exec(problem) ?? [];
+  if (!missing) return problem;
+  // Node has a file by its full path, perhaps with another ending, and a package without the path in it.
+  const found = unresolved.find(
+    ({ specifier, importer }) =>
+      importer === from &&
+      (`${specifier}/`.startsWith(`${missing}/`) || parse(specifier).name === parse(missing).name),
+  );
+  return found ? `${problem}\n    at ${found.place}` : problem;
 }

@@ -1,16 +1,14 @@
-import { realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { describe, invalid } from '../../base/errors.ts';
 import { settingsReads } from '../../base/settings-reads.ts';
 import { prepareLoader } from '../../host/typescript.ts';
-import { loadProgram, type Program } from '../load.ts';
-import { foundationsOf } from './foundations.ts';
+import { loadProgram, type Program } from '../program.ts';
 import { IsolatedModules } from './isolated.ts';
 import { tellLauncher } from './link.ts';
 import { Modules } from './modules.ts';
 import { Origins } from './origins.ts';
-import { placeProblem } from './place-problem.ts';
-import { scan } from './scan.ts';
+import { placeProblem, scan } from './scan.ts';
 import { MISSING, stampOf } from './stamp.ts';
 import { tryLoad } from './trial.ts';
 import { Watcher } from './watcher.ts';
@@ -114,4 +112,19 @@ export class Sources {
   private async explain(problem: string): Promise<Error> {
     return invalid(placeProblem(problem.replace(/\?v=\d+/g, ''), await scan(this.entry, this.watcher)));
   }
+}
+
+const LOCK_FILES = ['package-lock.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
+
+/** The files that a process reads only once, each with the reason why a change needs a new one. */
+function foundationsOf(entry: string, envFiles: readonly string[] = []): Map<string, string> {
+  const found = new Map(envFiles.map((file) => [resolve(file), 'variables are read once']));
+  for (let folder = dirname(entry); folder !== dirname(folder); folder = dirname(folder)) {
+    const tsconfig = join(folder, 'tsconfig.json');
+    if (entry.endsWith('ts') && existsSync(tsconfig)) found.set(tsconfig, 'compiler options are read once');
+    if (!existsSync(join(folder, 'package.json'))) continue;
+    for (const name of ['package.json', ...LOCK_FILES])
+      found.set(join(folder, name), 'dependencies cannot be swapped');
+  }
+  return found;
 }

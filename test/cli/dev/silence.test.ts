@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Pulse } from '../../../src/cli/dev/pulse.ts';
+import { Pulse } from '../../../src/cli/dev/launcher.ts';
 import { Reporter } from '../../../src/cli/dev/reporter.ts';
 
 beforeEach(() => void vi.useFakeTimers());

@@ -1,6 +1,42 @@
+/** Loads a user's program, lays the flags over its `runOptions`, and runs it. */
+
+import { setImmediate as turn } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { isInvalid } from '../base/errors.ts';
+import { checkFields } from '../base/fields.ts';
 import { createLogger, defaultFormat, type LogFormat } from '../base/logger.ts';
-import type { RunOptions } from '../run/run.ts';
+import { loadExports, serviceFrom } from '../host/load.ts';
+import { refuse } from '../run/exit.ts';
+import { type RunOptions, run, runFields } from '../run/run.ts';
+import type { AnyService } from '../tree/types.ts';
+
+export interface Program {
+  /** What the file exports by default, or what its default function returns. */
+  readonly root: AnyService;
+  readonly runOptions: RunOptions;
+}
+
+export async function loadProgram(file: string, query?: string): Promise<Program> {
+  const { default: exported, runOptions = {} } = await loadExports(file, query);
+  checkFields(`${file}: runOptions`, runOptions, runFields);
+  return { root: await serviceFrom(file, exported), runOptions: runOptions as RunOptions };
+}
+
+/** `statehost run`, once the env files are in place. */
+export async function runProgram(file: string, flags: RunFlags = {}): Promise<void> {
+  const { root, runOptions } = await loadProgram(file);
+  // Reached only with `exit: false`.
+  process.exitCode = (await run(root, withFlags(runOptions, flags))).exitCode;
+}
+
+/** Bad usage gets one line and the exit code 2, in place of a stack. */
+export async function refuseIfInvalid(error: unknown): Promise<never> {
+  if (!isInvalid(error)) throw error;
+  // A Ctrl-C also ends the compiler's process, which fails the load. After a full turn its handler has run, and exited.
+  await turn();
+  await turn();
+  return refuse(error.message);
+}
 
 /** What the command line and the variables say. Each is missing unless it was given. */
 export interface RunFlags {
