@@ -1,6 +1,5 @@
-/** Names for a machine's actions, guards and actors, in every form that XState takes them. */
+/** Names for a machine's states, actions, guards and actors, in every form that XState takes them. */
 import type { StateValue } from 'xstate';
-import { activeStates } from './state-ids.ts';
 
 const ANONYMOUS = 'anonymous';
 
@@ -56,3 +55,23 @@ export function sourceName({ id, src }: Invocation): string {
 
 /** What a reader knows an invoked actor by. XState's own id for it is a position, such as `0.order.paying`. */
 export const actorName = (invocation: Invocation): string => invocation.id ?? sourceName(invocation);
+
+/** A state's id is its path from the root, written as XState writes a target. */
+export const stateId = (path: readonly string[]): string =>
+  path.map((name) => name.replace(/^$|[.\\]/g, '\\$&')).join('.');
+
+function leavesOf(value: StateValue = {}): string[][] {
+  if (typeof value === 'string') return [[value]];
+  const paths = Object.entries(value).flatMap(([name, inner]) =>
+    leavesOf(inner).map((path) => [name, ...path]),
+  );
+  return paths.length > 0 ? paths : [[]];
+}
+
+/**
+ * The ids of the innermost states that a snapshot's `value` is in. With no states, that is the root's.
+ *
+ * @example
+ * activeStates({ open: { payment: 'due', parcel: 'packed' } }); // ['open.payment.due', 'open.parcel.packed']
+ */
+export const activeStates = (value: StateValue): string[] => leavesOf(value).map(stateId);

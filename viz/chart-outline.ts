@@ -1,12 +1,11 @@
 import { type AnyStateNode, type AnyTransitionDefinition, createMachine } from 'xstate';
 import { type Chart, resolveChart } from './chart.ts';
-import { actorName, guardLabel, type Invocation, nameOf } from './chart-names.ts';
+import { actorName, guardLabel, type Invocation, nameOf, stateId } from './chart-names.ts';
 import { flatten } from './dashboard/chart-words.ts';
 import type { ChartState, ChartTransition } from './model.ts';
-import { stateId } from './state-ids.ts';
 
 export type { Chart } from './chart.ts';
-export { activeStates } from './state-ids.ts';
+export { activeStates } from './chart-names.ts';
 
 /**
  * A chart's states and transitions, with every target resolved. The list holds the root's states, or the

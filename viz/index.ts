@@ -1,1 +1,2 @@
-export { toMermaid, toStatelyJson } from './chart-export.ts';
+export { toStatelyJson } from './chart-json.ts';
+export { toMermaid } from './chart-mermaid.ts';

@@ -1,7 +1,7 @@
 import type { AnyStateMachine } from 'xstate';
 import type { Chart } from '../../viz/chart.ts';
-import { toMermaid, toStatelyJson } from '../../viz/chart-export.ts';
 import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
+import { toMermaid, toStatelyJson } from '../../viz/index.ts';
 import { invalid, listSome } from '../base/errors.ts';
 import { plantTree } from '../host/host.ts';
 import { toNode } from '../inspector/nodes.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import * as charts from '../../machines/index.ts';
-import { toMermaid, toStatelyJson } from '../chart-export.ts';
+import { toMermaid, toStatelyJson } from '../index.ts';
 
 /** What each file that is made from the charts should hold, by its path from the root of the repository. */
 export function chartFiles(): Map<string, string> {

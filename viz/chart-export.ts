@@ -1,2 +1,0 @@
-export { toStatelyJson } from './chart-json.ts';
-export { toMermaid } from './chart-mermaid.ts';
