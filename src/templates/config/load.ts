@@ -2,16 +2,16 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { invalid } from '../../base/errors.ts';
 import { pathOfIssue } from '../../base/schema.ts';
-import type { Naming } from './env/names.ts';
+import type { NameRules } from './env/names.ts';
 import { overlay } from './env/overlay.ts';
 import { type Choice, firstChoice, secondChoice } from './env/platform.ts';
 import { bareName, Variables } from './env/variables.ts';
 import { readFile } from './files/read.ts';
-import { refusalLines } from './schema/errors.ts';
-import { outlinerOf, outrightKeys, Place, plain } from './schema/keys.ts';
-import { passedThrough, unreadPaths, warnOfIgnored } from './schema/unused.ts';
-import { fit, validate, withoutFallbacks } from './schema/validate.ts';
-import { MAX_DEPTH, type Path, type Placed, type Settings, setAt, valueAt } from './settings.ts';
+import { errorLines } from './schema/errors.ts';
+import { KeyNode, lettersOf, outlinerOf, unconditionalKeys } from './schema/keys.ts';
+import { passedThrough, unreadPaths, warnOfUnused } from './schema/unused.ts';
+import { coerce, validate, withoutFallbacks } from './schema/validate.ts';
+import { MAX_DEPTH, type Path, type ResolvedVariable, type Settings, setAt, valueAt } from './settings.ts';
 
 /** The file, then the environment over it, checked against the schema. An error has the warnings in its message. */
 export async function load<T>(
@@ -31,28 +31,28 @@ export async function load<T>(
     names.map((name) => bareName(prefix, name)),
   );
   const outliner = outlinerOf(schema);
-  const root = new Place(outliner, [settings.data, missing]);
-  const naming = { root, prefix, file, isOutright: outrightKeys(outliner, settings.data, missing) };
+  const root = new KeyNode(outliner, [settings.data, missing]);
+  const rules = { root, prefix, file, isUnconditional: unconditionalKeys(outliner, settings.data, missing) };
 
   const notes: string[] = [];
-  const variables = new Variables(naming, (note) => notes.push(note));
-  const fromEnvironment = await variables.place(variables.select(process.env, inFile));
+  const variables = new Variables(rules, (note) => notes.push(note));
+  const fromEnvironment = await variables.resolve(variables.select(process.env, inFile));
   const first = firstChoice(fromEnvironment);
-  const basis: Basis<T> = {
-    ...naming,
+  const inputs: Inputs<T> = {
+    ...rules,
     schema,
     notes,
     inFile: settings,
-    inDotenv: await variables.place(inFile, first.variables),
+    inDotenv: await variables.resolve(inFile, first.variables),
     // When a schema does not list its keys, those of its result stand in for them.
-    knownKeys: (values) => (root.isDeclared ? root : new Place(outliner, [values, missing])),
+    knownKeys: (values) => (root.isDeclared ? root : new KeyNode(outliner, [values, missing])),
   };
 
-  const verdict = await check(basis, first);
+  const verdict = await check(inputs, first);
   if (!verdict.refused) return verdict;
   const isSet = (path: Path): boolean => valueAt(verdict.data, path) !== undefined;
-  const second = secondChoice(fromEnvironment, verdict.refused, isSet, naming);
-  const other = second && (await check(basis, second));
+  const second = secondChoice(fromEnvironment, verdict.refused, isSet, rules);
+  const other = second && (await check(inputs, second));
   if (other && !other.refused) return other;
   throw invalid(verdict.message);
 }
@@ -67,7 +67,7 @@ async function missingKeys(
   names: readonly string[],
 ): Promise<Record<string, unknown>> {
   const missing = {};
-  const letters = names.map(plain);
+  const letters = names.map(lettersOf);
   const opened: Path[] = [];
   for (let depth = 0; depth < MAX_DEPTH; depth++) {
     const trial = structuredClone(data);
@@ -77,7 +77,7 @@ async function missingKeys(
     for (const path of issues.map(pathOfIssue)) {
       if (valueAt(trial, path) !== undefined || valueAt(missing, path) !== undefined) continue;
       setAt(missing, path, {});
-      const start = plain(path.join(''));
+      const start = lettersOf(path.join(''));
       if (letters.some((name) => name !== start && name.startsWith(start))) opened.push(path);
     }
     if (opened.length === before) break;
@@ -86,14 +86,14 @@ async function missingKeys(
 }
 
 /** What every try starts from. */
-interface Basis<T> extends Naming {
+interface Inputs<T> extends NameRules {
   readonly schema: StandardSchemaV1<unknown, T>;
   readonly inFile: Settings;
-  readonly inDotenv: readonly Placed[];
-  /** About the names of variables. */
+  readonly inDotenv: readonly ResolvedVariable[];
+  /** Warnings about the names of variables. */
   readonly notes: readonly string[];
   /** The keys to suggest, given the schema's output. */
-  knownKeys(values: T): Place;
+  knownKeys(values: T): KeyNode;
 }
 
 type Verdict<T> =
@@ -101,31 +101,31 @@ type Verdict<T> =
   | { readonly refused: Path[]; readonly message: string; readonly data: Settings['data'] };
 
 /** One try: variables laid over the file, and the schema's verdict with its warnings. */
-async function check<T>(basis: Basis<T>, choice: Choice): Promise<Verdict<T>> {
-  const { schema, root, prefix, file, inFile } = basis;
+async function check<T>(inputs: Inputs<T>, choice: Choice): Promise<Verdict<T>> {
+  const { schema, root, prefix, file, inFile } = inputs;
   const settings = { data: structuredClone(inFile.data), origins: new Map(inFile.origins) };
   const warnings = new Warnings();
-  for (const note of [...basis.notes, ...choice.notes]) warnings.add(note);
-  await overlay(settings, basis.inDotenv, warnings.add);
+  for (const note of [...inputs.notes, ...choice.notes]) warnings.add(note);
+  await overlay(settings, inputs.inDotenv, warnings.add);
   await overlay(settings, choice.variables, warnings.add);
 
-  const { result, attempts } = await fit(schema, settings);
+  const { result, refusedValues } = await coerce(schema, settings);
   if (!result.issues) {
     const values = await withoutFallbacks(schema, root, settings, result.value, warnings.add);
     const unread = await unreadPaths(schema, root, settings.data, values);
     const passed = passedThrough(schema, root, settings);
-    warnOfIgnored([...unread, ...passed], basis.knownKeys(values), settings, file, warnings.add);
+    warnOfUnused([...unread, ...passed], inputs.knownKeys(values), settings, file, warnings.add);
     return { values, warnings: warnings.lines };
   }
 
   // A misspelt name is often why a key is missing. But a schema that has failed may not have read all that it knows.
   const unread = root.isDeclared ? await unreadPaths(schema, root, settings.data, undefined) : [];
   const unknown = unread.filter((path) => !root.at(path).isDeclared);
-  warnOfIgnored([...unknown, ...passedThrough(schema, root, settings)], root, settings, file, warnings.add);
+  warnOfUnused([...unknown, ...passedThrough(schema, root, settings)], root, settings, file, warnings.add);
   const environment = prefix ? `the variables ${prefix}*` : 'the environment';
-  const lines = refusalLines(
+  const lines = errorLines(
     result.issues,
-    attempts,
+    refusedValues,
     settings,
     file ? `${file} and ${environment}` : environment,
   );

@@ -30,12 +30,13 @@ export interface Variable {
   readonly where: string;
 }
 
-export interface Selected extends Variable {
+export interface SelectedVariable extends Variable {
   /** Kubernetes or Docker has set it; see `linkVariables`. */
   readonly link?: 'clash' | 'extra' | undefined;
 }
 
-export interface Placed extends Selected {
+/** A variable with the path of the setting that it sets. */
+export interface ResolvedVariable extends SelectedVariable {
   readonly path: Path;
   /** The text is that of a file. */
   readonly isSecret?: boolean;
@@ -43,7 +44,7 @@ export interface Placed extends Selected {
 
 export const keyOf = (path: Path): string => JSON.stringify(path);
 
-/** That of the value, or of the nearest one around it. */
+/** The origin of the value at `path`, or else of the nearest object around it. */
 export function originOf(origins: Settings['origins'], path: Path): Origin | undefined {
   return origins.get(keyOf(path)) ?? (path.length > 0 ? originOf(origins, path.slice(0, -1)) : undefined);
 }

@@ -3,8 +3,8 @@ import { readingsOf } from '../schema/validate.ts';
 import {
   isContainer,
   keyOf,
-  type Placed,
   problem,
+  type ResolvedVariable,
   type Settings,
   setAt,
   valueAt,
@@ -17,11 +17,11 @@ const MAX_GAP = 1000;
 /** Lays variables over settings: a whole object first, then its parts. */
 export async function overlay(
   settings: Settings,
-  variables: readonly Placed[],
+  variables: readonly ResolvedVariable[],
   warn: (message: string) => void,
 ): Promise<void> {
   const { data, origins } = settings;
-  const setBy = new Map<string, Placed>();
+  const setBy = new Map<string, ResolvedVariable>();
   for (const variable of variables.toSorted((a, b) => a.path.length - b.path.length)) {
     const { path, text, where } = variable;
     const rival = setBy.get(keyOf(path));
@@ -42,7 +42,7 @@ export async function overlay(
  */
 async function openAbove(
   { data, origins }: Settings,
-  variable: Placed,
+  variable: ResolvedVariable,
   warn: (message: string) => void,
 ): Promise<boolean> {
   const { path, where } = variable;
@@ -69,7 +69,7 @@ async function openAbove(
 
 function isIndexOf(
   array: readonly unknown[],
-  { path, where }: Placed,
+  { path, where }: ResolvedVariable,
   depth: number,
   warn: (message: string) => void,
 ): boolean {

@@ -1,8 +1,8 @@
 /** What a shell, a CI runner or a cluster sets was not meant for the schema, and may fit it or not. */
 
 import { quoted } from '../invisible-characters.ts';
-import { keyOf, type Path, type Placed } from '../settings.ts';
-import type { Naming } from './names.ts';
+import { keyOf, type Path, type ResolvedVariable } from '../settings.ts';
+import type { NameRules } from './names.ts';
 
 /**
  * Kubernetes sets variables for each Service of the namespace, and Docker for each link. For one that is named
@@ -58,15 +58,15 @@ const OF_A_PLATFORM = [
 
 /** The variables to lay over the file, and what to say of those that are left out or are in doubt. */
 export interface Choice {
-  readonly variables: readonly Placed[];
+  readonly variables: readonly ResolvedVariable[];
   readonly notes: readonly string[];
 }
 
-const isClash = ({ link }: Placed): boolean => link === 'clash';
-const ignoredLink = ({ where }: Placed): string => `${where} is ignored: ${LINK_ADVICE}`;
+const isClash = ({ link }: ResolvedVariable): boolean => link === 'clash';
+const ignoredLink = ({ where }: ResolvedVariable): string => `${where} is ignored: ${LINK_ADVICE}`;
 
 /** A schema with the key `serviceHost` asks for the platform's value. One with `port` hardly does. */
-export const firstChoice = (all: readonly Placed[]): Choice => ({
+export const firstChoice = (all: readonly ResolvedVariable[]): Choice => ({
   variables: all.filter((one) => !isClash(one)),
   notes: all.filter(isClash).map(ignoredLink),
 });
@@ -76,19 +76,19 @@ export const firstChoice = (all: readonly Placed[]): Choice => ({
  * that may be to blame, and with a link's address for a key that nothing else sets.
  */
 export function secondChoice(
-  all: readonly Placed[],
+  all: readonly ResolvedVariable[],
   refused: readonly Path[],
   isSet: (path: Path) => boolean,
-  { root, prefix, isOutright }: Naming,
+  { root, prefix, isUnconditional }: NameRules,
 ): Choice | undefined {
-  const isNeeded = ({ path, text }: Placed): boolean =>
+  const isNeeded = ({ path, text }: ResolvedVariable): boolean =>
     isLinkAddress(text) &&
     !isSet(path) &&
     refused.some((one) => one.length > 0 && keyOf(one) === keyOf(path.slice(0, one.length)));
-  const isToBlame = ({ name, path, link }: Placed): boolean =>
+  const isToBlame = ({ name, path, link }: ResolvedVariable): boolean =>
     (link === 'extra' || (!prefix && OF_A_PLATFORM.some((pattern) => pattern.test(name)))) &&
     // A bad value for a plain key is more likely the user's own mistake.
-    (!isOutright(path) || root.at(path).takesOnlyObject) &&
+    (!isUnconditional(path) || root.at(path).takesOnlyObject) &&
     refused.some(([top]) => top === undefined || top === path[0]);
 
   const needed = all.filter((one) => isClash(one) && isNeeded(one));

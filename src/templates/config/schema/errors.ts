@@ -4,15 +4,15 @@ import { pathOfIssue } from '../../../base/schema.ts';
 import { isLinkAddress, LINK_ADVICE } from '../env/platform.ts';
 import { invisibleIn, quoted } from '../invisible-characters.ts';
 import { keyOf, originOf, type Path, type Settings, valueAt, walk } from '../settings.ts';
-import type { Attempt } from './validate.ts';
+import type { RefusedValue } from './validate.ts';
 
 const MAX_ISSUES = 10;
 const MAX_MESSAGE_LENGTH = 1000;
 
 /** `sources` says where a missing setting was looked for. */
-export function refusalLines(
+export function errorLines(
   issues: readonly StandardSchemaV1.Issue[],
-  attempts: ReadonlyMap<string, Attempt>,
+  refusedValues: ReadonlyMap<string, RefusedValue>,
   { data, origins }: Settings,
   sources: string,
 ): string[] {
@@ -20,13 +20,13 @@ export function refusalLines(
     const path = givenPath(data, pathOfIssue(issue));
     const value = valueAt(data, path);
     const where = (value === undefined ? undefined : originOf(origins, path)?.where) ?? sources;
-    const attempt = attempts.get(keyOf(path));
+    const refused = refusedValues.get(keyOf(path));
     // No reading passed. A complaint about the type says less than any other.
-    const messages = [...(attempt?.messages.slice(0, attempt.index).filter(Boolean) ?? []), issue.message];
+    const messages = [...(refused?.messages.slice(0, refused.index).filter(Boolean) ?? []), issue.message];
     const message = messages.findLast((one) => !isAboutType(one)) ?? messages[0] ?? '';
     const key = path.length > 0 ? `${quoted(path)}${value === undefined ? ' is missing' : ''}: ` : '';
-    const cause = attempt ? causeOf(attempt, origins.get(keyOf(path))?.variable !== undefined) : '';
-    return `${where}: ${key}${withoutValues(message, [value, attempt?.values])}${cause && `.${cause}`}`;
+    const cause = refused ? causeOf(refused, origins.get(keyOf(path))?.variable !== undefined) : '';
+    return `${where}: ${key}${withoutValues(message, [value, refused?.values])}${cause && `.${cause}`}`;
   });
   const more = issues.length - lines.length;
   return more > 0 ? [...lines, `and ${more} more`] : lines;
@@ -42,7 +42,7 @@ const isAboutType = (message: string): boolean =>
   /(expected|must be an?) (string|number|boolean|array|object)\b(?! to)/i.test(message);
 
 /** What the reader cannot see, since the value is not shown. */
-function causeOf({ values: [given], fault }: Attempt, isVariable: boolean): string {
+function causeOf({ values: [given], fault }: RefusedValue, isVariable: boolean): string {
   if (typeof given !== 'string') return '';
   if (isVariable && isLinkAddress(given))
     return ` The value is an address, such as tcp://host:port. ${LINK_ADVICE}`;

@@ -8,17 +8,17 @@ import { isContainer, type Path, valueAt } from '../settings.ts';
 const MAX_NODES = 1000;
 
 /** The letters and digits by which a name and a key are compared. */
-export const plain = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+export const lettersOf = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 
-/** One place in the tree of known keys. The tree grows only where it is looked at, since a recursive schema has no end. */
-export class Place {
+/** One node in the tree of known keys. The tree grows only where it is looked at, since a recursive schema has no end. */
+export class KeyNode {
   private readonly outlines: Outline[] = [];
-  private readonly children = new Map<string, Place>();
+  private readonly children = new Map<string, KeyNode>();
   private byLetters: Map<string, string[]> | undefined;
   private readonly outliner: Outliner;
   private readonly samples: readonly Record<string, unknown>[];
   readonly path: Path;
-  /** The schema has this place. Or else only a sample has. */
+  /** True if the schema has this key, and false if only a sample has it. */
   readonly isDeclared: boolean;
 
   /** `samples` are values whose keys count as known too, such as the file's. */
@@ -69,40 +69,40 @@ export class Place {
     return [...new Set(holders.flatMap((holder) => Object.keys(holder)))];
   }
 
-  /** The known keys by their `plain` form. */
+  /** The known keys by their `lettersOf` form. */
   get keysByLetters(): ReadonlyMap<string, readonly string[]> {
     if (this.byLetters) return this.byLetters;
     this.byLetters = new Map();
     for (const key of this.keys) {
-      const alike = this.byLetters.get(plain(key)) ?? [];
+      const alike = this.byLetters.get(lettersOf(key)) ?? [];
       alike.push(key);
-      this.byLetters.set(plain(key), alike);
+      this.byLetters.set(lettersOf(key), alike);
     }
     return this.byLetters;
   }
 
-  at(path: Path): Place {
-    return path.reduce<Place>((place, key) => place.child(key), this);
+  at(path: Path): KeyNode {
+    return path.reduce<KeyNode>((parent, key) => parent.child(key), this);
   }
 
-  child(key: string): Place {
+  child(key: string): KeyNode {
     const known = this.children.get(key);
     if (known) return known;
     const nodes = this.outlines.flatMap(({ keys, values = [], items = [] }) =>
       keys && Object.hasOwn(keys, key) ? [keys[key]] : [...values, ...(/^\d+$/.test(key) ? items : [])],
     );
     const samples = this.samples.map((sample) => (Object.hasOwn(sample, key) ? sample[key] : undefined));
-    const child = new Place(this.outliner, samples, nodes, [...this.path, key]);
+    const child = new KeyNode(this.outliner, samples, nodes, [...this.path, key]);
     this.children.set(key, child);
     return child;
   }
 }
 
 /** Whether a program plainly has a key, as against one that lies below a union, a nullable object or the like. */
-export type IsOutright = (path: Path) => boolean;
+export type IsUnconditional = (path: Path) => boolean;
 
 /** The file has the key, the schema misses it in an object of the file, or JSON Schema has it under plain objects. */
-export function outrightKeys(outliner: Outliner, inFile: unknown, missing: unknown): IsOutright {
+export function unconditionalKeys(outliner: Outliner, inFile: unknown, missing: unknown): IsUnconditional {
   const has = (tree: unknown, path: Path): boolean => valueAt(tree, path) !== undefined;
   return (path) => {
     const asProperties = path.flatMap((key) => ['properties', key]);
@@ -123,15 +123,15 @@ interface Outline {
   readonly isNull?: boolean;
 }
 
-type Node = Record<string, unknown>;
+type SchemaNode = Record<string, unknown>;
 
 interface Outliner {
   readonly root: unknown;
-  outline(node: Node): Outline;
+  outline(node: SchemaNode): Outline;
 }
 
 const nodes = (...found: unknown[]): unknown[] => found.flat().filter(isContainer);
-const keysIn = (found: unknown): Node | undefined => (isContainer(found) ? found : undefined);
+const keysIn = (found: unknown): SchemaNode | undefined => (isContainer(found) ? found : undefined);
 
 /** A record whose keys are an enum has no others. */
 const recordOf = (names: unknown, values: unknown): Outline =>
@@ -152,7 +152,7 @@ export function outlinerOf(schema: StandardSchemaV1): Outliner {
   return { root: vendor === 'zod' ? schema : undefined, outline: ofZod };
 }
 
-function ofJsonSchema(node: Node, root: Node): Outline {
+function ofJsonSchema(node: SchemaNode, root: SchemaNode): Outline {
   const { $ref, properties, additionalProperties: rest, propertyNames, patternProperties } = node;
   const same = nodes(node.anyOf, node.oneOf, node.allOf, node.then, node.else, targetOf($ref, root));
   const keys = keysIn(properties ?? node.prefixItems);
@@ -164,14 +164,14 @@ function ofJsonSchema(node: Node, root: Node): Outline {
   return { same, keys, values, items: nodes(node.items), isNull: node.type === 'null' };
 }
 
-function targetOf(reference: unknown, root: Node): unknown {
+function targetOf(reference: unknown, root: SchemaNode): unknown {
   if (typeof reference !== 'string' || !/^#(\/|$)/.test(reference)) return undefined;
   const steps = reference.split('/').slice(1);
   const path = steps.map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
   return valueAt(root, path) ?? valueAt(root, path.map(decodeURIComponent));
 }
 
-function ofValibot(node: Node): Outline {
+function ofValibot(node: SchemaNode): Outline {
   if (node.type === 'record') return recordOf(valueAt(node, ['key', 'options']), node.value);
   const piped = nodes(node.pipe).slice(1);
   return {
@@ -189,7 +189,7 @@ function ofValibot(node: Node): Outline {
 }
 
 /** zod/mini and zod 3 have no JSON Schema. */
-function ofZod(node: Node): Outline {
+function ofZod(node: SchemaNode): Outline {
   const definition = keysIn(node.def ?? Reflect.get(node, '_def')) ?? {};
   const { type, typeName, shape, getter, keyType, valueType, innerType, options, left, right } = definition;
   if (type === 'record' || typeName === 'ZodRecord') return recordOf(keysIn(keyType)?.options, valueType);

@@ -4,7 +4,7 @@ import { distance } from '../../../base/spelling.ts';
 import { namesFile } from '../env/variables.ts';
 import { invisibleIn, quoted, visible, withoutInvisible } from '../invisible-characters.ts';
 import { isContainer, keyOf, originOf, type Path, type Settings, valueAt, walk } from '../settings.ts';
-import { type Place, plain } from './keys.ts';
+import { type KeyNode, lettersOf } from './keys.ts';
 import { validate } from './validate.ts';
 
 /** Not a date or the bytes that YAML can give. */
@@ -17,7 +17,7 @@ const isPlain = (value: unknown): value is Record<string, unknown> =>
  */
 export async function unreadPaths(
   schema: StandardSchemaV1,
-  root: Place,
+  root: KeyNode,
   data: Record<string, unknown>,
   output: unknown,
 ): Promise<Path[]> {
@@ -64,7 +64,7 @@ export async function unreadPaths(
 }
 
 /** arktype lets unknown keys pass unless it is told otherwise, so that one is in its output shows no intent. */
-export function passedThrough(schema: StandardSchemaV1, root: Place, { data, origins }: Settings): Path[] {
+export function passedThrough(schema: StandardSchemaV1, root: KeyNode, { data, origins }: Settings): Path[] {
   if (schema['~standard'].vendor !== 'arktype') return [];
   return [...walk(data)]
     .map(([path]) => path)
@@ -76,9 +76,9 @@ export function passedThrough(schema: StandardSchemaV1, root: Place, { data, ori
 }
 
 /** Calls `warn` with a function, so that the nearest key is found only for the warnings that are shown. */
-export function warnOfIgnored(
+export function warnOfUnused(
   unread: readonly Path[],
-  root: Place,
+  root: KeyNode,
   { data, origins }: Settings,
   file: string | undefined,
   warn: (message: () => string) => void,
@@ -132,22 +132,24 @@ const MAX_KEYS = 2000;
 const MAX_LETTERS = 100;
 
 /** The paths that are worth suggesting. `*` stands for any key of a record. */
-function suggestions(root: Place): Path[] {
-  const places = [root];
-  for (const place of places) {
-    for (const key of [...place.keys, ...(place.isRecord ? ['*'] : [])]) {
-      if (places.length > MAX_KEYS) break;
-      const child = place.child(key);
-      if (child.isDeclared || !root.isDeclared) places.push(child);
+function suggestions(root: KeyNode): Path[] {
+  const nodes = [root];
+  for (const node of nodes) {
+    for (const key of [...node.keys, ...(node.isRecord ? ['*'] : [])]) {
+      if (nodes.length > MAX_KEYS) break;
+      const child = node.child(key);
+      if (child.isDeclared || !root.isDeclared) nodes.push(child);
     }
   }
-  return places.slice(1).map(({ path }) => path);
+  return nodes.slice(1).map(({ path }) => path);
 }
 
 function nearest(path: Path, paths: readonly Path[]): Path | undefined {
-  const lettersOf = (one: Path): string => plain(one.join('')).slice(0, MAX_LETTERS);
-  const wanted = lettersOf(path);
+  const lettersOfPath = (one: Path): string => lettersOf(one.join('')).slice(0, MAX_LETTERS);
+  const wanted = lettersOfPath(path);
   // By the share of letters that differ, or the shortest key would be nearest to every short name.
-  const scores = paths.map(lettersOf).map((one) => distance(wanted, one) / (wanted.length + one.length + 1));
+  const scores = paths
+    .map(lettersOfPath)
+    .map((one) => distance(wanted, one) / (wanted.length + one.length + 1));
   return paths[scores.indexOf(Math.min(...scores))];
 }

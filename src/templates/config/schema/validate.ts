@@ -19,7 +19,7 @@ import {
   valueAt,
   walk,
 } from '../settings.ts';
-import type { Place } from './keys.ts';
+import type { KeyNode } from './keys.ts';
 
 export async function validate<T>(
   schema: StandardSchemaV1<unknown, T>,
@@ -39,7 +39,7 @@ const MAX_ROUNDS = 20;
 const MAX_COMBINATIONS = 256;
 
 /** A value that the schema has refused. */
-export interface Attempt extends Readings {
+export interface RefusedValue extends Readings {
   readonly path: Path;
   /** One for each reading that was refused, unless by a single branch of a union. */
   readonly messages: string[];
@@ -48,46 +48,46 @@ export interface Attempt extends Readings {
   isContested?: boolean;
 }
 
-interface Fit<T> {
+interface Coerced<T> {
   readonly result: StandardSchemaV1.Result<T>;
   /** By `keyOf(path)`. */
-  readonly attempts: ReadonlyMap<string, Attempt>;
+  readonly refusedValues: ReadonlyMap<string, RefusedValue>;
 }
 
-/** Leaves the readings that it ends on in `data`. */
-export async function fit<T>(
+/** Tries other readings of each refused value, and leaves the readings that it ends on in `data`. */
+export async function coerce<T>(
   schema: StandardSchemaV1<unknown, T>,
   { data, origins }: Settings,
-): Promise<Fit<T>> {
-  const attempts = new Map<string, Attempt>();
+): Promise<Coerced<T>> {
+  const refusedValues = new Map<string, RefusedValue>();
   let result = await validate(schema, data);
   for (let round = 0; result.issues && round < MAX_ROUNDS; round++) {
     const seen = new Set<string>();
-    const moved: Attempt[] = [];
+    const moved: RefusedValue[] = [];
     for (const { path, message, isBranch } of complaintsOf(result.issues)) {
       const key = keyOf(path);
       const value = valueAt(data, path);
-      if (seen.has(key) || value === undefined || (isContainer(value) && !attempts.has(key))) continue;
+      if (seen.has(key) || value === undefined || (isContainer(value) && !refusedValues.has(key))) continue;
       seen.add(key);
-      const attempt: Attempt = attempts.get(key) ?? {
+      const refused: RefusedValue = refusedValues.get(key) ?? {
         ...(await readingsOf(value, origins.get(key))),
         path,
         messages: [],
         index: 0,
       };
-      attempts.set(key, attempt);
-      if (!isBranch) attempt.messages[attempt.index] = message;
-      if (attempt.index + 1 < attempt.values.length) moved.push(attempt);
-      else attempt.isContested = isBranch && attempt.index > 0;
+      refusedValues.set(key, refused);
+      if (!isBranch) refused.messages[refused.index] = message;
+      if (refused.index + 1 < refused.values.length) moved.push(refused);
+      else refused.isContested = isBranch && refused.index > 0;
     }
     if (moved.length === 0) break;
-    for (const attempt of moved) setAt(data, attempt.path, attempt.values[++attempt.index]);
+    for (const refused of moved) setAt(data, refused.path, refused.values[++refused.index]);
     result = await validate(schema, data);
   }
 
-  const contested = [...attempts.values()].filter(({ isContested }) => isContested);
+  const contested = [...refusedValues.values()].filter(({ isContested }) => isContested);
   const combinations = contested.reduce((count, { values }) => count * values.length, 1);
-  if (!result.issues || contested.length === 0) return { result, attempts };
+  if (!result.issues || contested.length === 0) return { result, refusedValues };
   for (let combination = 0; combination < Math.min(combinations, MAX_COMBINATIONS); combination++) {
     let rest = combination;
     for (const { path, values } of contested) {
@@ -95,10 +95,10 @@ export async function fit<T>(
       rest = Math.floor(rest / values.length);
     }
     const other = await validate(schema, data);
-    if (!other.issues) return { result: other, attempts };
+    if (!other.issues) return { result: other, refusedValues };
   }
   for (const { path, values, index } of contested) setAt(data, path, values[index]);
-  return { result, attempts };
+  return { result, refusedValues };
 }
 
 /** A union's one issue has those of its branches inside: in zod 4, in valibot and in zod 3. */
@@ -162,7 +162,7 @@ export async function readingsOf(value: unknown, origin: Origin | undefined): Pr
   return { values: [...new Set(values)] };
 }
 
-/** Each costs a run of the schema. */
+/** Each value that may have been dropped costs a run of the schema. */
 const MAX_SUSPECTS = 50;
 const NONSENSE = Symbol('not a setting');
 
@@ -172,7 +172,7 @@ const NONSENSE = Symbol('not a setting');
  */
 export async function withoutFallbacks<T>(
   schema: StandardSchemaV1<unknown, T>,
-  root: Place,
+  root: KeyNode,
   { data, origins }: Settings,
   first: T,
   warn: (message: string) => void,
