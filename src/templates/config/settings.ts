@@ -51,6 +51,12 @@ export function originOf(origins: Settings['origins'], path: Path): Origin | und
 
 export const problem = (where: string, what: string): Error => invalid(`${where}: ${what}`);
 
+/** Records where a file sets `path`, and throws if it has set it before. */
+export function addOrigin(origins: Settings['origins'], path: Path, origin: Origin): void {
+  if (origins.has(keyOf(path))) throw problem(origin.where, `"${path.join('.')}" is set twice. Keep one.`);
+  origins.set(keyOf(path), origin);
+}
+
 /** Parsers and schemas recurse, and the YAML parser takes seconds to reach the end of the stack. */
 export const MAX_DEPTH = 100;
 

@@ -22,13 +22,10 @@ export function bareName(prefix: string, name: string): string {
 }
 
 export class Variables {
-  private readonly rules: NameRules;
-  private readonly warn: (message: string) => void;
-
-  constructor(rules: NameRules, warn: (message: string) => void) {
-    this.rules = rules;
-    this.warn = warn;
-  }
+  constructor(
+    private readonly rules: NameRules,
+    private readonly warn: (message: string) => void,
+  ) {}
 
   /** Picks our variables from the environment. `alsoNamed` are the variables of a .env file. */
   select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): SelectedVariable[] {

@@ -2,8 +2,8 @@ import type { Node } from 'jsonc-parser';
 import { loadPackage } from '../../../base/own-files.ts';
 import { invisibleInLine } from '../invisible-characters.ts';
 import {
+  addOrigin,
   isInexact,
-  keyOf,
   lineFinder,
   MAX_DEPTH,
   type Origin,
@@ -46,8 +46,7 @@ export function parseJson(file: string, text: string, origins: Map<string, Origi
   const root = jsonc.parseTree(text, [], options);
 
   function read(node: Node, path: Path): unknown {
-    if (origins.has(keyOf(path))) throw problem(where(node), `"${path.join('.')}" is set twice. Keep one.`);
-    origins.set(keyOf(path), { where: where(node) });
+    addOrigin(origins, path, { where: where(node) });
     const { type, children = [], value, offset, length } = node;
     if (type === 'array') return children.map((child, index) => read(child, [...path, String(index)]));
     if (type === 'object') {

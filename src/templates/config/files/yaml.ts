@@ -12,8 +12,8 @@ import {
 } from 'yaml';
 import { invisibleInLine } from '../invisible-characters.ts';
 import {
+  addOrigin,
   isInexact,
-  keyOf,
   lineFinder,
   MAX_DEPTH,
   type Origin,
@@ -55,9 +55,8 @@ export function parseYaml(file: string, text: string, origins: Map<string, Origi
   function note(node: unknown, path: Path, key?: unknown): void {
     if (!isNode(node)) return;
     const where = whereIs(node.range?.[0]);
-    if (origins.has(keyOf(path))) throw problem(where, `"${path.join('.')}" is set twice. Keep one.`);
     // Without quotes, 1.10, 007 and 0x1f may have been meant as text.
-    origins.set(keyOf(path), {
+    addOrigin(origins, path, {
       where,
       keyWhere: isNode(key) ? whereIs(key.range?.[0]) : where,
       hasAnchor: Boolean(node.anchor),

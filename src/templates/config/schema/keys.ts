@@ -15,17 +15,18 @@ export class KeyNode {
   private readonly outlines: Outline[] = [];
   private readonly children = new Map<string, KeyNode>();
   private byLetters: Map<string, string[]> | undefined;
-  private readonly outliner: Outliner;
   private readonly samples: readonly Record<string, unknown>[];
-  readonly path: Path;
   /** True if the schema has this key, and false if only a sample has it. */
   readonly isDeclared: boolean;
 
   /** `samples` are values whose keys count as known too, such as the file's. */
-  constructor(outliner: Outliner, samples: readonly unknown[], nodes = [outliner.root], path: Path = []) {
-    this.outliner = outliner;
+  constructor(
+    private readonly outliner: Outliner,
+    samples: readonly unknown[],
+    nodes = [outliner.root],
+    readonly path: Path = [],
+  ) {
     this.samples = samples.filter(isContainer);
-    this.path = path;
     const all = new Set(nodes);
     for (const node of all) {
       if (!isContainer(node) || this.outlines.length >= MAX_NODES) continue;
