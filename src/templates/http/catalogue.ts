@@ -13,7 +13,7 @@ import {
 import { schemaField } from '../../base/schema.ts';
 import type { StartContext } from '../../public.ts';
 import { Paths, Registry } from './registry.ts';
-import { ownerOf } from './service-run.ts';
+import { runOf } from './service-run.ts';
 import type { HttpHandler, Protocol, RpcContext, UpgradeHandler } from './types.ts';
 
 export interface Method {
@@ -68,15 +68,15 @@ export class Catalogue {
   }
 
   registerHttp(ctx: StartContext, path: string, handler: HttpHandler): void {
-    const owner = ownerOf(ctx);
+    const run = runOf(ctx);
     checkFields('registerHttp()', { path, handler }, { path: pathField, handler: required(callback) });
-    this.paths.add(path, owner, handler);
+    this.paths.add(path, run, handler);
   }
 
   registerUpgrade(ctx: StartContext, path: string, handler: UpgradeHandler): void {
-    const owner = ownerOf(ctx);
+    const run = runOf(ctx);
     checkFields('registerUpgrade()', { path, handler }, { path: pathField, handler: required(callback) });
-    this.upgrades.add(path, owner, handler);
+    this.upgrades.add(path, run, handler);
   }
 
   registerApi(
@@ -85,7 +85,7 @@ export class Catalogue {
     methods: object,
     options: { subscriptions?: object } = {},
   ): void {
-    const owner = ownerOf(ctx);
+    const run = runOf(ctx);
     // The methods of a class would be silently left out, as only own properties are served.
     const plain = field('a plain object', isPlainObject);
     checkFields(
@@ -113,7 +113,7 @@ export class Catalogue {
           ? { handler: declared }
           : declared;
         if (isServed)
-          registry.add(`${namespace}_${name}`, owner, {
+          registry.add(`${namespace}_${name}`, run, {
             name: `${namespace}_${name}`,
             namespace,
             schema,
@@ -125,10 +125,10 @@ export class Catalogue {
   }
 
   registerProtocol(ctx: StartContext, protocol: Protocol): void {
-    const owner = ownerOf(ctx);
+    const run = runOf(ctx);
     checkFields('registerProtocol()', protocol, protocolFields);
     for (const version of protocol.versions)
-      this.protocols.add(`${protocol.name}.${version}`, owner, { protocol, version });
+      this.protocols.add(`${protocol.name}.${version}`, run, { protocol, version });
   }
 
   prune(): void {

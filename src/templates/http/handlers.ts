@@ -1,4 +1,4 @@
-/** Plain HTTP: running a handler for its owner. */
+/** Plain HTTP: running a handler for the service that registered it. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { deferred } from '../../base/deferred.ts';
 import { attempt } from '../../base/work.ts';
@@ -12,9 +12,9 @@ import type { HttpHandler } from './types.ts';
 /** What a writer is told when its stream has been ended under it. */
 const LATE_WRITE = /^ERR_STREAM_(PREMATURE_CLOSE|WRITE_AFTER_END|DESTROYED)$/;
 
-/** The owner's `onStop` waits until the handler has returned and the reply has gone out. */
+/** The service's `onStop` waits until the handler has returned and the reply has gone out. */
 export function runHandler(
-  { owner, value: handler }: Registration<HttpHandler>,
+  { run, value: handler }: Registration<HttpHandler>,
   request: IncomingMessage,
   response: ServerResponse,
   { limits, capacity }: Rules,
@@ -39,24 +39,24 @@ export function runHandler(
   response.on('close', onClose);
   if (!response.socket) socket.setMaxListeners(0).on('close', onClose);
 
-  const forgetStop = owner.stopped.on(() => {
+  const forgetStop = run.stopped.on(() => {
     response.destroy();
     over.resolve();
   });
-  const forgetDrain = owner.drain.add((drain) => {
+  const forgetDrain = run.drain.add((drain) => {
     endEventStream(drain, limits, response);
     // The loop that wrote the events may never notice.
     if (isGivenUp(drain, limits, response)) over.resolve();
   });
-  owner.adopt(request);
-  owner.adopt(response);
+  run.bindEvents(request);
+  run.bindEvents(response);
   const fail = (error: unknown): void => {
-    const isEcho = wasEndedByDrain(response) && LATE_WRITE.test(Object(error).code);
-    if (!isEcho) owner.ctx.report(error);
+    const isCausedByDrain = wasEndedByDrain(response) && LATE_WRITE.test(Object(error).code);
+    if (!isCausedByDrain) run.ctx.report(error);
     replyFailure(response);
     settle();
   };
-  attempt(() => owner.ctx.call('handler', () => handler(request, response))).then((result) => {
+  attempt(() => run.ctx.call('handler', () => handler(request, response))).then((result) => {
     const mistake = response.headersSent ? undefined : mistakeIn(handler, result);
     if (mistake) fail(mistake);
     else settle();
@@ -66,7 +66,7 @@ export function runHandler(
     forgetStop();
     forgetDrain();
   };
-  owner.ctx.waitUntil(over.promise.then(forget), 'a request');
+  run.ctx.waitUntil(over.promise.then(forget), 'a request');
 }
 
 function replyFailure(response: ServerResponse): void {

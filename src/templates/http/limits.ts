@@ -42,11 +42,14 @@ export const limitFields: Fields = {
 /** Node and `ws` take 32-bit numbers, and Node adds a second to `keepAliveTimeout`. This is about 2 GiB or 24 days. */
 const LARGEST = 2 ** 31 - 2000;
 
-/** Those that only we read, so that `Infinity` can mean none. */
-const OURS: readonly string[] = ['streamTimeout', 'callTimeout'];
+/** Neither Node nor `ws` reads these limits, so `Infinity` can mean none. */
+const MAY_BE_INFINITE: readonly string[] = ['streamTimeout', 'callTimeout'];
 
 export function readLimits(given: HttpLimits = {}): Limits {
   const read = (name: keyof Limits): number =>
-    Math.min(Math.ceil(toMs(given[name], DEFAULTS[name])), OURS.includes(name) ? Infinity : LARGEST);
+    Math.min(
+      Math.ceil(toMs(given[name], DEFAULTS[name])),
+      MAY_BE_INFINITE.includes(name) ? Infinity : LARGEST,
+    );
   return Object.fromEntries(names.map((name) => [name, read(name)])) as Limits;
 }

@@ -1,12 +1,12 @@
-import type { Owner } from './service-run.ts';
+import type { ServiceRun } from './service-run.ts';
 
 export interface Registration<T> {
-  readonly owner: Owner;
+  readonly run: ServiceRun;
   readonly value: T;
 }
 
 /**
- * Names and who serves them. An entry outlasts its owner's stop for as long as the owner may come
+ * Names and who serves them. An entry stays after its service has stopped, while that service may come
  * back, so that callers hear "unavailable" in place of "not found".
  */
 export class Registry<T> {
@@ -20,24 +20,22 @@ export class Registry<T> {
     return this.entries.size === 0;
   }
 
-  add(key: string, owner: Owner, value: T): void {
-    const rival = this.get(key)?.owner;
-    if (rival && !rival.isEarlierRunOf(owner) && !rival.isPaused) {
-      throw new Error(
-        `${owner.ctx.path} cannot register ${this.kind} ${key}: ${rival.ctx.path} already has.`,
-      );
+  add(key: string, run: ServiceRun, value: T): void {
+    const rival = this.get(key)?.run;
+    if (rival && !rival.isEarlierRunOf(run) && !rival.isPaused) {
+      throw new Error(`${run.ctx.path} cannot register ${this.kind} ${key}: ${rival.ctx.path} already has.`);
     }
-    const entry = { owner, value };
+    const entry = { run, value };
     this.entries.set(key, entry);
     this.orphaned.delete(key);
-    owner.stopped.on(() => {
+    run.stopped.on(() => {
       if (this.get(key) === entry) this.orphaned.add(key);
     });
   }
 
   get(key: string): Registration<T> | undefined {
     const entry = this.entries.get(key);
-    if (!entry?.owner.isGone) return entry;
+    if (!entry?.run.isGone) return entry;
     this.entries.delete(key);
     this.orphaned.delete(key);
     return undefined;
@@ -57,8 +55,8 @@ export class Registry<T> {
 export class Paths<T> extends Registry<T> {
   private longest = 0;
 
-  override add(path: string, owner: Owner, value: T): void {
-    super.add(path.replace(/\/+$/, '') || '/', owner, value);
+  override add(path: string, run: ServiceRun, value: T): void {
+    super.add(path.replace(/\/+$/, '') || '/', run, value);
     this.longest = Math.max(this.longest, path.length);
   }
 

@@ -17,7 +17,7 @@ import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
 import { readLimits, serverLimitFields } from './limits.ts';
 import { checkServer, checkServerField, watchForFetchListener } from './mistakes.ts';
 import { wrapMethod } from './server-kinds.ts';
-import { ownerOf } from './service-run.ts';
+import { runOf } from './service-run.ts';
 import type { ServerResource, ServerServiceSpec } from './types.ts';
 
 const fields = {
@@ -27,9 +27,9 @@ const fields = {
   limits: section(serverLimitFields),
 };
 
-const NODES_KEEP_ALIVE = 5000;
+const NODE_DEFAULT_KEEP_ALIVE = 5000;
 
-const BRINGS_EMITTERS = new Set([
+const EVENTS_WITH_EMITTERS = new Set([
   'request',
   'checkContinue',
   'stream',
@@ -71,7 +71,7 @@ export function serverService<S extends Server, N extends Needs = NoNeeds>(
       // A value that the user or their framework has chosen stands, unless `limits` has one too.
       if (
         'keepAliveTimeout' in server &&
-        (server.keepAliveTimeout === NODES_KEEP_ALIVE || spec.limits?.keepAliveTimeout !== undefined)
+        (server.keepAliveTimeout === NODE_DEFAULT_KEEP_ALIVE || spec.limits?.keepAliveTimeout !== undefined)
       )
         server.keepAliveTimeout = limits.keepAliveTimeout;
       watchForFetchListener(ctx, server);
@@ -83,9 +83,9 @@ export function serverService<S extends Server, N extends Needs = NoNeeds>(
   });
 }
 
-/** What a server accepts has no async context, so its errors would have no owner. */
+/** What a server accepts has no async context, so its errors would belong to no service. */
 function traceEvents(ctx: StartContext, server: Server): void {
-  const owner = ownerOf(ctx);
+  const run = runOf(ctx);
   ctx.defer(
     wrapMethod(server, 'emit', (original) => {
       const bound = ctx.bind(original);
@@ -93,9 +93,9 @@ function traceEvents(ctx: StartContext, server: Server): void {
       const isTraced = bound !== original;
       return (...args: [string, ...unknown[]]) => {
         const event = args[0];
-        if (isTraced && BRINGS_EMITTERS.has(event)) {
-          owner.adopt(args[1] as EventEmitter);
-          if (event !== 'stream' && args[2]) owner.adopt(args[2] as EventEmitter);
+        if (isTraced && EVENTS_WITH_EMITTERS.has(event)) {
+          run.bindEvents(args[1] as EventEmitter);
+          if (event !== 'stream' && args[2]) run.bindEvents(args[2] as EventEmitter);
         }
         return isHandled(event, args[1])
           ? ctx.call('handler', () => Reflect.apply(original, server, args))

@@ -18,7 +18,7 @@ import { Feeds } from './rpc/feeds.ts';
 import type { Authorize } from './rpc/jwt.ts';
 import { servePost } from './rpc/post.ts';
 import { Capacity, type Rules } from './rules.ts';
-import { ownerOf } from './service-run.ts';
+import { runOf } from './service-run.ts';
 import type { HttpHandler, HttpResource, RpcOptions } from './types.ts';
 import { Upgrades } from './upgrades.ts';
 
@@ -48,7 +48,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   const server = await createHttpServer(rules, settings.tls);
   const connections = new Connections(server, limits);
   const catalogue = new Catalogue(settings.rpc?.namespaces);
-  const isStarting = awaitRegistrants(ctx);
+  const isStarting = watchRegistrants(ctx);
   ctx.defer(
     ctx.host.subscribe(({ type }) => {
       if (type === 'abandoned' || type === 'removed') catalogue.prune();
@@ -64,7 +64,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   };
   const upgrades = new Upgrades(catalogue, rpc, rules, isStarting);
   const isListed = hostFilter(settings.allowedHosts);
-  const fallback = handler && { owner: ownerOf(ctx), value: handler };
+  const fallback = handler && { run: runOf(ctx), value: handler };
 
   function allowsHost(request: IncomingMessage): boolean {
     if (isListed(request)) return true;
@@ -82,7 +82,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
 
     const route = catalogue.paths.route(path);
     if (route)
-      return route.owner.isServing ? runHandler(route, request, response, rules) : replyUnavailable(response);
+      return route.run.isServing ? runHandler(route, request, response, rules) : replyUnavailable(response);
     if (fallback) {
       if (isStarting()) turnNotFoundIntoUnavailable(response);
       return runHandler(fallback, request, response, rules);
@@ -113,7 +113,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     registerApi(registrant, ...args) {
       catalogue.registerApi(registrant, ...args);
       // Our host's events do not cover a service of another host, nor one that registers while it is ready.
-      ownerOf(registrant).ready.on(() => rpc?.feeds.lookAgain());
+      runOf(registrant).ready.on(() => rpc?.feeds.lookAgain());
     },
     registerProtocol: (...args) => catalogue.registerProtocol(...args),
   };
@@ -168,7 +168,7 @@ async function createHttpServer({ limits, refusals }: Rules, tls?: TlsOptions): 
  * Follows those that need the server behind `ctx` until each is ready, or will not be soon. Returns whether
  * more may be about to be registered.
  */
-function awaitRegistrants(ctx: StartContext): () => boolean {
+function watchRegistrants(ctx: StartContext): () => boolean {
   const { host } = ctx;
   const expected = new Set(host.describe(ctx.path)?.neededBy);
 

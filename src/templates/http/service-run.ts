@@ -23,12 +23,12 @@ export class Trigger {
 }
 
 /** Whether a handler's error only says that the signal which it was given has aborted. */
-export function isAbortEcho(signal: AbortSignal | undefined, error: unknown): boolean {
+export function isCausedByAbort(signal: AbortSignal | undefined, error: unknown): boolean {
   return signal?.aborted === true && (error as Error | undefined)?.name === 'AbortError';
 }
 
 /** One run of a service that owns a server, or has registered something on one. */
-export class Owner {
+export class ServiceRun {
   readonly ready = new Trigger();
   /** It has entered `stopping`: subscriptions and peers end now. */
   readonly stopping = new Trigger();
@@ -73,40 +73,40 @@ export class Owner {
     return this.ctx.host.describe(this.ctx.path)?.detail === 'paused';
   }
 
-  /** Listeners run as the work of whoever emits, which would be the server. */
-  adopt(emitter: EventEmitter): void {
+  /** Makes an emitter's listeners run as this service's work. Otherwise they would count as the server's. */
+  bindEvents(emitter: EventEmitter): void {
     const bound = this.ctx.bind(emitter.emit);
     if (bound !== emitter.emit) emitter.emit = bound;
   }
 
-  isEarlierRunOf({ ctx }: Owner): boolean {
+  isEarlierRunOf({ ctx }: ServiceRun): boolean {
     return ctx !== this.ctx && ctx.path === this.ctx.path && ctx.host === this.ctx.host;
   }
 }
 
 /** By `ctx.deps`, which is one object for each run, whichever hook's `ctx` it comes from. */
-const owners = new WeakMap<object, Owner>();
-const running = new WeakMap<HostView, Map<string, Owner>>();
+const runs = new WeakMap<object, ServiceRun>();
+const running = new WeakMap<HostView, Map<string, ServiceRun>>();
 
-export function ownerOf(ctx: StartContext): Owner {
+export function runOf(ctx: StartContext): ServiceRun {
   if (typeof ctx?.defer !== 'function' || !ctx.host) {
     throw invalid(`Expected the ctx of a hook as the first argument, not ${show(ctx)}.`);
   }
-  const known = owners.get(ctx.deps);
+  const known = runs.get(ctx.deps);
   if (known) return known;
-  const owner = new Owner(ctx);
-  owners.set(ctx.deps, owner);
+  const run = new ServiceRun(ctx);
+  runs.set(ctx.deps, run);
   const byPath = running.get(ctx.host) ?? follow(ctx.host);
-  if (!owner.stopped.fired) {
-    byPath.set(ctx.path, owner);
-    owner.stopped.on(() => byPath.delete(ctx.path));
+  if (!run.stopped.fired) {
+    byPath.set(ctx.path, run);
+    run.stopped.on(() => byPath.delete(ctx.path));
   }
-  return owner;
+  return run;
 }
 
-/** One subscription serves all owners of a host. A `signal` would not do: that of a tick covers only the tick. */
-function follow(host: HostView): Map<string, Owner> {
-  const byPath = new Map<string, Owner>();
+/** One subscription serves all runs of a host. A `signal` would not do: that of a tick covers only the tick. */
+function follow(host: HostView): Map<string, ServiceRun> {
+  const byPath = new Map<string, ServiceRun>();
   running.set(host, byPath);
   host.subscribe(({ type, service }) => byPath.get(service)?.enter(type));
   return byPath;

@@ -5,7 +5,7 @@ import { show } from '../../base/errors.ts';
 import { batchWrites } from '../../net/batch-writes.ts';
 import { pathOf, refuseUpgrade } from '../../net/replies.ts';
 import type { Catalogue } from './catalogue.ts';
-import { type Agreed, servePeer, serveUpgrade } from './peers.ts';
+import { type AgreedProtocol, servePeer, serveUpgrade } from './peers.ts';
 import type { RpcEndpoint } from './rpc/endpoint.ts';
 import { RpcSocket } from './rpc/socket.ts';
 import type { Rules } from './rules.ts';
@@ -54,8 +54,7 @@ export class Upgrades {
     const claimed = agreed ?? raw;
 
     if (isRpc) void this.acceptRpc(rpc, handshake);
-    else if (claimed ? !claimed.owner.isServing : this.isStarting())
-      refuseUpgrade(transport, 503, UNAVAILABLE);
+    else if (claimed ? !claimed.run.isServing : this.isStarting()) refuseUpgrade(transport, 503, UNAVAILABLE);
     else if (agreed) {
       this.chosen.set(request, `${agreed.value.protocol.name}.${agreed.value.version}`);
       this.complete(handshake, (socket) => servePeer(agreed, socket, request));
@@ -99,7 +98,7 @@ export class Upgrades {
   }
 
   /** The first protocol in the peer's list that we have, in the highest version that both have. */
-  private negotiate(offered: string[]): Agreed | undefined {
+  private negotiate(offered: string[]): AgreedProtocol | undefined {
     const shared = offered.flatMap((token) => this.catalogue.protocols.get(token) ?? []);
     return shared
       .filter(({ value }) => value.protocol.name === shared[0]?.value.protocol.name)
@@ -108,7 +107,7 @@ export class Upgrades {
 
   close(): void {
     this.isClosing = true;
-    for (const socket of this.rpcSockets) socket.retire(1001, 'The server is stopping');
+    for (const socket of this.rpcSockets) socket.closeWhenAnswered(1001, 'The server is stopping');
   }
 }
 

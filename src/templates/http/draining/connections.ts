@@ -4,7 +4,7 @@ import { Server, type Socket } from 'node:net';
 import { deferred } from '../../../base/deferred.ts';
 import type { DrainLimits } from '../limits.ts';
 import { isHttp, isSecure } from '../server-kinds.ts';
-import type { Drain, Step } from './drain.ts';
+import type { Drain, DrainStep } from './drain.ts';
 import { endEventStream, endingOfUpgrade, endRawSocket, LINGER } from './endings.ts';
 
 interface Connection {
@@ -14,7 +14,7 @@ interface Connection {
   response?: ServerResponse;
   http2?: { readonly session: ServerHttp2Session; readonly streams: Set<ServerHttp2Stream> };
   /** How it ends, once it has been upgraded. */
-  ending?: Step;
+  ending?: DrainStep;
   /** When the drain first saw it, and first saw it with no request to answer. */
   seenAt?: number;
   unusedSince?: number;
@@ -47,7 +47,7 @@ export class Connections {
   }
 
   /** For a socket that has left HTTP. */
-  endWith(socket: Socket, ending: Step): void {
+  endWith(socket: Socket, ending: DrainStep): void {
     const connection = this.open.get(socket);
     if (connection) Object.assign(connection, { ending, response: undefined });
   }

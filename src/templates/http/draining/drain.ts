@@ -5,7 +5,7 @@ export const OPEN_CONNECTIONS = 'open connections';
 export const UPGRADED_SOCKET = 'an upgraded socket';
 
 /** Looks at what is still open, and ends it if its time has come. */
-export type Step = (drain: Drain) => void;
+export type DrainStep = (drain: Drain) => void;
 
 const SWEEP_INTERVAL = 25;
 /** Kept for `onStop` and the cleanups. Of a short deadline, half is. */
@@ -16,7 +16,7 @@ const RESERVE = 1000;
  * request pays for no timer or listener that only a stop would use.
  */
 export class Drain {
-  private readonly steps = new Set<Step>();
+  private readonly steps = new Set<DrainStep>();
   private timer?: NodeJS.Timeout;
   private began = 0;
   private reserve = 0;
@@ -27,14 +27,14 @@ export class Drain {
   constructor(readonly ctx: StartContext) {}
 
   /** Returns a function that takes the step off again. */
-  add(step: Step): () => void {
+  add(step: DrainStep): () => void {
     this.steps.add(step);
     return () => this.steps.delete(step);
   }
 
   begin(): void {
     this.began = performance.now();
-    this.look();
+    this.readStatus();
     this.reserve = Math.min(RESERVE, this.timeLeft / 2);
     // After a busy spell, what has arrived meanwhile is read before anyone is taken for silent.
     this.timer = setInterval(() => setImmediate(() => this.sweep()), SWEEP_INTERVAL);
@@ -55,14 +55,14 @@ export class Drain {
     return performance.now() - since >= limit || this.timeLeft <= this.reserve / 2;
   }
 
-  private look(): void {
+  private readStatus(): void {
     const { timeLeftMs = Infinity, waitingFor = [] } = this.ctx.host.describe(this.ctx.path) ?? {};
     this.timeLeft = timeLeftMs;
     this.isQuiet = waitingFor.every((label) => label === OPEN_CONNECTIONS || label === UPGRADED_SOCKET);
   }
 
   private sweep(): void {
-    this.look();
+    this.readStatus();
     for (const step of this.steps) {
       try {
         step(this);

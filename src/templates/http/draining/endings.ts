@@ -4,7 +4,7 @@ import type { ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import type { DrainLimits } from '../limits.ts';
-import type { Drain, Step } from './drain.ts';
+import type { Drain, DrainStep } from './drain.ts';
 
 /** A busy client's connection is idle between two requests. This lets the next one arrive and be told to close. */
 export const LINGER = 100;
@@ -73,7 +73,7 @@ export function endRawSocket(drain: Drain, limits: DrainLimits, socket: Socket):
 }
 
 /** Call it before the handshake is answered. A WebSocket stays until its service's own work is done. */
-export function endingOfUpgrade(limits: DrainLimits, request: IncomingMessage, socket: Socket): Step {
+export function endingOfUpgrade(limits: DrainLimits, request: IncomingMessage, socket: Socket): DrainStep {
   const isWebSocket = request.headers.upgrade?.toLowerCase() === 'websocket';
   const before = socket.bytesWritten;
   return (drain) => {

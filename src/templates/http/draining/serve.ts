@@ -4,7 +4,7 @@ import type { Endpoint } from '../../../net/address.ts';
 import { listen } from '../../../net/listen.ts';
 import type { StartContext } from '../../../public.ts';
 import { schemeOf, wrapMethod } from '../server-kinds.ts';
-import { ownerOf } from '../service-run.ts';
+import { runOf } from '../service-run.ts';
 import type { Connections } from './connections.ts';
 import { OPEN_CONNECTIONS } from './drain.ts';
 
@@ -15,7 +15,7 @@ export async function serve(
   connections: Connections,
   endpoint: Endpoint,
 ): Promise<string> {
-  const { drain } = ownerOf(ctx);
+  const { drain } = runOf(ctx);
   // Not as listeners: Socket.IO takes those off, and one for 'upgrade' changes what Node does.
   ctx.defer(
     wrapMethod(server, 'emit', (emit) => (...args: [string, ...unknown[]]) => {

@@ -9,7 +9,7 @@ import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
 import type { Registration } from '../registry.ts';
 import type { Rules } from '../rules.ts';
-import { isAbortEcho, type Owner } from '../service-run.ts';
+import { isCausedByAbort, type ServiceRun } from '../service-run.ts';
 import type { Claims, RpcContext } from '../types.ts';
 import { type Answer, failure, toJson, UNAVAILABLE } from './answers.ts';
 import { type Id, idToJson } from './ids.ts';
@@ -38,11 +38,11 @@ class CallContext implements RpcContext {
   #ended = false;
   #isAnswered = false;
   readonly #caller: Caller;
-  readonly #owner: Owner;
+  readonly #run: ServiceRun;
 
-  constructor(caller: Caller, owner: Owner) {
+  constructor(caller: Caller, run: ServiceRun) {
     this.#caller = caller;
-    this.#owner = owner;
+    this.#run = run;
   }
 
   get caller(): RpcContext['caller'] {
@@ -53,7 +53,7 @@ class CallContext implements RpcContext {
   get signal(): AbortSignal {
     if (!this.#controller) {
       this.#controller = new AbortController();
-      if (!this.#ended) this.#stopListening = this.#caller.onGone(this.#owner.ctx.bind(() => this.abort()));
+      if (!this.#ended) this.#stopListening = this.#caller.onGone(this.#run.ctx.bind(() => this.abort()));
     }
     return this.#controller.signal;
   }
@@ -66,22 +66,22 @@ class CallContext implements RpcContext {
   /** The caller has been answered without it. */
   abandon(): void {
     this.#isAnswered = true;
-    this.#owner.ctx.bind(() => this.abort())();
+    this.#run.ctx.bind(() => this.abort())();
   }
 
   throwIfAbandoned(): void {
     if (this.#isAnswered) this.signal.throwIfAborted();
   }
 
-  /** Whether an error is only the echo of an abort. */
+  /** Marks the call as over, and returns whether `error` only says that its signal has aborted. */
   end(error?: unknown): boolean {
     this.#ended = true;
     this.#stopListening?.();
-    return isAbortEcho(this.#controller?.signal, error);
+    return isCausedByAbort(this.#controller?.signal, error);
   }
 }
 
-/** Answers at once if the method does. Otherwise its owner's `onStop` waits for it. */
+/** Answers at once if the method does. Otherwise its service's `onStop` waits for it. */
 export function callMethod(
   method: Registration<Method>,
   params: unknown,
@@ -93,13 +93,13 @@ export function callMethod(
 }
 
 function runMethod(
-  { owner, value: { name, schema, handler } }: Registration<Method>,
+  { run, value: { name, schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
   { limits, refusals, bigint }: Rules,
   call: WatchedCall,
 ): Answer | Promise<Answer> {
-  const ctx = new CallContext(caller, owner);
+  const ctx = new CallContext(caller, run);
   const fail = (error: unknown): Answer => {
     if (ctx.end(error)) return UNAVAILABLE;
     try {
@@ -107,9 +107,9 @@ function runMethod(
         const { code, message, data } = error;
         return `"error":${toJson({ code, message, data }, name, bigint)}`;
       }
-      owner.ctx.report(error);
+      run.ctx.report(error);
     } catch (unserialisable) {
-      owner.ctx.report(unserialisable);
+      run.ctx.report(unserialisable);
     }
     return INTERNAL_ERROR;
   };
@@ -124,7 +124,7 @@ function runMethod(
 
   let result: unknown;
   try {
-    result = owner.ctx.call(
+    result = run.ctx.call(
       call.hook,
       () =>
         schema
@@ -149,7 +149,7 @@ function runMethod(
       refusals.overLimit(`gave up on a call of ${name}`, 'callTimeout');
       abandon(TIMED_OUT);
     });
-    const forget = owner.stopped.on(() => {
+    const forget = run.stopped.on(() => {
       cancelDeadline();
       abandon(UNAVAILABLE);
     });
@@ -163,7 +163,7 @@ function runMethod(
       (value) => settle(succeed(value)),
       (error) => settle(fail(error)),
     );
-    owner.ctx.waitUntil(answered, 'a JSON-RPC call');
+    run.ctx.waitUntil(answered, 'a JSON-RPC call');
   });
 }
 

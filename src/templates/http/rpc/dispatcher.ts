@@ -124,7 +124,7 @@ export class Dispatcher {
     const { methods, subscriptions } = this.catalogue;
     const found = methods.get(method);
     if (found)
-      return found.owner.isServing
+      return found.run.isServing
         ? callMethod(found, params, caller, this.rules, new WatchedCall('method', method, id))
         : UNAVAILABLE;
     if (method === 'rpc_modules') {

@@ -5,6 +5,7 @@ import type { Catalogue, Method } from '../catalogue.ts';
 import type { Registration } from '../registry.ts';
 import type { Trigger } from '../service-run.ts';
 
+/** A subscription as a service has registered it. Many callers may subscribe to one feed. */
 export type Feed = Registration<Method>;
 
 /** The subscriptions that one server offers, and waiting for one whose service is on its way up. */
@@ -28,7 +29,7 @@ export class Feeds {
   isComing(name: string): boolean {
     if (this.ctx.signal.aborted || this.ctx.host.state === 'stopping') return false;
     const feed = this.get(name);
-    return feed ? !feed.owner.isServing : this.isStarting();
+    return feed ? !feed.run.isServing : this.isStarting();
   }
 
   /** Resolves once it is served or is no longer coming, or else when `cancel` fires or `ms` have passed. */
@@ -50,7 +51,7 @@ export class Feeds {
     });
   }
 
-  /** Later, when the owners have heard of the same event. */
+  /** Wakes the waiters a moment later, when each `ServiceRun` has heard of the same event. */
   lookAgain(): void {
     if (this.waiters.size === 0) return;
     soon(() => {

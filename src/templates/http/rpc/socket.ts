@@ -16,7 +16,7 @@ export class RpcSocket implements Channel {
   readonly connection = { callsInFlight: 0 };
   private readonly gone = new Trigger();
   private readonly subscriptions: Subscriptions;
-  private farewell?: { code: number; reason: string };
+  private pendingClose?: { code: number; reason: string };
   private isLagging = false;
 
   constructor(
@@ -75,15 +75,15 @@ export class RpcSocket implements Channel {
     });
   }
 
-  retire(code: number, reason: string): void {
-    this.farewell ??= { code, reason };
+  closeWhenAnswered(code: number, reason: string): void {
+    this.pendingClose ??= { code, reason };
     this.subscriptions.closing.fire();
     // After the answer to a call that is ending at this very moment.
     setImmediate(() => this.closeIfDue());
   }
 
   private closeIfDue(): void {
-    if (this.farewell && this.connection.callsInFlight === 0)
-      this.socket.close(this.farewell.code, this.farewell.reason);
+    if (this.pendingClose && this.connection.callsInFlight === 0)
+      this.socket.close(this.pendingClose.code, this.pendingClose.reason);
   }
 }

@@ -4,7 +4,7 @@ import { systemClock, withDeadline } from '../../../base/clock.ts';
 import { deferred } from '../../../base/deferred.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Rules } from '../rules.ts';
-import { isAbortEcho, Trigger } from '../service-run.ts';
+import { isCausedByAbort, Trigger } from '../service-run.ts';
 import type { RpcContext } from '../types.ts';
 import { type Answer, failure, METHOD_NOT_FOUND, toJson, UNAVAILABLE } from './answers.ts';
 import { type Caller, callMethod, WatchedCall } from './call.ts';
@@ -55,7 +55,7 @@ export class Subscriptions {
 
   private open(subscription: Subscription, name: string): Answer | Promise<Answer> {
     const feed = this.feeds.get(name);
-    if (feed?.owner.isServing && !subscription.ended.fired) return subscription.open(feed);
+    if (feed?.run.isServing && !subscription.ended.fired) return subscription.open(feed);
     subscription.ended.fire();
     return feed || this.feeds.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
   }
@@ -71,7 +71,7 @@ export interface Channel extends Caller {
   /** Resolves, if at all, when the peer has caught up. */
   push(text: string): Promise<void> | undefined;
   /** Closes once the calls in flight are answered. */
-  retire(code: number, reason: string): void;
+  closeWhenAnswered(code: number, reason: string): void;
 }
 
 /** A generator that never waits must not keep the event loop from turning. */
@@ -98,13 +98,13 @@ class Subscription {
     let isOpen = false;
     const handler = (valid: unknown, { caller }: RpcContext): string => {
       const controller = new AbortController();
-      controller.abort = feed.owner.ctx.bind(controller.abort);
+      controller.abort = feed.run.ctx.bind(controller.abort);
       const values = feed.value.handler(valid, {
         signal: controller.signal,
         caller,
       }) as AsyncIterable<unknown>;
       isOpen = true;
-      feed.owner.ctx.waitUntil(this.keep(feed, controller, values), 'a subscription');
+      feed.run.ctx.waitUntil(this.serveUntilEnded(feed, controller, values), 'a subscription');
       return this.id;
     };
     const settle = (answer: Answer): Answer => {
@@ -113,20 +113,24 @@ class Subscription {
     };
     // The next run has to get them as they were sent, whatever this one does to them.
     const params = feed.value.resume ? structuredClone(this.params) : this.params;
-    const opener = { owner: feed.owner, value: { ...feed.value, handler } };
+    const opener = { run: feed.run, value: { ...feed.value, handler } };
     const call = new WatchedCall('subscription', `${feed.value.namespace}_subscribe`);
     const answer = callMethod(opener, params, this.channel, this.rules, call);
     return typeof answer === 'string' ? settle(answer) : answer.then(settle);
   }
 
-  private async keep(feed: Feed, controller: AbortController, values: AsyncIterable<unknown>): Promise<void> {
-    const { owner, value } = feed;
+  private async serveUntilEnded(
+    feed: Feed,
+    controller: AbortController,
+    values: AsyncIterable<unknown>,
+  ): Promise<void> {
+    const { run, value } = feed;
     const { signal } = controller;
     const over = deferred();
     signal.addEventListener('abort', () => over.resolve());
     const listeners = [
       this.ended.on(() => controller.abort()),
-      owner.stopping.on(() => {
+      run.stopping.on(() => {
         if (signal.aborted) return;
         controller.abort();
         if (value.resume) void this.resume(value.name);
@@ -139,7 +143,7 @@ class Subscription {
       .then(
         () => signal.aborted || this.ended.fire(),
         (error) => {
-          if (!isAbortEcho(signal, error)) owner.ctx.report(error);
+          if (!isCausedByAbort(signal, error)) run.ctx.report(error);
           if (!signal.aborted) this.breakOff(1011);
         },
       );
@@ -147,7 +151,7 @@ class Subscription {
     await over.promise;
     for (const forget of listeners) forget();
     await withDeadline<unknown>(systemClock, this.rules.limits.closeTimeout, pumped, () =>
-      owner.ctx.log.warn(`a subscription of "${value.namespace}" goes on after its signal has aborted`),
+      run.ctx.log.warn(`a subscription of "${value.namespace}" goes on after its signal has aborted`),
     );
   }
 
@@ -172,16 +176,19 @@ class Subscription {
     while (!this.ended.fired && this.feeds.isComing(name));
     if (this.ended.fired) return;
     const feed = this.feeds.get(name);
-    if (!feed?.owner.isServing) return this.breakOff(1001);
+    if (!feed?.run.isServing) return this.breakOff(1001);
     const answer = await this.open(feed);
     if (answer.startsWith('"result"')) return;
-    feed.owner.ctx.log.warn(`a subscription to ${name} cannot resume, so its connection is closed`);
+    feed.run.ctx.log.warn(`a subscription to ${name} cannot resume, so its connection is closed`);
     this.breakOff(1011);
   }
 
   /** The protocol cannot say that a subscription has broken off, so the connection closes and the client sees that. */
   private breakOff(code: 1001 | 1011): void {
     this.ended.fire();
-    this.channel.retire(code, code === 1001 ? 'A subscription has ended' : 'A subscription has failed');
+    this.channel.closeWhenAnswered(
+      code,
+      code === 1001 ? 'A subscription has ended' : 'A subscription has failed',
+    );
   }
 }
