@@ -53,7 +53,7 @@ export class Connections {
   }
 
   private track(socket: Socket, isCarrier: boolean): void {
-    this.newest = { kind: isCarrier ? 'carrier' : isHttp(this.server) ? 'http' : 'raw', response: undefined };
+    this.newest = { kind: isCarrier ? 'carrier' : isHttp(this.server) ? 'http' : 'raw' };
     this.open.set(socket, this.newest);
     socket.once('close', () => {
       this.open.delete(socket);

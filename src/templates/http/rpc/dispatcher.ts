@@ -43,7 +43,8 @@ export class Dispatcher {
     const refusal = this.refusalFor(caller);
     if (refusal) {
       if (Array.isArray(message)) return refuseBatch(message, refusal);
-      return idOf(message) === undefined ? undefined : envelope(idOf(message) ?? null, refusal);
+      const id = idOf(message);
+      return id === undefined ? undefined : envelope(id, refusal);
     }
     const response = Array.isArray(message)
       ? this.batch(message, caller, subscriber)
