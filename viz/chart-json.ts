@@ -129,7 +129,7 @@ function convert(config: unknown, { data, after }: Policy): Fields {
 }
 
 /** The longest wait that `setTimeout` takes, about 25 days. Given more, or `Infinity`, it fires at once. */
-const LONGEST = 2 ** 31 - 1;
+const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** Ours are known by their shape: each entry point has its own copy of them, and a user may pick the same id. */
 function defaultsOf({ id, states = {} }: AnyStateNodeConfig): Readonly<Record<string, number>> | undefined {
@@ -156,8 +156,8 @@ function numberDelays(names: readonly string[], chart: Chart & { config: AnyStat
     const value = sources.map((source) => source?.[name]).find((given) => typeof given === 'number');
     return Number.isNaN(value) ? undefined : value;
   };
-  // Equal delays are set 1 ms apart below, which must not take the last one past LONGEST.
-  const ceiling = LONGEST - (names.length - 1);
+  // Equal delays are set 1 ms apart below, which must not take the last one past LONGEST_DELAY.
+  const ceiling = LONGEST_DELAY - (names.length - 1);
   let previous = -Infinity;
   return names
     .map((name) => ({ name, value: known(name) }))
@@ -166,11 +166,11 @@ function numberDelays(names: readonly string[], chart: Chart & { config: AnyStat
       const wanted = Math.min(value ?? ceiling, ceiling);
       const ms = wanted > previous ? wanted : previous + 1;
       previous = ms;
-      return { name, ms, description: describe(name, value, ms) };
+      return { name, ms, description: describeDelay(name, value, ms) };
     });
 }
 
-function describe(name: string, value: number | undefined, ms: number): string | undefined {
+function describeDelay(name: string, value: number | undefined, ms: number): string | undefined {
   if (value === undefined) return `${name} (set at run time)`;
   if (value === Infinity) return `${name} (never)`;
   if (Number(name) === value) return value === ms ? undefined : `${value} ms`;

@@ -7,7 +7,7 @@ import { describe, invalid } from '../base/errors.ts';
 import { isRecord } from '../base/fields.ts';
 import { DEFAULT_PORT, tokenField } from '../inspector/options.ts';
 import { formatAddress, parseAddress } from '../net/address.ts';
-import { plain } from './plain-text.ts';
+import { printable } from './plain-text.ts';
 
 export interface CtlFlags {
   at?: string;
@@ -29,8 +29,8 @@ const WHERE = 'Give --at the address that the program logs as "dashboard on".';
 /** Prints what happened. Returns the exit code: 0 only when it was done. */
 export async function control(command: Command, name: string, flags: CtlFlags): Promise<number> {
   const { ok, text } = await deliver({ command, name, ...readFlags(flags) });
-  if (ok) console.log(plain(text));
-  else console.error(`statehost: ${plain(text)}`);
+  if (ok) console.log(printable(text));
+  else console.error(`statehost: ${printable(text)}`);
   return ok ? 0 : 1;
 }
 

@@ -1,7 +1,7 @@
 /** `statehost status --watch`: asks again and again, through any absence of the host, until it is interrupted. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServiceStatus } from '../telemetry/status.ts';
-import { plainJson } from './plain-text.ts';
+import { printableJson } from './plain-text.ts';
 import { askStatus, type Reading, type StatusFlags, statusTable, statusUrl } from './status.ts';
 
 const INTERVAL = 1000;
@@ -34,7 +34,8 @@ export async function watchStatus(address: string, { json }: StatusFlags): Promi
   return 0;
 }
 
-const asJson = ({ root, problem }: Reading): string => plainJson(root ?? { ready: false, error: problem });
+const asJson = ({ root, problem }: Reading): string =>
+  printableJson(root ?? { ready: false, error: problem });
 
 const asText = ({ root, problem }: Reading): string =>
   `${new Date().toISOString()}\n${root ? statusTable(root) : `${problem}. Still trying.`}`;

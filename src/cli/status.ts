@@ -2,7 +2,7 @@ import { formatDuration } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
 import { formatAddress, parseAddress } from '../net/address.ts';
 import type { ServiceStatus } from '../telemetry/status.ts';
-import { plain, plainJson } from './plain-text.ts';
+import { printable, printableJson } from './plain-text.ts';
 
 const TIMEOUT = 5000;
 const MAX_CELL_LENGTH = 100;
@@ -18,7 +18,7 @@ export type Reading = { root: ServiceStatus; problem?: undefined } | { root?: un
 /** Prints a running host's `/status`. Returns the exit code: 0 only when it is ready. */
 export async function printStatus(address: string, { json }: StatusFlags): Promise<number> {
   const { root, problem } = await askStatus(statusUrl(address));
-  if (root) console.log(json ? plainJson(root) : statusTable(root));
+  if (root) console.log(json ? printableJson(root) : statusTable(root));
   else console.error(`statehost: ${problem}`);
   return root?.ready ? 0 : 1;
 }
@@ -35,7 +35,7 @@ export async function askStatus(url: string, signal?: AbortSignal): Promise<Read
       throw new Error(`it answered ${response.status}, and not as a statehost would`);
     return { root };
   } catch (error) {
-    return { problem: plain(`no status from ${url}: ${describe((error as Error).cause ?? error)}`) };
+    return { problem: printable(`no status from ${url}: ${describe((error as Error).cause ?? error)}`) };
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', abort);

@@ -8,7 +8,9 @@ import { type Endpoint, formatAddress, LOOPBACK } from './address.ts';
 export async function listen(server: Server, address: Endpoint): Promise<string> {
   const name = 'path' in address ? address.path : formatAddress(address);
   try {
-    await ('path' in address ? listenAt(server, address.path) : once(server.listen(address), 'listening'));
+    await ('path' in address
+      ? listenOnUnixSocket(server, address.path)
+      : once(server.listen(address), 'listening'));
   } catch (cause) {
     const { code, message } = cause as NodeJS.ErrnoException;
     const reason = code === 'EADDRINUSE' ? 'the address is in use (EADDRINUSE)' : message;
@@ -28,7 +30,7 @@ const refusal = (code: string, message: string): Error => Object.assign(new Erro
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
 
 /** Listens at `path`, in place of a socket that a dead process has left. Node deletes the file at the close. */
-async function listenAt(server: Server, path: string): Promise<void> {
+async function listenOnUnixSocket(server: Server, path: string): Promise<void> {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES)
     throw refusal('ENAMETOOLONG', `a socket's path takes at most ${MAX_PATH_BYTES} bytes. Use a shorter one`);
   try {

@@ -15,7 +15,7 @@ export const untraced = ({ trace, context }: Api): Context => trace.deleteSpan(c
  * A context that is in the trace of `span` only until `isOver()`. A timer or a server keeps the context in which it
  * was made for good, so the only way to take it out of a trace is for that context to change.
  */
-export function lapsing(api: Api, parent: Context, span: Span, isOver: () => boolean): Context {
+export function tracedUntil(api: Api, parent: Context, span: Span, isOver: () => boolean): Context {
   function wrap(inner: Context): Context {
     let lapsed: Context | undefined;
     const now = (): Context => {

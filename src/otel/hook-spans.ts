@@ -1,7 +1,7 @@
 import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
 import { isThenable } from '../base/work.ts';
 import type { HostEvent, Plugin, ServiceError } from '../public.ts';
-import { type Api, lapsing, untraced } from './api.ts';
+import { type Api, tracedUntil, untraced } from './api.ts';
 import { addException, isAbort, markFailed } from './errors.ts';
 
 export type Verb = 'tick' | 'reload' | 'open' | 'message';
@@ -123,7 +123,7 @@ export class HookSpans {
   ): void {
     const { api } = this;
     const context = SETS_UP.has(hook.verb)
-      ? lapsing(api, parent, hook.span, () => hook.isOver === true)
+      ? tracedUntil(api, parent, hook.span, () => hook.isOver === true)
       : api.trace.setSpan(parent, hook.span);
     try {
       const result = api.context.with(context, call);

@@ -1,7 +1,7 @@
 import type { Context, Span, Tracer } from '@opentelemetry/api';
 import { soon } from '../base/work.ts';
 import type { HostEvent, ServiceError } from '../public.ts';
-import { type Api, lapsing, untraced } from './api.ts';
+import { type Api, tracedUntil, untraced } from './api.ts';
 import { addException, markFailed } from './errors.ts';
 
 type Verb = 'start' | 'stop';
@@ -65,7 +65,9 @@ export class LifecycleSpans {
   contextOf(service: string, verb: Verb): Context {
     const step = this.steps.get(service);
     const base = untraced(this.api);
-    return step?.verb === verb ? lapsing(this.api, base, this.open(step), () => step.isOver === true) : base;
+    return step?.verb === verb
+      ? tracedUntil(this.api, base, this.open(step), () => step.isOver === true)
+      : base;
   }
 
   private get turn(): Turn {

@@ -7,7 +7,7 @@ import { flushStdio } from '../../run/flush.ts';
 import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
 import { type RunFlags, withFlags } from '../program.ts';
 import { Follower } from './follow.ts';
-import { BEAT, type Handover, takeHandover, tellLauncher } from './link.ts';
+import { type Handover, HEARTBEAT_INTERVAL, takeHandover, tellLauncher } from './link.ts';
 import { Reporter } from './reporter.ts';
 import { Sources } from './sources.ts';
 
@@ -18,7 +18,7 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
   const stop = (): void => void process.kill(process.pid, 'SIGTERM');
   if (process.connected) process.once('disconnect', stop);
   else stop();
-  setInterval(() => tellLauncher({}), BEAT).unref();
+  setInterval(() => tellLauncher({}), HEARTBEAT_INTERVAL).unref();
 
   // Its own log, since the program's may not exist yet, or may not go to the terminal.
   const log = createLogger(flags.logFormat ?? 'pretty', flags.logLevel).child({ service: 'dev' });

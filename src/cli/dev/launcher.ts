@@ -3,7 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { watchTerminal } from '../../run/terminal.ts';
-import { BEAT, type Envelope, type Handover, type Report } from './link.ts';
+import { type Envelope, type Handover, HEARTBEAT_INTERVAL, type Report } from './link.ts';
 import { Watcher } from './watcher.ts';
 
 /** As in the program's own handlers: one Ctrl-C under npm arrives twice. */
@@ -26,7 +26,7 @@ class Launcher {
   private owesHangUp = false;
   private stops = 0;
   private lastStop = -Infinity;
-  private readonly pulse = new Pulse(say);
+  private readonly heartbeat = new Heartbeat(say);
   private readonly terminal = watchTerminal(() => this.stop('SIGTERM'));
 
   constructor() {
@@ -73,12 +73,12 @@ class Launcher {
     });
     this.child.on('message', (message: Envelope | null) => {
       if (!message?.statehostDev) return;
-      this.pulse.beat();
+      this.heartbeat.beat();
       this.report = { ...this.report, ...message.statehostDev };
       if (this.owesHangUp) this.hangUp();
     });
     const [code, signal] = await once(this.child, 'close');
-    this.pulse.close();
+    this.heartbeat.close();
     const { report } = this;
     [this.child, this.report] = [undefined, undefined];
     return { code, signal, report };
@@ -95,7 +95,7 @@ async function nextSave({ stamps = [] }: Report): Promise<void> {
 const MISSED_BEATS = 5;
 
 /** A program whose event loop is blocked sees no save and cannot say so, so the launcher listens for its beats. */
-export class Pulse {
+export class Heartbeat {
   private missed = 0;
   private timer?: NodeJS.Timeout;
 
@@ -105,7 +105,7 @@ export class Pulse {
   beat(): void {
     this.missed = 0;
     // Counted and not timed, so that time in which both processes were suspended is left out.
-    this.timer ??= setInterval(() => this.miss(), BEAT);
+    this.timer ??= setInterval(() => this.miss(), HEARTBEAT_INTERVAL);
   }
 
   close(): void {
@@ -117,7 +117,7 @@ export class Pulse {
   private miss(): void {
     if (++this.missed !== MISSED_BEATS) return;
     this.warn(
-      `the program has been blocked for about ${(MISSED_BEATS * BEAT) / 1000} s, and sees no saves until that ends. If it is an endless loop, press Ctrl-C three times`,
+      `the program has been blocked for about ${(MISSED_BEATS * HEARTBEAT_INTERVAL) / 1000} s, and sees no saves until that ends. If it is an endless loop, press Ctrl-C three times`,
     );
   }
 }

@@ -1,7 +1,7 @@
 /** What passes between the launcher and the process that runs the program. */
 
 /** How often the program tells the launcher that it is not blocked, in ms. */
-export const BEAT = 1000;
+export const HEARTBEAT_INTERVAL = 1000;
 
 /** What one process of the program leaves to the next. */
 export interface Handover {

@@ -95,7 +95,7 @@ export async function scan(entry: string, watcher: Watcher): Promise<Scan> {
 }
 
 /** Node names no line for a syntax error or a missing import. This adds it, from a scan of the program. */
-export function placeProblem(problem: string, { syntaxError, unresolved }: Scan): string {
+export function withLocation(problem: string, { syntaxError, unresolved }: Scan): string {
   if (/\n\s+at /.test(problem)) return problem;
   if (syntaxError && /SyntaxError/.test(problem)) return syntaxError;
   const [, missing, from] = /Cannot find (?:module|package) '(.*)' imported from (.*)/.exec(problem) ?? [];

@@ -8,7 +8,7 @@ import { IsolatedModules } from './isolated.ts';
 import { tellLauncher } from './link.ts';
 import { Modules } from './modules.ts';
 import { Origins } from './origins.ts';
-import { placeProblem, scan } from './scan.ts';
+import { scan, withLocation } from './scan.ts';
 import { MISSING, stampOf } from './stamp.ts';
 import { tryLoad } from './trial.ts';
 import { Watcher } from './watcher.ts';
@@ -22,7 +22,7 @@ export class Sources {
   readonly origins = new Origins();
   private readonly entry: string;
   private readonly modules: Modules;
-  private readonly foundations: Map<string, string>;
+  private readonly readOnce: Map<string, string>;
   /** Before any env file. */
   private readonly env = { ...process.env };
 
@@ -36,8 +36,8 @@ export class Sources {
     this.watcher = new Watcher(warn);
     this.modules = new Modules(this.entry, this.watcher);
     this.isolated = new IsolatedModules(this.watcher);
-    this.foundations = foundationsOf(this.entry, envFiles);
-    for (const path of [this.entry, ...this.foundations.keys()]) this.watcher.add(path);
+    this.readOnce = filesReadOnce(this.entry, envFiles);
+    for (const path of [this.entry, ...this.readOnce.keys()]) this.watcher.add(path);
     settingsReads.subscribe((path) => {
       this.settings.add(resolve(String(path)));
       this.watcher.add(resolve(String(path)));
@@ -79,7 +79,7 @@ export class Sources {
   /** Why these changes need a new process, if they do. */
   obstacleTo(changed: ReadonlySet<string>): string | undefined {
     this.modules.catchUp();
-    for (const path of changed) if (this.foundations.has(path)) return this.foundations.get(path);
+    for (const path of changed) if (this.readOnce.has(path)) return this.readOnce.get(path);
     const isCommonJs = [...this.modules.affectedBy(changed)].some((path) => this.modules.isCommonJs(path));
     return isCommonJs ? 'CommonJS cannot be swapped' : undefined;
   }
@@ -110,14 +110,14 @@ export class Sources {
 
   /** The scan also watches the files whose arrival would mend an import. */
   private async explain(problem: string): Promise<Error> {
-    return invalid(placeProblem(problem.replace(/\?v=\d+/g, ''), await scan(this.entry, this.watcher)));
+    return invalid(withLocation(problem.replace(/\?v=\d+/g, ''), await scan(this.entry, this.watcher)));
   }
 }
 
 const LOCK_FILES = ['package-lock.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
 
 /** The files that a process reads only once, each with the reason why a change needs a new one. */
-function foundationsOf(entry: string, envFiles: readonly string[] = []): Map<string, string> {
+function filesReadOnce(entry: string, envFiles: readonly string[] = []): Map<string, string> {
   const found = new Map(envFiles.map((file) => [resolve(file), 'variables are read once']));
   for (let folder = dirname(entry); folder !== dirname(folder); folder = dirname(folder)) {
     const tsconfig = join(folder, 'tsconfig.json');

@@ -5,7 +5,7 @@ import { chmod, link, lstat, mkdtemp, open, rmdir, symlink, unlink } from 'node:
 import { createServer, Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { claimName, codeOf, except, type LockFolder, scratchName } from './folder.ts';
+import { claimName, codeOf, ignoreCodes, type LockFolder, scratchName } from './folder.ts';
 
 /** A listening socket, named for a fence. Standbys stay connected to it, and so learn of its end at once. */
 export class Claim {
@@ -42,7 +42,7 @@ export class Claim {
       return true;
     } catch (error) {
       // ENOENT: a new holder has swept the scratch name away.
-      return except('EEXIST', 'ENOENT')(error) ?? false;
+      return ignoreCodes('EEXIST', 'ENOENT')(error) ?? false;
     } finally {
       await unlink(path).catch(() => {});
     }
@@ -51,7 +51,7 @@ export class Claim {
   /** Whether a newcomer would find this very socket. */
   async isInPlace(): Promise<boolean> {
     const path = this.folder.pathOf(this.name);
-    const found = await lstat(path, { bigint: true }).catch(except('ENOENT', 'ENOTDIR'));
+    const found = await lstat(path, { bigint: true }).catch(ignoreCodes('ENOENT', 'ENOTDIR'));
     return found !== undefined && found.ino === this.inode?.ino && found.dev === this.inode.dev;
   }
 
@@ -72,16 +72,20 @@ export class Claim {
 const RETRY_DELAY = 50;
 
 /** Waits until nothing listens on a socket. False if nothing did. */
-export async function outlast(folder: LockFolder, name: string, signal: AbortSignal): Promise<boolean> {
+export async function waitUntilClosed(
+  folder: LockFolder,
+  name: string,
+  signal: AbortSignal,
+): Promise<boolean> {
   let answers = 0;
-  while (await visit(folder, name, signal)) {
+  while (await stayConnected(folder, name, signal)) {
     if (answers++ > 0) await sleep(RETRY_DELAY, undefined, { signal });
   }
   return answers > 0;
 }
 
 /** Stays connected for as long as it may. False only on proof that nothing listens. */
-async function visit(folder: LockFolder, name: string, signal: AbortSignal): Promise<boolean> {
+async function stayConnected(folder: LockFolder, name: string, signal: AbortSignal): Promise<boolean> {
   const socket = new Socket().on('error', () => {});
   try {
     await withShortPath(folder.path, name, (path) => once(socket.connect({ path }), 'connect', { signal }));

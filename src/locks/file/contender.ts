@@ -6,7 +6,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe } from '../../base/errors.ts';
 import type { LockAttempt } from '../../base/lock.ts';
-import { Claim, outlast } from './claim.ts';
+import { Claim, waitUntilClosed } from './claim.ts';
 import { type ClaimEntry, codeOf, type LockFolder, readFence, writeFence } from './folder.ts';
 
 /** How often the holder looks for its socket. A watcher would miss a parent folder that is moved. */
@@ -43,7 +43,7 @@ export class Contender {
     try {
       for (;;) {
         const claim = await this.claimNext();
-        if (await this.prevails(claim)) {
+        if (await this.winsLock(claim)) {
           this.keepChecking(claim).catch((cause) => this.attempt.lose(this.explain('is lost', cause)));
           return { fence: claim.fence, confirm: () => this.confirm(claim) };
         }
@@ -73,7 +73,7 @@ export class Contender {
     }
   }
 
-  private async prevails(claim: Claim): Promise<boolean> {
+  private async winsLock(claim: Claim): Promise<boolean> {
     const { folder } = this;
     const { signal } = this.attempt;
     const rivals = (await folder.claims()).filter(({ fence }) => fence !== claim.fence);
@@ -92,7 +92,7 @@ export class Contender {
   private async waitedFor(claims: readonly ClaimEntry[]): Promise<boolean> {
     let waited = false;
     for (const { name, isSocket } of claims) {
-      if (isSocket && (await outlast(this.folder, name, this.attempt.signal))) waited = true;
+      if (isSocket && (await waitUntilClosed(this.folder, name, this.attempt.signal))) waited = true;
     }
     return waited;
   }

@@ -6,7 +6,7 @@ import { checkFields, field, required } from '../../base/fields.ts';
 import type { Lock, RecordDriver } from '../../base/lock.ts';
 import { createLock } from '../create-lock.ts';
 import { Contender, type Held } from './contender.ts';
-import { except, LockFolder, recordName } from './folder.ts';
+import { ignoreCodes, LockFolder, recordName } from './folder.ts';
 
 export interface FileLockOptions {
   /**
@@ -58,7 +58,7 @@ function recordFiles(folder: LockFolder): RecordDriver<Held> {
     throw new Error(`${pathOf(key)}: ${describe(cause)}`, { cause });
   };
   return {
-    read: (_, key) => readFile(pathOf(key), 'utf8').catch(except('ENOENT')).catch(naming(key)),
+    read: (_, key) => readFile(pathOf(key), 'utf8').catch(ignoreCodes('ENOENT')).catch(naming(key)),
     write: ({ confirm }, key, text) => folder.replace(recordName(key), text, confirm).catch(naming(key)),
     placeOf: (_, key) => pathOf(key),
   };

@@ -93,35 +93,35 @@ async function flush(folder: string): Promise<void> {
   const handle = await open(folder, 'r');
   try {
     // Some file systems cannot do this for a folder.
-    await handle.sync().catch(except('EINVAL', 'ENOTSUP'));
+    await handle.sync().catch(ignoreCodes('EINVAL', 'ENOTSUP'));
   } finally {
     await handle.close();
   }
 }
 
 /** The last fence that was granted is in a regular file: backups skip sockets, and a power cut can lose one. */
-const NAME = 'statehost.fence.json';
-const VERSION = 1;
+const FENCE_FILE = 'statehost.fence.json';
+const FENCE_VERSION = 1;
 
 /** 0 if there has been no holder. */
 export async function readFence(folder: LockFolder): Promise<number> {
-  const path = folder.pathOf(NAME);
-  const text = await readFile(path, 'utf8').catch(except('ENOENT'));
+  const path = folder.pathOf(FENCE_FILE);
+  const text = await readFile(path, 'utf8').catch(ignoreCodes('ENOENT'));
   if (text === undefined) return 0;
   const { version, fence } = parse(text);
-  if (typeof version === 'number' && version > VERSION) {
+  if (typeof version === 'number' && version > FENCE_VERSION) {
     throw new Error(
-      `${path} has version ${version}, and this release reads version ${VERSION}. Upgrade statehost.`,
+      `${path} has version ${version}, and this release reads version ${FENCE_VERSION}. Upgrade statehost.`,
     );
   }
-  if (version === VERSION && canRise(fence)) return fence;
+  if (version === FENCE_VERSION && canRise(fence)) return fence;
   throw new Error(
-    `${path} is damaged. Write {"version":${VERSION},"fence":N} to it, where N is no lower than any fence so far.`,
+    `${path} is damaged. Write {"version":${FENCE_VERSION},"fence":N} to it, where N is no lower than any fence so far.`,
   );
 }
 
 export function writeFence(folder: LockFolder, fence: number, signal: AbortSignal): Promise<void> {
-  return folder.replace(NAME, `${JSON.stringify({ version: VERSION, fence })}\n`, () =>
+  return folder.replace(FENCE_FILE, `${JSON.stringify({ version: FENCE_VERSION, fence })}\n`, () =>
     signal.throwIfAborted(),
   );
 }
@@ -142,7 +142,7 @@ function parse(text: string): Record<string, unknown> {
 export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | null)?.code;
 
 /** For `catch`: these codes give `undefined`, and any other error is thrown on. */
-export const except =
+export const ignoreCodes =
   (...codes: string[]) =>
   (error: unknown): undefined => {
     if (!codes.includes(codeOf(error) ?? '')) throw error;

@@ -7,10 +7,11 @@ const digestOf = (name: string): Buffer => createHash('sha256').update(`statehos
 export const keyOf = (name: string): string => String(digestOf(name).readBigInt64BE());
 
 /** The name of the sequences that publish a lock's fence. */
-export const markOf = (name: string): string => `statehost_fence_${digestOf(name).toString('hex', 0, 8)}`;
+export const fenceSequenceOf = (name: string): string =>
+  `statehost_fence_${digestOf(name).toString('hex', 0, 8)}`;
 
 /** The name of a lock's table of records. Each lock has its own, so that no role needs a grant on another lock's. */
-export const recordsOf = (name: string): string =>
+export const recordTableOf = (name: string): string =>
   `statehost_records_${digestOf(name).toString('hex', 0, 8)}`;
 
 /** `name` is the service, and `fence` that of the holder who wrote the record. */

@@ -15,7 +15,7 @@ export const queryOn =
  * Sends each query once the one before has its answer, since pg has deprecated its own queue. Callers
  * await theirs, so at most one waits for each service with `catchUp`, and one for the lease.
  */
-export function inTurn(query: Query): Query {
+export function oneAtATime(query: Query): Query {
   let last: Promise<unknown> = Promise.resolve();
   return <Row>(sql: string, values?: unknown[]) => {
     const rows = last.then(() => query<Row>(sql, values));

@@ -1,14 +1,14 @@
 /** A lock spans its database, so its records are in one table there, whichever schema has it. */
 import { describe } from '../../base/errors.ts';
 import type { Records } from '../../base/lock.ts';
-import { createRecords, recordsOf } from './format.ts';
+import { createRecords, recordTableOf } from './format.ts';
 import { stepsToCreate, stepsToOpen } from './plan.ts';
 import { isRefusal, type Query } from './query.ts';
 import { survey } from './survey.ts';
 
 /** The table, and whether it has yet to be made. It throws if this role could not keep the records. */
 export async function findRecordTable(query: Query, lock: string): Promise<{ name: string; isNew: boolean }> {
-  const bareName = recordsOf(lock);
+  const bareName = recordTableOf(lock);
   const found = await survey(query, lock, bareName);
   const { tables, role, schema, mayCreate } = found;
   const [table, twin] = tables;

@@ -8,7 +8,7 @@ import type { LockAttempt } from '../../base/lock.ts';
 import { raiseFence, readFence } from './fence.ts';
 import { keyOf } from './format.ts';
 import { type Backend, checkNotShared, findBackend, sharedBackend } from './pooler.ts';
-import { inTurn, type Query, queryOn } from './query.ts';
+import { oneAtATime, type Query, queryOn } from './query.ts';
 import { findRecordTable, RecordTable } from './record-table.ts';
 import { checkUrl } from './url.ts';
 
@@ -103,7 +103,7 @@ export class Session {
     // Not at a loss: a lock that is still ours stays so while the service stops.
     defer(() => close(client));
     await client.connect();
-    const query = inTurn(this.trusting(queryOn(client)));
+    const query = oneAtATime(this.trusting(queryOn(client)));
     const backend = await findBackend(client, query);
     if (!backend.isPooled) return { query, backend };
 

@@ -1,5 +1,5 @@
 /** Finds the fences of a database in its catalog, which lists even what this role may not open. */
-import { markOf } from './format.ts';
+import { fenceSequenceOf } from './format.ts';
 import type { Query } from './query.ts';
 
 /** A `statehost_locks`, or a table of records. Here and below, names come quoted for SQL. */
@@ -97,7 +97,7 @@ select quote_ident(current_user) as role, quote_ident(current_schema()) as schem
 export async function survey(query: Query, lock: string, table = 'statehost_locks'): Promise<Survey> {
   // As text, since a program may have changed how pg parses JSON.
   const rows = await query<{ json: string }>(`select to_json(s)::text as json from (${SURVEY}) as s`, [
-    markOf(lock),
+    fenceSequenceOf(lock),
     table,
   ]);
   return JSON.parse(String(rows[0]?.json));

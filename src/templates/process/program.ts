@@ -134,7 +134,7 @@ interface GroupMember {
 }
 
 /** Places in /proc/<pid>/stat, counted from after the name. */
-const AT = { state: 0, group: 2, threads: 17, ignored: 30 };
+const STAT_FIELDS = { state: 0, group: 2, threads: 17, ignored: 30 };
 
 /**
  * The members of a process group that have not exited, or `undefined` on a system that does not tell.
@@ -144,13 +144,15 @@ function livingMembers(group: number): GroupMember[] | undefined {
   try {
     // The /proc of another PID namespace has other numbers.
     if (readlinkSync('/proc/self') !== String(process.pid)) return undefined;
-    return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && read(Number(name), group)) || []);
+    return readdirSync('/proc').flatMap(
+      (name) => (/^\d+$/.test(name) && readMember(Number(name), group)) || [],
+    );
   } catch {
     return undefined;
   }
 }
 
-function read(pid: number, group: number): GroupMember | undefined {
+function readMember(pid: number, group: number): GroupMember | undefined {
   let stat: string;
   try {
     stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
@@ -160,8 +162,8 @@ function read(pid: number, group: number): GroupMember | undefined {
   }
   const values = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   // A process also shows as a zombie when only its first thread has ended.
-  const hasExited = values[AT.state] === 'Z' && Number(values[AT.threads]) <= 1;
-  if (Number(values[AT.group]) !== group || hasExited) return undefined;
-  const ignored = Number(values[AT.ignored]);
+  const hasExited = values[STAT_FIELDS.state] === 'Z' && Number(values[STAT_FIELDS.threads]) <= 1;
+  if (Number(values[STAT_FIELDS.group]) !== group || hasExited) return undefined;
+  const ignored = Number(values[STAT_FIELDS.ignored]);
   return { pid, ignores: (signal) => ((ignored >>> (constants.signals[signal] - 1)) & 1) === 1 };
 }

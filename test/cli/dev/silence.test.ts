@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Pulse } from '../../../src/cli/dev/launcher.ts';
+import { Heartbeat } from '../../../src/cli/dev/launcher.ts';
 import { Reporter } from '../../../src/cli/dev/reporter.ts';
 
 beforeEach(() => void vi.useFakeTimers());
@@ -7,13 +7,13 @@ afterEach(() => void vi.useRealTimers());
 
 it('warns once each time that the program misses five beats in a row', () => {
   const warn = vi.fn();
-  const pulse = new Pulse(warn);
+  const heartbeat = new Heartbeat(warn);
   const counts = [4000, 4000, 60_000, 5000].map((silence) => {
-    pulse.beat();
+    heartbeat.beat();
     vi.advanceTimersByTime(silence);
     return warn.mock.calls.length;
   });
-  pulse.close();
+  heartbeat.close();
   expect([counts, vi.getTimerCount()]).toEqual([[0, 0, 1, 2], 0]);
 });
 
