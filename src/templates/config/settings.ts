@@ -28,15 +28,12 @@ export interface Variable {
   readonly name: string;
   readonly text: string;
   readonly where: string;
-}
-
-export interface SelectedVariable extends Variable {
   /** Kubernetes or Docker has set it; see `linkVariables`. */
   readonly link?: 'clash' | 'extra' | undefined;
 }
 
 /** A variable with the path of the setting that it sets. */
-export interface ResolvedVariable extends SelectedVariable {
+export interface ResolvedVariable extends Variable {
   readonly path: Path;
   /** The text is that of a file. */
   readonly isSecret?: boolean;
@@ -87,12 +84,8 @@ function ownCopy(value: unknown): object {
 }
 
 export function setAt(data: Record<string, unknown>, [key = '', ...rest]: Path, value: unknown): void {
-  let own = value;
-  if (rest.length > 0) {
-    const old = valueAt(data, [key]);
-    own = ownCopy(old);
-    setAt(own as Record<string, unknown>, rest, value);
-  }
+  const own = rest.length > 0 ? ownCopy(valueAt(data, [key])) : value;
+  if (rest.length > 0) setAt(own as Record<string, unknown>, rest, value);
   // Not by assignment, which for `__proto__` would change the prototype.
   Object.defineProperty(data, key, { value: own, enumerable: true, writable: true, configurable: true });
 }

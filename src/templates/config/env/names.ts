@@ -90,12 +90,7 @@ function newKeysOf(bare: string): (start: number) => { key: string; end: number 
 }
 
 /** Known keys come before new keys of records, and those before a path that the name spells by itself. */
-export function pathOf(
-  root: KeyNode,
-  bare: string,
-  variable: Variable,
-  isUnconditional: IsUnconditional,
-): Path {
+export function pathOf({ root, isUnconditional }: NameRules, bare: string, variable: Variable): Path {
   if (bare.split('__', MAX_DEPTH + 1).length > MAX_DEPTH) throw tooDeep(variable.where);
   const spelt = spell(root, bare);
   const known = matchesOf(root, bare, variable, 'known keys only');

@@ -7,7 +7,7 @@ import { resolve } from 'node:path';
 import { readSecret } from '../files/read.ts';
 import { quoted, visible, withoutInvisible } from '../invisible-characters.ts';
 import type { KeyNode } from '../schema/keys.ts';
-import { keyOf, type ResolvedVariable, type SelectedVariable, type Variable } from '../settings.ts';
+import { keyOf, type ResolvedVariable, type Variable } from '../settings.ts';
 import { matchesOf, type NameRules, pathOf } from './names.ts';
 import { linkVariables } from './platform.ts';
 
@@ -28,7 +28,7 @@ export class Variables {
   ) {}
 
   /** Picks our variables from the environment. `alsoNamed` are the variables of a .env file. */
-  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): SelectedVariable[] {
+  select(env: NodeJS.ProcessEnv, alsoNamed: readonly Variable[]): Variable[] {
     const inFile = new Set(alsoNamed.map(({ name }) => name));
     const links = linkVariables(env);
     return Object.entries(env).flatMap(([name, text = '']) => {
@@ -67,10 +67,10 @@ export class Variables {
    * one of `winners` sets the same key: the secret that a .env file names may not exist on this machine.
    */
   async resolve(
-    variables: readonly SelectedVariable[],
+    variables: readonly Variable[],
     winners: readonly ResolvedVariable[] = [],
   ): Promise<ResolvedVariable[]> {
-    const { root, prefix, isUnconditional } = this.rules;
+    const { root, prefix } = this.rules;
     const resolved: ResolvedVariable[] = [];
     for (const variable of variables) {
       if (variable.text === '') continue;
@@ -79,14 +79,14 @@ export class Variables {
       const isKey = (name: string): boolean =>
         matchesOf(root, name, variable).some(({ endsKnown }) => endsKnown);
       if (stem !== bare && !isKey(bare) && isKey(stem)) {
-        const path = pathOf(root, stem, variable, isUnconditional);
+        const path = pathOf(this.rules, stem, variable);
         if (winners.some((winner) => keyOf(winner.path) === keyOf(path))) continue;
         // The file's name is not shown: it may be the secret itself, put in the wrong variable.
         const where = `the file that ${visible(variable.name)} names`;
         const text = await secretFor(root.at(path), variable.text, where);
         if (text !== undefined) resolved.push({ name: variable.name, where, text, path, isSecret: true });
         else this.warn(`${where} sets nothing: it is missing, or has no JSON object for ${quoted(path)}.`);
-      } else resolved.push({ ...variable, path: pathOf(root, bare, variable, isUnconditional) });
+      } else resolved.push({ ...variable, path: pathOf(this.rules, bare, variable) });
     }
     return resolved;
   }

@@ -83,12 +83,10 @@ export function warnOfUnused(
   file: string | undefined,
   warn: (message: () => string) => void,
 ): void {
-  let paths: Path[] | undefined;
   function why(path: Path): string {
     if (root.at(path).isDeclared)
       return ` With the other settings as they are, the schema does not use ${quoted(path)}.`;
-    paths ??= suggestions(root);
-    const found = nearest(path, paths);
+    const found = nearest(path, suggestions(root));
     return found ? ` The nearest key is ${quoted(found)}.` : '';
   }
 

@@ -48,17 +48,12 @@ export interface RefusedValue extends Readings {
   isContested?: boolean;
 }
 
-interface Coerced<T> {
-  readonly result: StandardSchemaV1.Result<T>;
-  /** By `keyOf(path)`. */
-  readonly refusedValues: ReadonlyMap<string, RefusedValue>;
-}
-
 /** Tries other readings of each refused value, and leaves the readings that it ends on in `data`. */
 export async function coerce<T>(
   schema: StandardSchemaV1<unknown, T>,
   { data, origins }: Settings,
-): Promise<Coerced<T>> {
+): Promise<{ result: StandardSchemaV1.Result<T>; refusedValues: ReadonlyMap<string, RefusedValue> }> {
+  // By `keyOf(path)`.
   const refusedValues = new Map<string, RefusedValue>();
   let result = await validate(schema, data);
   for (let round = 0; result.issues && round < MAX_ROUNDS; round++) {
