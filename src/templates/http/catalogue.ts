@@ -25,8 +25,7 @@ export interface Method {
   handler(params: unknown, ctx: RpcContext): unknown;
 }
 
-type Declared =
-  Method['handler'] | { params?: StandardSchemaV1; handler: Method['handler']; resume?: boolean };
+type LongForm = { params?: StandardSchemaV1; handler: Method['handler']; resume?: boolean };
 
 const matching = (expected: string, pattern: RegExp) =>
   required(field(expected, (value) => typeof value === 'string' && pattern.test(value)));
@@ -100,23 +99,18 @@ export class Catalogue {
       [this.methods, methods, methodField],
       [this.subscriptions, options.subscriptions ?? {}, subscriptionField],
     ] as const) {
-      for (const [name, declared] of Object.entries<Declared>({ ...table })) {
+      for (const [name, declared] of Object.entries<Method['handler'] | LongForm>({ ...table })) {
         checkFields(`registerApi("${namespace}")`, { [name]: declared }, { [name]: rule });
         if (registry === this.methods && /^(un)?subscribe$/.test(name)) {
           throw new Error(`${namespace}_${name} is built in. Pass { subscriptions } as the fourth argument.`);
         }
-        const {
-          params: schema,
-          handler,
-          resume,
-        }: Exclude<Declared, Method['handler']> = typeof declared === 'function'
-          ? { handler: declared }
-          : declared;
+        const { params, handler, resume }: LongForm =
+          typeof declared === 'function' ? { handler: declared } : declared;
         if (isServed)
           registry.add(`${namespace}_${name}`, run, {
             name: `${namespace}_${name}`,
             namespace,
-            schema,
+            schema: params,
             resume,
             handler: handler.bind(table),
           });

@@ -83,16 +83,6 @@ class CallContext implements RpcContext {
 
 /** Answers at once if the method does. Otherwise its service's `onStop` waits for it. */
 export function callMethod(
-  method: Registration<Method>,
-  params: unknown,
-  caller: Caller,
-  rules: Rules,
-  call: WatchedCall,
-): Answer | Promise<Answer> {
-  return call.answerWith(runMethod(method, params, caller, rules, call));
-}
-
-function runMethod(
   { run, value: { name, schema, handler } }: Registration<Method>,
   params: unknown,
   caller: Caller,
@@ -135,12 +125,12 @@ function runMethod(
           : handler(params, ctx),
       () => call.details(caller.request),
     );
-    if (!isThenable(result)) return succeed(result);
+    if (!isThenable(result)) return call.answerWith(succeed(result));
   } catch (error) {
-    return fail(error);
+    return call.answerWith(fail(error));
   }
 
-  return new Promise((resolve) => {
+  const later = new Promise<Answer>((resolve) => {
     const abandon = (answer: Answer): void => {
       resolve(answer);
       ctx.abandon();
@@ -165,6 +155,7 @@ function runMethod(
     );
     run.ctx.waitUntil(answered, 'a JSON-RPC call');
   });
+  return call.answerWith(later);
 }
 
 async function validate(schema: StandardSchemaV1, params: unknown): Promise<unknown> {
