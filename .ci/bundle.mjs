@@ -17,7 +17,7 @@ const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|
 const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
 /** `run` shares these with other commands, and would otherwise load them as chunks of their own. */
 const TOGETHER = {
-  'src/host/load.ts': ['src/cli/program.ts'],
+  'src/loader/load.ts': ['src/cli/program.ts'],
   'src/index.ts': ['viz/model.ts'],
   'src/run/terminal.ts': ['src/run/early-signals.ts'],
 };

@@ -16,7 +16,7 @@ const ROWS = [
     /^src\/locks\//,
   ],
   [/^src\/public\.ts/],
-  [/^src\/host\//],
+  [/^src\/host\//, /^src\/loader\//],
   [/^src\/kinds\//],
   [/^src\/actor\//],
   [/^src\/tree\//],
@@ -83,7 +83,7 @@ it('has no circle, no import that points up or in, and all internals of XState i
 });
 
 it.each([
-  ['src/base/clock.ts', "import type { Tree } from '../tree/tree.ts';", 'points up'],
+  ['src/base/errors.ts', "import type { Tree } from '../tree/tree.ts';", 'points up'],
   ['src/tree/member.ts', "import type { Tree } from './tree.ts';", 'circle'],
   ['src/testing/sweep.ts', "await import('../telemetry/index.ts');", 'points up'],
   ['src/templates/http/service-run.ts', "import { treeOf } from '../../host/host.ts';", 'private'],

@@ -1,5 +1,5 @@
 import type { AnyActorRef, EventObject } from 'xstate';
-import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
+import { type Cancel, type Clock, startTimer } from '../base/time/clock.ts';
 import type { Running } from '../tree/running.ts';
 
 /**

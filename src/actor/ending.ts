@@ -3,7 +3,7 @@ import type { AnyMachineSnapshot, Snapshot } from 'xstate';
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { serviceMachine } from '../../machines/service.ts';
 import type { ServiceError } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
+import { isRecord } from '../base/spec/fields.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';

@@ -12,7 +12,7 @@ import type {
 import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
 import { BLUEPRINT } from '../base/brands.ts';
-import { definitions } from '../base/definitions.ts';
+import { definitions } from '../base/dev-channels.ts';
 import type { Member } from '../tree/member.ts';
 import { openTree } from '../tree/open-tree.ts';
 import type { Tree } from '../tree/tree.ts';

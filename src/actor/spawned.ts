@@ -11,9 +11,9 @@ import {
   type Snapshot,
   toObserver,
 } from 'xstate';
-import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
-import { type Fields, field, text } from '../base/fields.ts';
-import { throttled } from '../base/throttle.ts';
+import { throttled } from '../base/log/throttle.ts';
+import { type Fields, field, text } from '../base/spec/fields.ts';
+import { type Cancel, type Clock, startTimer } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
 import { createIdleActor, stopChild, tellInspectors, wrapDelivery } from './internals.ts';
 import { restore, restoreWarnings } from './restore.ts';

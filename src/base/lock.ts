@@ -1,6 +1,6 @@
 /** The whole contract between statehost and the author of a lock. */
 import type { LOCK } from './brands.ts';
-import type { Duration } from './duration.ts';
+import type { Duration } from './time/duration.ts';
 
 /** One attempt to take a lock and hold it. Its members may be destructured. */
 export interface LockAttempt {

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { unlessAborted } from './abort.ts';
-import { type Clock, startTimer } from './clock.ts';
-import { deferred } from './deferred.ts';
-import { type Duration, parseDuration } from './duration.ts';
-import { checkFields, duration, required } from './fields.ts';
+import { unlessAborted } from './async/abort.ts';
+import { deferred } from './async/promises.ts';
+import { checkFields, duration, required } from './spec/fields.ts';
+import { type Clock, startTimer } from './time/clock.ts';
+import { type Duration, parseDuration } from './time/duration.ts';
 
 /** Waits on `clock`. Rejects when `signal` aborts. */
 export async function sleep(clock: Clock, time: Duration, signal: AbortSignal): Promise<void> {

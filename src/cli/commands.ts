@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { COMMANDS, type Command as HostCommand } from '../../viz/model.ts';
-import { parseDuration } from '../base/duration.ts';
+import { parseDuration } from '../base/time/duration.ts';
 import { exitProcess } from '../run/exit.ts';
 import { flushStdio } from '../run/flush.ts';
 import type { CtlFlags } from './ctl.ts';

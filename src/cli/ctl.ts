@@ -1,10 +1,10 @@
 /** `statehost ctl`: sends one of the dashboard's commands to an inspector. */
 import { WebSocket } from 'ws';
 import type { Command, CommandResult, ToHost } from '../../viz/model.ts';
-import { systemClock, withDeadline } from '../base/clock.ts';
-import { formatDuration, parseDuration } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
+import { isRecord } from '../base/spec/fields.ts';
+import { systemClock, withDeadline } from '../base/time/clock.ts';
+import { formatDuration, parseDuration } from '../base/time/duration.ts';
 import { DEFAULT_PORT, tokenField } from '../inspector/options.ts';
 import { formatAddress, parseAddress } from '../net/address.ts';
 import { printable } from './plain-text.ts';

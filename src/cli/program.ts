@@ -3,9 +3,9 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { isInvalid } from '../base/errors.ts';
-import { checkFields } from '../base/fields.ts';
-import { createLogger, defaultFormat, type LogFormat } from '../base/logger.ts';
-import { loadExports, serviceFrom } from '../host/load.ts';
+import { createLogger, defaultFormat, type LogFormat } from '../base/log/logger.ts';
+import { checkFields } from '../base/spec/fields.ts';
+import { loadExports, serviceFrom } from '../loader/load.ts';
 import { refuse } from '../run/exit.ts';
 import { type RunOptions, run, runFields } from '../run/run.ts';
 import type { AnyService } from '../tree/types.ts';

@@ -1,5 +1,5 @@
-import { formatDuration } from '../base/duration.ts';
 import { describe, invalid } from '../base/errors.ts';
+import { formatDuration } from '../base/time/duration.ts';
 import { formatAddress, parseAddress } from '../net/address.ts';
 import type { ServiceStatus } from '../telemetry/status.ts';
 import { printable, printableJson } from './plain-text.ts';

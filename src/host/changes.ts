@@ -1,5 +1,5 @@
 import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
-import { showNonService } from '../base/spec.ts';
+import { showNonService } from '../base/spec/spec.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import { addService, detach } from '../tree/membership.ts';

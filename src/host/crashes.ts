@@ -1,10 +1,10 @@
-import { errorFields } from '../base/cause.ts';
-import { systemClock } from '../base/clock.ts';
+import { errorFields } from '../base/log/error-fields.ts';
+import { throttled } from '../base/log/throttle.ts';
 import type { RunLog } from '../base/run-log.ts';
-import { throttled } from '../base/throttle.ts';
+import { systemClock } from '../base/time/clock.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Attribution } from './attribution.ts';
-import { handleStrays, type StrayKind } from './strays.ts';
+import { handleStrays, type StrayKind } from './uncaught.ts';
 
 /** Hands uncaught exceptions and unhandled rejections to the host. Returns the undo. */
 export function handleCrashes(tree: Tree, log: RunLog, attribution?: Attribution): () => void {

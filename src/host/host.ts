@@ -1,8 +1,8 @@
 import { createMemberActor } from '../actor/logic.ts';
-import { systemClock } from '../base/clock.ts';
-import { deferred } from '../base/deferred.ts';
-import { toMs } from '../base/duration.ts';
+import { deferred } from '../base/async/promises.ts';
 import { aggregate, invalid, type ServiceError, show, stoppedError } from '../base/errors.ts';
+import { remember } from '../base/history.ts';
+import { createLogger, warnUnlessPino } from '../base/log/logger.ts';
 import {
   callback,
   checkFields,
@@ -13,10 +13,10 @@ import {
   isRecord,
   off,
   textList,
-} from '../base/fields.ts';
-import { remember } from '../base/history.ts';
-import { createLogger, warnUnlessPino } from '../base/logger.ts';
-import { showNonService } from '../base/spec.ts';
+} from '../base/spec/fields.ts';
+import { showNonService } from '../base/spec/spec.ts';
+import { systemClock } from '../base/time/clock.ts';
+import { toMs } from '../base/time/duration.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { blueprintOf, isService } from '../tree/blueprint.ts';
 import { complaintsAbout, guarded } from '../tree/observers.ts';
@@ -28,8 +28,8 @@ import type { AnyService } from '../tree/types.ts';
 import { viewOf } from '../tree/view.ts';
 import { Changes } from './changes.ts';
 import { checkHealth } from './health.ts';
-import { warnOfIdleContain } from './strays.ts';
 import type { Host, HostOptions, Outcome } from './types.ts';
+import { warnOfIdleContain } from './uncaught.ts';
 import { Updates } from './updates.ts';
 
 const ERROR_HISTORY = 100;

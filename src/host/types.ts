@@ -2,9 +2,9 @@
 import type { Logger } from 'pino';
 import type { ActorRef, InspectionEvent, Observer } from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
-import type { Clock } from '../base/clock.ts';
-import type { Duration } from '../base/duration.ts';
 import type { ServiceError } from '../base/errors.ts';
+import type { Clock } from '../base/time/clock.ts';
+import type { Duration } from '../base/time/duration.ts';
 import type { HostView, Plugin } from '../tree/observing.ts';
 import type { AnyService, ServiceSnapshot } from '../tree/types.ts';
 import type { Health } from './health.ts';

@@ -1,5 +1,5 @@
 import { invalid } from '../base/errors.ts';
-import { showNonService } from '../base/spec.ts';
+import { showNonService } from '../base/spec/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { isService } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';

@@ -1,4 +1,4 @@
-import { type Field, type Fields, field, flag } from '../base/fields.ts';
+import { type Field, type Fields, field, flag } from '../base/spec/fields.ts';
 import { addressField } from '../net/address.ts';
 
 export interface InspectorOptions {

@@ -1,7 +1,7 @@
 /** Serves the inspector's files, or the form that asks for its token. */
 import type { RequestListener } from 'node:http';
 import { loadAssets } from '../../viz/assets.ts';
-import { ownFile } from '../base/own-files.ts';
+import { ownFile } from '../base/process/own-files.ts';
 import { pathOf, reply, replyText } from '../net/replies.ts';
 import type { TokenGuard } from './token-guard.ts';
 

@@ -3,14 +3,14 @@ import { activeStates } from '../../viz/chart-outline.ts';
 import type { Watched } from '../../viz/dashboard-feed.ts';
 import type { ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
 import { spawnerOf } from '../actor/spawned.ts';
-import { monotonicTime, wallTime } from '../base/clock.ts';
 import { causesOf, type ServiceError, withHint } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
+import { monotonicTime, wallTime } from '../base/time/clock.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
-import { actorName, chartOf, viewActors } from './actor-views.ts';
 import { pausedBy, toNode } from './nodes.ts';
+import { actorName, chartOf, viewActors } from './views.ts';
 
 const TRANSITIONS_KEPT = 30;
 const ERRORS_KEPT = 10;

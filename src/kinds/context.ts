@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import type { Logger } from 'pino';
 import type { Actor, AnyActor, AnyActorLogic } from 'xstate';
 import type { SpawnSettings } from '../actor/spawned.ts';
-import type { LazyAbort } from '../base/abort.ts';
+import type { LazyAbort } from '../base/async/abort.ts';
 import { type ErrorCode, invalid, type Phase, show } from '../base/errors.ts';
 import { sleep } from '../base/sleep.ts';
 import type { Member } from '../tree/member.ts';

@@ -1,9 +1,9 @@
-import { LazyAbort } from '../base/abort.ts';
-import { errorFields } from '../base/cause.ts';
-import { monotonicTime, withDeadline } from '../base/clock.ts';
-import { formatDuration } from '../base/duration.ts';
-import { throttled } from '../base/throttle.ts';
-import { attempt } from '../base/work.ts';
+import { LazyAbort } from '../base/async/abort.ts';
+import { attempt } from '../base/async/work.ts';
+import { errorFields } from '../base/log/error-fields.ts';
+import { throttled } from '../base/log/throttle.ts';
+import { monotonicTime, withDeadline } from '../base/time/clock.ts';
+import { formatDuration } from '../base/time/duration.ts';
 import { contextWith, type HookContext, type Subject } from './context.ts';
 
 export const CHECK_TIMEOUT = 1000;

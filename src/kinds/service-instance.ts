@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import type { CheckedEffects } from '../../machines/liveness.ts';
-import { errorFields } from '../base/cause.ts';
-import { withDeadline } from '../base/clock.ts';
+import { isThenable } from '../base/async/work.ts';
 import type { ServiceError } from '../base/errors.ts';
-import { isThenable } from '../base/work.ts';
+import { errorFields } from '../base/log/error-fields.ts';
+import { withDeadline } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';

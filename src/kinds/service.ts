@@ -1,6 +1,6 @@
 import { serviceMachine } from '../../machines/service.ts';
-import { callback } from '../base/fields.ts';
-import { checkSpec, commonFields, hookFields } from '../base/spec.ts';
+import { callback } from '../base/spec/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../base/spec/spec.ts';
 import type { Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
 import { defineWithLock } from './singleton.ts';

@@ -2,9 +2,9 @@
 
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import type { Deadlines } from '../../machines/lifecycle.ts';
-import { readBackoff } from '../base/backoff.ts';
-import { toMs } from '../base/duration.ts';
 import { invalid } from '../base/errors.ts';
+import { readBackoff } from '../base/time/backoff.ts';
+import { toMs } from '../base/time/duration.ts';
 import type { Blueprint, RestartPolicy } from '../tree/blueprint.ts';
 import type { CommonSpec, Needs, RestartOptions, TickServiceSpec } from '../tree/types.ts';
 

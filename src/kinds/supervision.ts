@@ -1,7 +1,7 @@
 import type { Supervision } from '../../machines/orchestrator.ts';
 import type { Instance } from '../actor/instance.ts';
-import { backoffDelay } from '../base/backoff.ts';
 import { ServiceError } from '../base/errors.ts';
+import { backoffDelay } from '../base/time/backoff.ts';
 import type { Member } from '../tree/member.ts';
 import { dismissWithDependents, withDependents } from '../tree/ordering.ts';
 import { reviewWaits } from '../tree/waits.ts';

@@ -1,6 +1,6 @@
 import { LOCK } from '../base/brands.ts';
-import { callback, checkFields, finiteDuration, required, section } from '../base/fields.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';
+import { callback, checkFields, finiteDuration, required, section } from '../base/spec/fields.ts';
 
 const fields = {
   acquire: required(callback),

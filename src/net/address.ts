@@ -1,5 +1,5 @@
 import { isIPv6 } from 'node:net';
-import { field } from '../base/fields.ts';
+import { field } from '../base/spec/fields.ts';
 
 export interface Address {
   readonly host: string;

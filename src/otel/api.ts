@@ -1,7 +1,7 @@
 /** OpenTelemetry's API, and the contexts that hooks run in. */
 
 import type { Context, Span } from '@opentelemetry/api';
-import { loadPackage } from '../base/own-files.ts';
+import { loadPackage } from '../base/process/own-files.ts';
 
 export type Api = typeof import('@opentelemetry/api');
 

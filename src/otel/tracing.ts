@@ -1,6 +1,6 @@
 import type { Span } from '@opentelemetry/api';
 import { describe } from '../base/errors.ts';
-import { callback, checkFields } from '../base/fields.ts';
+import { callback, checkFields } from '../base/spec/fields.ts';
 import type { Plugin, ServiceError } from '../public.ts';
 import { type Api, loadApi, untraced } from './api.ts';
 import { HookSpans, type Verb } from './hook-spans.ts';

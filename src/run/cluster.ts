@@ -1,4 +1,4 @@
-import { loadPackage } from '../base/own-files.ts';
+import { loadPackage } from '../base/process/own-files.ts';
 
 /** Calls `stop` when this is a worker of `node:cluster` and its primary lets it go, or dies. Returns the undo. */
 export function onClusterDisconnect(stop: () => void): () => void {

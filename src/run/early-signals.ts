@@ -1,4 +1,4 @@
-import { exitNow } from '../base/exit-now.ts';
+import { exitNow } from '../base/process/exit-now.ts';
 import { watchTerminal } from './terminal.ts';
 
 /** Stands in for the host's signal handlers while the library and the program load. So it loads none of either. */

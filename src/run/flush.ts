@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import type { Writable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { systemClock, withDeadline } from '../base/clock.ts';
-import { outputOf } from '../base/logger.ts';
+import { outputOf } from '../base/log/logger.ts';
+import { systemClock, withDeadline } from '../base/time/clock.ts';
 import type { Outcome } from '../host/types.ts';
 import { summarise } from '../tree/log-events.ts';
 

@@ -1,10 +1,10 @@
 /** Finding the program's own metrics, and writing several registries as one page. */
 import { createRequire } from 'node:module';
 import { Registry, register } from 'prom-client';
-import { systemClock, withDeadline } from '../base/clock.ts';
-import { formatDuration } from '../base/duration.ts';
 import { describe } from '../base/errors.ts';
-import { throttled } from '../base/throttle.ts';
+import { throttled } from '../base/log/throttle.ts';
+import { systemClock, withDeadline } from '../base/time/clock.ts';
+import { formatDuration } from '../base/time/duration.ts';
 
 const COLLECT_TIMEOUT = 2000;
 const ENTRY_POINT = /[\\/]prom-client[\\/]index\.js$/;

@@ -1,7 +1,7 @@
-import { type Duration, formatDuration, toMs } from '../base/duration.ts';
 import { invalid, show } from '../base/errors.ts';
-import { checkFields, finiteDeadline } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
+import { checkFields, finiteDeadline } from '../base/spec/fields.ts';
+import { type Duration, formatDuration, toMs } from '../base/time/duration.ts';
 import { checkRecords } from './check-lock-records.ts';
 import { type LockFinding, Replicas } from './lock-replicas.ts';
 

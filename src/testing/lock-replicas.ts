@@ -1,10 +1,10 @@
+import { attempt } from '../base/async/work.ts';
 import { LOCK } from '../base/brands.ts';
-import { startTimer, systemClock, withDeadline } from '../base/clock.ts';
-import { formatDuration } from '../base/duration.ts';
 import { describe, invalid, show } from '../base/errors.ts';
-import { isRecord } from '../base/fields.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';
-import { attempt } from '../base/work.ts';
+import { isRecord } from '../base/spec/fields.ts';
+import { startTimer, systemClock, withDeadline } from '../base/time/clock.ts';
+import { formatDuration } from '../base/time/duration.ts';
 import { createHost } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import { service } from '../kinds/service.ts';

@@ -1,5 +1,5 @@
 import { invalid } from '../base/errors.ts';
-import { field } from '../base/fields.ts';
+import { field } from '../base/spec/fields.ts';
 import { service } from '../kinds/service.ts';
 import { type Blueprint, blueprintOf, isService } from '../tree/blueprint.ts';
 import type { Seams, Tree } from '../tree/tree.ts';

@@ -1,6 +1,6 @@
-import { type Duration, toMs } from '../base/duration.ts';
 import { invalid, show } from '../base/errors.ts';
-import { checkFields, finiteDuration } from '../base/fields.ts';
+import { checkFields, finiteDuration } from '../base/spec/fields.ts';
+import { type Duration, toMs } from '../base/time/duration.ts';
 import type { AnyService } from '../tree/types.ts';
 import type { Injection, Uncovered } from './coverage.ts';
 import { type Problem, Trial } from './trial.ts';

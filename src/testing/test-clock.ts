@@ -1,5 +1,5 @@
 import timers from 'node:timers/promises';
-import type { Clock } from '../base/clock.ts';
+import type { Clock } from '../base/time/clock.ts';
 
 interface Timer {
   readonly due: number;

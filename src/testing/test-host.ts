@@ -1,14 +1,14 @@
 import { types } from 'node:util';
 import { pino } from 'pino';
 import { STATES, type State } from '../../machines/lifecycle.ts';
-import { deferred } from '../base/deferred.ts';
-import { type Duration, parseDuration } from '../base/duration.ts';
+import { deferred } from '../base/async/promises.ts';
 import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
-import { checkFields, field, finiteDuration, required } from '../base/fields.ts';
 import { remember } from '../base/history.ts';
+import { checkFields, field, finiteDuration, required } from '../base/spec/fields.ts';
+import { type Duration, parseDuration } from '../base/time/duration.ts';
 import { hostTree, plantTree } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
-import { TickInstance } from '../kinds/tick-instance.ts';
+import { TickInstance } from '../kinds/tick/tick-instance.ts';
 import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';
 import { pluginsField } from '../tree/plugins.ts';

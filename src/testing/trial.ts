@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Instance } from '../actor/instance.ts';
+import { attempt } from '../base/async/work.ts';
 import type { ServiceError } from '../base/errors.ts';
-import { attempt } from '../base/work.ts';
 import { hostTree, plantTree } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import type { HookName } from '../kinds/service-instance.ts';
-import { TickInstance } from '../kinds/tick-instance.ts';
+import { TickInstance } from '../kinds/tick/tick-instance.ts';
 import { blueprintOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';

@@ -1,9 +1,9 @@
 import type { AnyActorLogic, AnyStateMachine } from 'xstate';
 import type { Deadlines } from '../../machines/lifecycle.ts';
-import type { Backoff } from '../base/backoff.ts';
 import { BLUEPRINT, hasBrand } from '../base/brands.ts';
-import { isRecord } from '../base/fields.ts';
 import type { Lock } from '../base/lock.ts';
+import { isRecord } from '../base/spec/fields.ts';
+import type { Backoff } from '../base/time/backoff.ts';
 import type { AnyService, CommonSpec, Needs } from './types.ts';
 
 export interface RestartPolicy extends Backoff {

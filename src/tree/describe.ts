@@ -1,7 +1,7 @@
 /** How a member is doing, in plain values. */
 
 import type { State } from '../../machines/lifecycle.ts';
-import { type Clock, monotonicTime } from '../base/clock.ts';
+import { type Clock, monotonicTime } from '../base/time/clock.ts';
 import type { Member } from './member.ts';
 import type { ServiceInfo } from './observing.ts';
 import { findBlocker } from './ordering.ts';

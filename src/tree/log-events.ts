@@ -1,10 +1,10 @@
 /** Turns a host's events into lines that an operator can act on. */
 import type { Logger } from 'pino';
-import { errorFields } from '../base/cause.ts';
-import { type Cancel, type Clock, startTimer } from '../base/clock.ts';
-import { formatDuration } from '../base/duration.ts';
 import { listSome, type ServiceError, withHint } from '../base/errors.ts';
-import { said, saidBefore } from '../base/logger.ts';
+import { errorFields } from '../base/log/error-fields.ts';
+import { said, saidBefore } from '../base/log/logger.ts';
+import { type Cancel, type Clock, startTimer } from '../base/time/clock.ts';
+import { formatDuration } from '../base/time/duration.ts';
 import { heldUpBy } from './describe.ts';
 import type { HostEvent, HostView } from './observing.ts';
 

@@ -2,10 +2,10 @@
 
 import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
-import { invalidTree } from './invalid-tree.ts';
 import { Member } from './member.ts';
 import type { Pauses } from './pauses.ts';
 import { checkHasRecord } from './records.ts';
+import { invalidTree } from './rules.ts';
 import type { AnyService } from './types.ts';
 
 /** Who is in a tree. */

@@ -1,10 +1,10 @@
 /** An observer that throws, or rejects, must not break a start or a stop. */
 import type { Logger } from 'pino';
-import { errorFields } from '../base/cause.ts';
-import type { Clock } from '../base/clock.ts';
+import { isThenable } from '../base/async/work.ts';
 import { describe } from '../base/errors.ts';
-import { throttled } from '../base/throttle.ts';
-import { isThenable } from '../base/work.ts';
+import { errorFields } from '../base/log/error-fields.ts';
+import { throttled } from '../base/log/throttle.ts';
+import type { Clock } from '../base/time/clock.ts';
 
 export type Complain = (error: unknown) => void;
 

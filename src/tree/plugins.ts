@@ -1,5 +1,5 @@
-import { callback, field, isRecord } from '../base/fields.ts';
-import { isThenable } from '../base/work.ts';
+import { isThenable } from '../base/async/work.ts';
+import { callback, field, isRecord } from '../base/spec/fields.ts';
 import type { Complain } from './observers.ts';
 import type { HookCall, Plugin } from './observing.ts';
 

@@ -2,8 +2,8 @@
 import { LOCK } from '../base/brands.ts';
 import { invalid } from '../base/errors.ts';
 import type { Lock } from '../base/lock.ts';
-import { invalidTree } from './invalid-tree.ts';
 import type { Member } from './member.ts';
+import { invalidTree } from './rules.ts';
 
 const LOCKS = 'fileLock({ path }) or postgresLock({ url })';
 

@@ -1,11 +1,11 @@
 import type { Logger } from 'pino';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
+import { Work } from '../base/async/work.ts';
 import type { RunInContext } from '../base/async-context.ts';
-import { type Clock, wallTime } from '../base/clock.ts';
 import { invalid, show, stoppedError } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
-import { showNonService } from '../base/spec.ts';
-import { Work } from '../base/work.ts';
+import { showNonService } from '../base/spec/spec.ts';
+import { type Clock, wallTime } from '../base/time/clock.ts';
 import { type Blueprint, blueprintOf, isService } from './blueprint.ts';
 import type { Member } from './member.ts';
 import { addService, type Roster } from './membership.ts';

@@ -12,11 +12,11 @@ import type {
   StateValue,
 } from 'xstate';
 import type { ServiceEvent } from '../../machines/lifecycle.ts';
-import type { BackoffOptions } from '../base/backoff.ts';
 import type { BLUEPRINT } from '../base/brands.ts';
-import type { Duration } from '../base/duration.ts';
 import type { ServiceError } from '../base/errors.ts';
 import type { Lock } from '../base/lock.ts';
+import type { BackoffOptions } from '../base/time/backoff.ts';
+import type { Duration } from '../base/time/duration.ts';
 import type { HookDetails, HostView } from './observing.ts';
 
 /** Any service or orchestrator whose resource is a `Resource`. */

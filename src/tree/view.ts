@@ -1,6 +1,6 @@
-import { wallTime } from '../base/clock.ts';
 import { invalid, show } from '../base/errors.ts';
-import { callback, checkFields, required } from '../base/fields.ts';
+import { callback, checkFields, required } from '../base/spec/fields.ts';
+import { wallTime } from '../base/time/clock.ts';
 import { describeMember } from './describe.ts';
 import type { Member } from './member.ts';
 import { complaintsAbout, guarded } from './observers.ts';

@@ -1,5 +1,5 @@
 /** Waiting for members to start or to stop. An orchestrator's start, the operations of a host and `dev` all wait here. */
-import { deferred } from '../base/deferred.ts';
+import { deferred } from '../base/async/promises.ts';
 import { aggregate, isError, type ServiceError, stoppedError } from '../base/errors.ts';
 import type { Member } from './member.ts';
 import { affectedBy, findBlocker } from './ordering.ts';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { formatDuration, parseDuration } from '../../src/base/duration.ts';
+import { formatDuration, parseDuration } from '../../src/base/time/duration.ts';
 import { damaged, forAll, forAllLong, outcomes, soupOf } from '../support/properties.ts';
 
 const UNITS = { ms: 1, s: 1e3, seconds: 1e3, m: 6e4, min: 6e4, h: 36e5, hours: 36e5, d: 864e5, w: 6048e5 };

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { readLines } from '../../src/base/lines.ts';
+import { readLines } from '../../src/base/process/lines.ts';
 import { cut, cuts, forAll, forAllLong, soupOf } from '../support/properties.ts';
 
 const MAX = 8192;

@@ -4,7 +4,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
 import * as mini from 'zod/mini';
 import { z as z3 } from 'zod/v3';
-import { pathOfIssue, runSchema } from '../../src/base/schema.ts';
+import { pathOfIssue, runSchema } from '../../src/base/spec/schema.ts';
 import { throws } from '../support/hosts.ts';
 
 const busy = async () => throws('busy')();
@@ -135,7 +135,7 @@ it('watches promises only while a check is unfinished', async () => {
     .mockImplementation((hooks) => removed.mockImplementation(createHook(hooks)));
   onTestFinished(() => spy.mockRestore());
   vi.resetModules();
-  const fresh = await import('../../src/base/schema.ts');
+  const fresh = await import('../../src/base/spec/schema.ts');
   const checked = fresh.runSchema(
     text(async () => new Promise(setImmediate)),
     'a',

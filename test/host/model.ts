@@ -2,7 +2,7 @@
 import { orchestrator, service, tickService } from 'statehost';
 import { Attribution } from '../../src/host/attribution.ts';
 import { hostTree, plantTree } from '../../src/host/host.ts';
-import { handleStrays } from '../../src/host/strays.ts';
+import { handleStrays } from '../../src/host/uncaught.ts';
 import { TestClock } from '../../src/testing/test-clock.ts';
 import { aborted, captureLogs, never } from '../support/hosts.ts';
 import { DEADLINE } from './scenarios.ts';

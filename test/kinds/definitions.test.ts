@@ -1,6 +1,6 @@
 import { createHost, orchestrator, service, tickService } from 'statehost';
 import { expect, it } from 'vitest';
-import { parseDuration } from '../../src/base/duration.ts';
+import { parseDuration } from '../../src/base/time/duration.ts';
 import { app } from '../support/hosts.ts';
 import { compile } from '../support/programs.ts';
 

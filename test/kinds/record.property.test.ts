@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { formatRecord, parseRecord } from '../../src/kinds/catch-up/record.ts';
+import { formatRecord, parseRecord } from '../../src/kinds/tick/catch-up/record.ts';
 import { damaged, forAll, forAllLong, outcomes } from '../support/properties.ts';
 
 const TOKENS = [...'{}[]",:*/-019TZ.L#? ', 'null', '"__proto__":', '"owed":', '@daily', 'MON'];

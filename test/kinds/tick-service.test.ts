@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { service, tickService } from 'statehost';
 import { expect, it, vi } from 'vitest';
-import { startTimer } from '../../src/base/clock.ts';
+import { startTimer } from '../../src/base/time/clock.ts';
 import { TestClock } from '../../src/testing/test-clock.ts';
 import { aborted, app, gate, messages, scene, started, throws } from '../support/hosts.ts';
 

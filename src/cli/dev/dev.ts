@@ -1,5 +1,5 @@
 /** `statehost dev`, in the process that the launcher has started. */
-import { createLogger } from '../../base/logger.ts';
+import { createLogger } from '../../base/log/logger.ts';
 import { plantTree } from '../../host/host.ts';
 import type { InspectorOptions } from '../../inspector/options.ts';
 import { exitProcess, refuse } from '../../run/exit.ts';

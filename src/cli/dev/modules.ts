@@ -1,7 +1,7 @@
 import nodeModule, { createRequire, type ResolveFnOutput, type ResolveHookContext } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
-import { ownFile } from '../../base/own-files.ts';
+import { ownFile } from '../../base/process/own-files.ts';
 import { isOwnCode } from './own-code.ts';
 import { type Import, initialize, type Renewal, withVersion } from './resolve-hook.ts';
 import type { Watcher } from './watcher.ts';

@@ -1,9 +1,9 @@
 import { relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { definitions } from '../../base/definitions.ts';
+import { definitions } from '../../base/dev-channels.ts';
 import { describe } from '../../base/errors.ts';
-import { userFrames } from '../../host/load.ts';
-import { membersAtFault } from '../../tree/invalid-tree.ts';
+import { userFrames } from '../../loader/load.ts';
+import { membersAtFault } from '../../tree/rules.ts';
 
 /** Enough to get from a template, through those that it is built on, to the user's code. */
 const FRAMES_KEPT = 30;

@@ -1,5 +1,5 @@
 import { sep } from 'node:path';
-import { ownFile } from '../../base/own-files.ts';
+import { ownFile } from '../../base/process/own-files.ts';
 
 // A linked statehost lies outside node_modules.
 const library = ownFile('statehost dev', `dist${sep}`);

@@ -1,8 +1,8 @@
 import { relative } from 'node:path';
 import type { Logger } from 'pino';
-import { formatDuration } from '../../base/duration.ts';
 import { listSome } from '../../base/errors.ts';
-import { said } from '../../base/logger.ts';
+import { said } from '../../base/log/logger.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import type { UpdateResult } from '../../host/types.ts';
 
 export type Effects = Partial<UpdateResult & Record<'reloaded' | 'paused', readonly string[]>>;

@@ -1,4 +1,4 @@
-import { isPlainObject, isRecord } from '../../base/fields.ts';
+import { isPlainObject, isRecord } from '../../base/spec/fields.ts';
 import { isPlugin, PLUGIN_FUNCTIONS } from '../../tree/plugins.ts';
 
 /** Options may hold anything, a circle too. */

@@ -2,7 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { describe, invalid } from '../../base/errors.ts';
 import { settingsReads } from '../../base/settings-reads.ts';
-import { prepareLoader } from '../../host/typescript.ts';
+import { prepareLoader } from '../../loader/typescript.ts';
 import { loadProgram, type Program } from '../program.ts';
 import { IsolatedModules } from './isolated.ts';
 import { tellLauncher } from './link.ts';

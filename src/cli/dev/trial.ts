@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { ownFile } from '../../base/own-files.ts';
+import { ownFile } from '../../base/process/own-files.ts';
 import type { Handover } from './link.ts';
 
 const TIMEOUT = 30_000;

@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { mkdir, open, readdir, readFile, rename, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { isRecord } from '../../base/fields.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 
 const CLAIM = /^statehost\.([1-9]\d{0,15})\.sock$/;
 const SCRATCH = /^statehost\.[0-9a-f]{16}\.tmp$/;

@@ -3,8 +3,8 @@
  * no lock and changes no setting, since behind a transaction pooler they would stay for other clients.
  */
 import type { Client } from 'pg';
-import { systemClock, withDeadline } from '../../base/clock.ts';
 import { describe } from '../../base/errors.ts';
+import { systemClock, withDeadline } from '../../base/time/clock.ts';
 import { type Query, queryOn } from './query.ts';
 
 /** On a busy pool, other clients can hide the sharing in one round. */

@@ -1,9 +1,9 @@
-import { type Duration, parseDuration, toMs } from '../../base/duration.ts';
 import { invalid } from '../../base/errors.ts';
-import { checkFields, field, isRecord, required, text } from '../../base/fields.ts';
 import type { Lock } from '../../base/lock.ts';
-import { loadPackage } from '../../base/own-files.ts';
-import { fromContext } from '../../base/template.ts';
+import { loadPackage } from '../../base/process/own-files.ts';
+import { checkFields, field, isRecord, required, text } from '../../base/spec/fields.ts';
+import { fromContext } from '../../base/spec/template.ts';
+import { type Duration, parseDuration, toMs } from '../../base/time/duration.ts';
 import { createLock } from '../create-lock.ts';
 import { type Held, Session } from './session.ts';
 import { checkUrl, urlField } from './url.ts';

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'pg';
-import { unlessAborted } from '../../base/abort.ts';
-import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/clock.ts';
-import { formatDuration } from '../../base/duration.ts';
+import { unlessAborted } from '../../base/async/abort.ts';
 import { describe } from '../../base/errors.ts';
 import type { LockAttempt } from '../../base/lock.ts';
+import { type Cancel, startTimer, systemClock, withDeadline } from '../../base/time/clock.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import { raiseFence, readFence } from './fence.ts';
 import { keyOf } from './format.ts';
 import { type Backend, checkNotShared, findBackend, sharedBackend } from './pooler.ts';

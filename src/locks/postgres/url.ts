@@ -1,7 +1,7 @@
 /** Checks connection strings. No error repeats one, since it may hold a password. */
 import type { Client } from 'pg';
 import { invalid } from '../../base/errors.ts';
-import { checkFields, field, required } from '../../base/fields.ts';
+import { checkFields, field, required } from '../../base/spec/fields.ts';
 
 export const urlField = {
   ...field('a postgres:// URL', (value) => typeof value === 'string' && /^postgres(ql)?:\/\//.test(value)),

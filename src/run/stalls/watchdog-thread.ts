@@ -4,7 +4,7 @@ import { Session } from 'node:inspector/promises';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
-import { formatDuration } from '../../base/duration.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import { type Sample, SLOT, stallMessage, viewsOf, type WatchdogData } from './shared.ts';
 
 const { memory, timeout, step, probe, root, output }: WatchdogData = workerData;

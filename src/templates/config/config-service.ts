@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { field, required, text } from '../../base/fields.ts';
-import { schemaField } from '../../base/schema.ts';
-import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
+import { field, required, text } from '../../base/spec/fields.ts';
+import { schemaField } from '../../base/spec/schema.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec/spec.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { formatOf } from './files/read.ts';
 import { load } from './load.ts';

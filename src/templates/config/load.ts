@@ -1,7 +1,7 @@
 /** The steps of a load: read the file, lay the variables over it, run the schema, and gather the warnings. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { invalid } from '../../base/errors.ts';
-import { pathOfIssue } from '../../base/schema.ts';
+import { pathOfIssue } from '../../base/spec/schema.ts';
 import type { NameRules } from './env/names.ts';
 import { overlay } from './env/overlay.ts';
 import { type Choice, firstChoice, secondChoice } from './env/platform.ts';

@@ -9,8 +9,8 @@ import {
   isPlainObject,
   required,
   section,
-} from '../../base/fields.ts';
-import { schemaField } from '../../base/schema.ts';
+} from '../../base/spec/fields.ts';
+import { schemaField } from '../../base/spec/schema.ts';
 import type { StartContext } from '../../public.ts';
 import { Paths, Registry } from './registry.ts';
 import { runOf } from './service-run.ts';

@@ -1,8 +1,8 @@
 /** Where a server listens: the fields that both templates have. */
 import { resolve } from 'node:path';
 import { invalid } from '../../base/errors.ts';
-import { type Fields, field, portNumber, required, text } from '../../base/fields.ts';
-import { fromContext, resolveField } from '../../base/template.ts';
+import { type Fields, field, portNumber, required, text } from '../../base/spec/fields.ts';
+import { fromContext, resolveField } from '../../base/spec/template.ts';
 import { type Endpoint, LOOPBACK } from '../../net/address.ts';
 import type { Needs, StartContext } from '../../public.ts';
 import type { EndpointSpec } from './types.ts';

@@ -8,9 +8,9 @@ import {
   required,
   section,
   textList,
-} from '../../base/fields.ts';
-import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
-import { fromContext, resolveField } from '../../base/template.ts';
+} from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec/spec.ts';
+import { fromContext, resolveField } from '../../base/spec/template.ts';
 import { type CommonSpec, type Needs, type NoNeeds, type Service, service } from '../../public.ts';
 import { checkEndpoint, endpointFields, resolveEndpoint } from './endpoint.ts';
 import { limitFields, readLimits } from './limits.ts';

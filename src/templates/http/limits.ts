@@ -1,5 +1,5 @@
-import { toMs } from '../../base/duration.ts';
-import { atLeast, deadline, duration, type Fields } from '../../base/fields.ts';
+import { atLeast, deadline, duration, type Fields } from '../../base/spec/fields.ts';
+import { toMs } from '../../base/time/duration.ts';
 import type { HttpLimits } from './types.ts';
 
 export type Limits = { readonly [Name in keyof HttpLimits]-?: number };

@@ -2,9 +2,9 @@
 
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
+import { isThenable } from '../../base/async/work.ts';
 import { invalid, show } from '../../base/errors.ts';
-import { isRecord } from '../../base/fields.ts';
-import { isThenable } from '../../base/work.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 import { replyText } from '../../net/replies.ts';
 import type { StartContext } from '../../public.ts';
 import { isServer } from './server-kinds.ts';

@@ -1,7 +1,7 @@
-import { systemClock } from '../../base/clock.ts';
-import { formatDuration } from '../../base/duration.ts';
-import { said } from '../../base/logger.ts';
-import { throttled } from '../../base/throttle.ts';
+import { said } from '../../base/log/logger.ts';
+import { throttled } from '../../base/log/throttle.ts';
+import { systemClock } from '../../base/time/clock.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import type { StartContext } from '../../public.ts';
 import { isDuration, type Limits } from './limits.ts';
 

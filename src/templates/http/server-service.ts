@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Server } from 'node:net';
-import { callback, required, section } from '../../base/fields.ts';
-import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
+import { callback, required, section } from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec/spec.ts';
 import {
   type CommonSpec,
   type Needs,

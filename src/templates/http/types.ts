@@ -4,8 +4,8 @@ import type { Duplex } from 'node:stream';
 import type { TlsOptions } from 'node:tls';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { WebSocket } from 'ws';
-import type { Duration } from '../../base/duration.ts';
-import type { FromContext } from '../../base/template.ts';
+import type { FromContext } from '../../base/spec/template.ts';
+import type { Duration } from '../../base/time/duration.ts';
 import type { CommonSpec, Needs, NoNeeds, StartContext } from '../../public.ts';
 
 /** A Node request listener, such as an Express app. It may be async. */

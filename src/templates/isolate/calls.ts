@@ -1,5 +1,5 @@
 import { stoppedError } from '../../base/errors.ts';
-import { throttled } from '../../base/throttle.ts';
+import { throttled } from '../../base/log/throttle.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Requests } from './requests.ts';
 import { cannotCross, pack } from './values.ts';

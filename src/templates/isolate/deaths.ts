@@ -1,5 +1,5 @@
 /** Says which death a child died. */
-import { formatDuration } from '../../base/duration.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import { FD } from './messages.ts';
 
 export interface Evidence {

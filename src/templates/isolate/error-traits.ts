@@ -1,6 +1,6 @@
 /** What makes an error the one that it is, as plain data. */
 import { isServiceError, ServiceError } from '../../base/errors.ts';
-import { isRecord } from '../../base/fields.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 import { isRpcError, RpcError } from '../../net/rpc-error.ts';
 
 /** The classes that both processes are sure to have. An error of another keeps its `name`. */

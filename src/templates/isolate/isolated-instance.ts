@@ -1,11 +1,11 @@
-import { systemClock, withDeadline } from '../../base/clock.ts';
 import type { Phase, ServiceError } from '../../base/errors.ts';
+import { systemClock, withDeadline } from '../../base/time/clock.ts';
 import { CHECK_TIMEOUT } from '../../kinds/health-check.ts';
 import { ServiceInstance, type UntypedHooks } from '../../kinds/service-instance.ts';
 import type { Member } from '../../tree/member.ts';
 import type { Tree } from '../../tree/tree.ts';
-import type { Gateway } from './guest-run.ts';
 import { type Check, type Key, keyOf } from './messages.ts';
+import type { Gateway } from './remote-run.ts';
 import { Session, type SessionSettings } from './session.ts';
 
 export type IsolatedSettings = SessionSettings;

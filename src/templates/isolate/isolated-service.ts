@@ -1,9 +1,9 @@
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { serviceMachine } from '../../../machines/service.ts';
-import { parseDuration, toMs } from '../../base/duration.ts';
-import { atLeast, callback, field, isRecord, required } from '../../base/fields.ts';
-import { checkSpec, commonFields, livenessField } from '../../base/spec.ts';
+import { atLeast, callback, field, isRecord, required } from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, livenessField } from '../../base/spec/spec.ts';
+import { parseDuration, toMs } from '../../base/time/duration.ts';
 import { defineWithLock } from '../../kinds/singleton.ts';
 import { readSpec } from '../../kinds/spec.ts';
 import type { Needs, Service, ServiceSpec } from '../../public.ts';

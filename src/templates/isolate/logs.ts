@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { isRecord } from '../../base/fields.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 import type { LogLine } from './messages.ts';
 
 /** Logs a line of the child's with the host's logger, whose format, redaction and destinations then apply. */

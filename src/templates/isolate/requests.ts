@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from '../../base/deferred.ts';
+import { type Deferred, deferred } from '../../base/async/promises.ts';
 import type { Answer, Request, ToChild } from './messages.ts';
 import { unpack } from './values.ts';
 

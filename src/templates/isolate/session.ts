@@ -1,7 +1,7 @@
-import { unlessAborted } from '../../base/abort.ts';
-import { deferred } from '../../base/deferred.ts';
+import { unlessAborted } from '../../base/async/abort.ts';
+import { deferred } from '../../base/async/promises.ts';
 import { invalid, type ServiceError } from '../../base/errors.ts';
-import { said } from '../../base/logger.ts';
+import { said } from '../../base/log/logger.ts';
 import type { HookContext } from '../../kinds/context.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
 import { complaintsAbout, guarded } from '../../tree/observers.ts';
@@ -9,11 +9,11 @@ import { phaseOf } from '../../tree/tracer.ts';
 import { Calls } from './calls.ts';
 import { ChildProcess } from './child-process.ts';
 import type { Death } from './deaths.ts';
-import type { Gateway } from './guest-run.ts';
-import { Guests } from './guests.ts';
 import { beatInterval } from './heartbeat.ts';
 import { levelOf, relayLine } from './logs.ts';
 import { type Check, type Key, keyOf, type ToHost, type Told } from './messages.ts';
+import { Guests } from './remote-members.ts';
+import type { Gateway } from './remote-run.ts';
 import { Requests } from './requests.ts';
 import { cannotCross, type Packed, pack, unpack } from './values.ts';
 

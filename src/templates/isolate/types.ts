@@ -1,4 +1,4 @@
-import type { Duration } from '../../base/duration.ts';
+import type { Duration } from '../../base/time/duration.ts';
 import type { AnyService, CommonSpec, Needs, ResourceOf, StartContext } from '../../public.ts';
 import type { Hooks } from '../../tree/types.ts';
 

@@ -4,7 +4,7 @@
  */
 import { types } from 'node:util';
 import { describe, isError } from '../../base/errors.ts';
-import { isPlainObject } from '../../base/fields.ts';
+import { isPlainObject } from '../../base/spec/fields.ts';
 import { type ErrorTraits, readTraits, restoreError } from './error-traits.ts';
 
 export interface Packed {

@@ -1,5 +1,5 @@
-import { deferred } from '../../base/deferred.ts';
-import type { LineListener } from '../../base/lines.ts';
+import { deferred } from '../../base/async/promises.ts';
+import type { LineListener } from '../../base/process/lines.ts';
 
 /** How long a match in an unfinished line must stay the same. In real time, since it measures a pipe. */
 const SETTLE_TIME = 100;

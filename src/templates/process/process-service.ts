@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
 import { isRegExp } from 'node:util/types';
-import { toMs } from '../../base/duration.ts';
+import { said } from '../../base/log/logger.ts';
 import {
   callback,
   checkFields,
@@ -13,10 +13,10 @@ import {
   text,
   textList,
   wrongType,
-} from '../../base/fields.ts';
-import { said } from '../../base/logger.ts';
-import { checkSpec, commonFields, commonOf } from '../../base/spec.ts';
-import { type FromContext, fromContext, resolveField } from '../../base/template.ts';
+} from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, commonOf } from '../../base/spec/spec.ts';
+import { type FromContext, fromContext, resolveField } from '../../base/spec/template.ts';
+import { toMs } from '../../base/time/duration.ts';
 import {
   type CommonSpec,
   type Needs,

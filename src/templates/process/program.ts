@@ -3,8 +3,8 @@ import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { remember } from '../../base/history.ts';
-import { type LineListener, readLines } from '../../base/lines.ts';
-import { ProcessGroup } from '../../base/process-group.ts';
+import { type LineListener, readLines } from '../../base/process/lines.ts';
+import { ProcessGroup } from '../../base/process/process-group.ts';
 
 interface Launch {
   command: string;

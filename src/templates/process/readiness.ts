@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { connect, isIPv6 } from 'node:net';
 import { isRegExp } from 'node:util/types';
-import { errorFields } from '../../base/cause.ts';
+import { attempt } from '../../base/async/work.ts';
 import { describe } from '../../base/errors.ts';
-import { awaiting } from '../../base/template.ts';
-import { attempt } from '../../base/work.ts';
+import { errorFields } from '../../base/log/error-fields.ts';
+import { awaiting } from '../../base/spec/template.ts';
 import type { Needs, StartContext } from '../../public.ts';
 import { PatternWatch } from './pattern-watch.ts';
 

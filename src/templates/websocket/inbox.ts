@@ -1,4 +1,4 @@
-import { isThenable } from '../../base/work.ts';
+import { isThenable } from '../../base/async/work.ts';
 
 export type Message = string | Buffer;
 

@@ -1,5 +1,5 @@
-import type { Backoff } from '../../base/backoff.ts';
-import { field, isRecord, required } from '../../base/fields.ts';
+import { field, isRecord, required } from '../../base/spec/fields.ts';
+import type { Backoff } from '../../base/time/backoff.ts';
 import type { Needs } from '../../tree/types.ts';
 import type { WebSocketServiceSpec } from './types.ts';
 

@@ -1,6 +1,6 @@
-import type { BackoffOptions } from '../../base/backoff.ts';
-import type { Duration } from '../../base/duration.ts';
-import type { FromContext } from '../../base/template.ts';
+import type { FromContext } from '../../base/spec/template.ts';
+import type { BackoffOptions } from '../../base/time/backoff.ts';
+import type { Duration } from '../../base/time/duration.ts';
 import type { CommonSpec, Hooks, Needs, NoNeeds, ServiceContext } from '../../tree/types.ts';
 
 export interface WebSocketContext<Resource = unknown, N extends Needs = NoNeeds>

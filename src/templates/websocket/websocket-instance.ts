@@ -1,12 +1,12 @@
 import { WebSocket } from 'ws';
 import type { WebSocketEffects } from '../../../machines/websocket-service.ts';
-import { backoffDelay } from '../../base/backoff.ts';
-import { monotonicTime, withDeadline } from '../../base/clock.ts';
-import { deferred } from '../../base/deferred.ts';
-import { formatDuration } from '../../base/duration.ts';
+import { deferred } from '../../base/async/promises.ts';
 import { describe, type ErrorCode } from '../../base/errors.ts';
-import type { Field } from '../../base/fields.ts';
-import { type FromContext, resolveField } from '../../base/template.ts';
+import type { Field } from '../../base/spec/fields.ts';
+import { type FromContext, resolveField } from '../../base/spec/template.ts';
+import { backoffDelay } from '../../base/time/backoff.ts';
+import { monotonicTime, withDeadline } from '../../base/time/clock.ts';
+import { formatDuration } from '../../base/time/duration.ts';
 import { contextWith, type HookContext } from '../../kinds/context.ts';
 import { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Member } from '../../tree/member.ts';

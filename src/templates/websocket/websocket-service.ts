@@ -1,10 +1,10 @@
 import { DEFAULT_DELAYS } from '../../../machines/default-delays.ts';
 import { webSocketServiceMachine } from '../../../machines/websocket-service.ts';
-import { backoffFields, readBackoff } from '../../base/backoff.ts';
-import { toMs } from '../../base/duration.ts';
-import { atLeast, callback, deadline, required, section, textList } from '../../base/fields.ts';
-import { checkSpec, commonFields, hookFields } from '../../base/spec.ts';
-import { fromContext } from '../../base/template.ts';
+import { atLeast, callback, deadline, required, section, textList } from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../../base/spec/spec.ts';
+import { fromContext } from '../../base/spec/template.ts';
+import { backoffFields, readBackoff } from '../../base/time/backoff.ts';
+import { toMs } from '../../base/time/duration.ts';
 import { defineWithLock } from '../../kinds/singleton.ts';
 import { readSpec } from '../../kinds/spec.ts';
 import type { Needs, NoNeeds, Service } from '../../tree/types.ts';

@@ -5,7 +5,7 @@ import { runInNewContext } from 'node:vm';
 import { pino } from 'pino';
 import { processService } from 'statehost/process';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { readLines } from '../../../src/base/lines.ts';
+import { readLines } from '../../../src/base/process/lines.ts';
 import { PatternWatch } from '../../../src/templates/process/pattern-watch.ts';
 import { app, messages, never, scene, started } from '../../support/hosts.ts';
 import { freePort } from '../../support/network.ts';

@@ -1,5 +1,5 @@
 import type { Node } from 'jsonc-parser';
-import { loadPackage } from '../../../base/own-files.ts';
+import { loadPackage } from '../../../base/process/own-files.ts';
 import { invisibleInLine } from '../invisible-characters.ts';
 import {
   addOrigin,

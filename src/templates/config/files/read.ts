@@ -3,8 +3,8 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { isRecord } from '../../../base/fields.ts';
 import { settingsReads } from '../../../base/settings-reads.ts';
+import { isRecord } from '../../../base/spec/fields.ts';
 import { invisibleIn } from '../invisible-characters.ts';
 import {
   isContainer,

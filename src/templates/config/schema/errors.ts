@@ -1,6 +1,6 @@
 /** The schema's complaints, each with its place and without its value. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { pathOfIssue } from '../../../base/schema.ts';
+import { pathOfIssue } from '../../../base/spec/schema.ts';
 import { isLinkAddress, LINK_ADVICE } from '../env/platform.ts';
 import { invisibleIn, quoted } from '../invisible-characters.ts';
 import { keyOf, originOf, type Path, type Settings, valueAt, walk } from '../settings.ts';

@@ -1,7 +1,7 @@
 /** The keys that a schema has. Standard Schema cannot list them, so this reads JSON Schema or the library's objects. */
 
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
-import { isRecord } from '../../../base/fields.ts';
+import { isRecord } from '../../../base/spec/fields.ts';
 import { isContainer, type Path, valueAt } from '../settings.ts';
 
 /** A lazy schema can make new nodes for ever. */

@@ -5,7 +5,7 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { describe } from '../../../base/errors.ts';
-import { pathOfIssue, runSchema } from '../../../base/schema.ts';
+import { pathOfIssue, runSchema } from '../../../base/spec/schema.ts';
 import { quoted } from '../invisible-characters.ts';
 import {
   isContainer,

@@ -1,7 +1,7 @@
 import { Server as HttpServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import { Server, type Socket } from 'node:net';
-import { deferred } from '../../../base/deferred.ts';
+import { deferred } from '../../../base/async/promises.ts';
 import type { DrainLimits } from '../limits.ts';
 import { isHttp, isSecure } from '../server-kinds.ts';
 import type { Drain, DrainStep } from './drain.ts';

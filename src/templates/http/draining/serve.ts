@@ -1,5 +1,5 @@
 import type { Server } from 'node:net';
-import { said } from '../../../base/logger.ts';
+import { said } from '../../../base/log/logger.ts';
 import type { Endpoint } from '../../../net/address.ts';
 import { listen } from '../../../net/listen.ts';
 import type { StartContext } from '../../../public.ts';

@@ -1,10 +1,10 @@
 /** Running one method for one caller. */
 import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { startTimer, systemClock } from '../../../base/clock.ts';
-import { type Deferred, deferred } from '../../../base/deferred.ts';
-import { pathOfIssue, runSchema } from '../../../base/schema.ts';
-import { isThenable } from '../../../base/work.ts';
+import { type Deferred, deferred } from '../../../base/async/promises.ts';
+import { isThenable } from '../../../base/async/work.ts';
+import { pathOfIssue, runSchema } from '../../../base/spec/schema.ts';
+import { startTimer, systemClock } from '../../../base/time/clock.ts';
 import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';
 import type { Method } from '../catalogue.ts';
 import type { Registration } from '../registry.ts';

@@ -1,5 +1,5 @@
 /** JSON-RPC 2.0: from the text of a message to the text of its response. */
-import { isRecord } from '../../../base/fields.ts';
+import { isRecord } from '../../../base/spec/fields.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Catalogue } from '../catalogue.ts';
 import type { Rules } from '../rules.ts';

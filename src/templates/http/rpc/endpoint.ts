@@ -1,6 +1,6 @@
 /** Where JSON-RPC is served, and what its two transports share. */
 
-import { field } from '../../../base/fields.ts';
+import { field } from '../../../base/spec/fields.ts';
 import { pathField } from '../catalogue.ts';
 import type { Rules } from '../rules.ts';
 import type { Dispatcher } from './dispatcher.ts';

@@ -1,5 +1,5 @@
-import { startTimer, systemClock } from '../../../base/clock.ts';
-import { soon } from '../../../base/work.ts';
+import { soon } from '../../../base/async/work.ts';
+import { startTimer, systemClock } from '../../../base/time/clock.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Catalogue, Method } from '../catalogue.ts';
 import type { Registration } from '../registry.ts';

@@ -1,5 +1,5 @@
 /** An id goes back as it came, though `JSON.parse` rounds 9007199254740993 and turns 1e400 into Infinity. */
-import { isRecord } from '../../../base/fields.ts';
+import { isRecord } from '../../../base/spec/fields.ts';
 
 /** A number in the caller's own digits. */
 class Digits {

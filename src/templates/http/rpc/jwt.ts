@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { types } from 'node:util';
 import { describe } from '../../../base/errors.ts';
-import { field } from '../../../base/fields.ts';
+import { field } from '../../../base/spec/fields.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Claims } from '../types.ts';
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { WebSocket } from 'ws';
-import { systemClock, withDeadline } from '../../../base/clock.ts';
-import { type Deferred, deferred } from '../../../base/deferred.ts';
+import { type Deferred, deferred } from '../../../base/async/promises.ts';
+import { systemClock, withDeadline } from '../../../base/time/clock.ts';
 import { Trigger } from '../service-run.ts';
 import type { Claims } from '../types.ts';
 import type { Response } from './dispatcher.ts';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { systemClock, withDeadline } from '../../../base/clock.ts';
-import { deferred } from '../../../base/deferred.ts';
+import { deferred } from '../../../base/async/promises.ts';
+import { systemClock, withDeadline } from '../../../base/time/clock.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Rules } from '../rules.ts';
 import { isCausedByAbort, Trigger } from '../service-run.ts';

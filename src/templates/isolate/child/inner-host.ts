@@ -1,7 +1,7 @@
+import { attempt } from '../../../base/async/work.ts';
 import { stoppedError } from '../../../base/errors.ts';
-import { silentLogger } from '../../../base/logger.ts';
+import { silentLogger } from '../../../base/log/logger.ts';
 import { safely } from '../../../base/run-log.ts';
-import { attempt } from '../../../base/work.ts';
 import { Attribution } from '../../../host/attribution.ts';
 import { handleCrashes } from '../../../host/crashes.ts';
 import { checkHealth } from '../../../host/health.ts';

@@ -1,13 +1,13 @@
 /** The program of an isolated service's process. */
 import { Socket } from 'node:net';
-import { systemClock } from '../../../base/clock.ts';
-import { throttled } from '../../../base/throttle.ts';
+import { throttled } from '../../../base/log/throttle.ts';
+import { systemClock } from '../../../base/time/clock.ts';
 import { readFrames } from '../frames.ts';
 import { FD, type Start, type ToChild } from '../messages.ts';
 import { pack } from '../values.ts';
 import { InnerHost } from './inner-host.ts';
+import { plant } from './load-tree.ts';
 import { leave, ownProcess } from './own-process.ts';
-import { plant } from './plant.ts';
 import { createRelayedLogger, dieWithHost, tell } from './uplink.ts';
 
 const logger = createRelayedLogger('silent');

@@ -1,5 +1,5 @@
 /** Makes the child a process that only its host stops. */
-import { exitNow } from '../../../base/exit-now.ts';
+import { exitNow } from '../../../base/process/exit-now.ts';
 import { tell } from './uplink.ts';
 
 let isLeaving = false;

@@ -1,0 +1,27 @@
+import { type Fields, finiteDuration } from '../spec/fields.ts';
+import { type Duration, toMs } from './duration.ts';
+
+export interface BackoffOptions {
+  /** The first wait. Each later one is twice as long, less some jitter. Default `'100ms'`. */
+  delay?: Duration;
+  /** The longest wait. Default `'30s'`. */
+  maxDelay?: Duration;
+}
+
+export interface Backoff {
+  readonly delay: number;
+  readonly maxDelay: number;
+}
+
+export const backoffFields: Fields = { delay: finiteDuration, maxDelay: finiteDuration };
+
+export function readBackoff({ delay, maxDelay }: BackoffOptions): Backoff {
+  const first = toMs(delay, 100);
+  return { delay: first, maxDelay: toMs(maxDelay, Math.max(first, 30_000)) };
+}
+
+/** Doubles with each earlier failure, up to `maxDelay`. Jitter takes off up to a quarter. */
+export function backoffDelay({ delay, maxDelay }: Backoff, earlierFailures: number): number {
+  const full = Math.min(maxDelay, delay * 2 ** Math.min(earlierFailures, 64));
+  return Math.round(full * (1 - Math.random() / 4));
+}

@@ -1,0 +1,75 @@
+/** What becomes of a stray error: one that no code has caught. */
+import { describe, ServiceError } from '../base/errors.ts';
+import { throttled } from '../base/log/throttle.ts';
+import { type Origin, phaseOf } from '../tree/tracer.ts';
+import type { Tree } from '../tree/tree.ts';
+
+export type StrayKind = 'uncaught exception' | 'unhandled rejection';
+
+/** How many stray errors of one run, or of no known service, get a report each. Later ones share one every 10 s. */
+const REPORTED_IN_FULL = 10;
+
+const HINTS = {
+  unknown:
+    'It could not be traced to a service. Catch it and call ctx.fail(error), or wrap the callback in ctx.bind().',
+  named:
+    'Catch it and call ctx.fail(error), or set contain: true so that such an error fails this service alone.',
+  late: 'It comes from a run that has stopped. End its timers and listeners with ctx.defer() or ctx.signal.',
+};
+
+interface Stray {
+  readonly cause: unknown;
+  readonly kind: StrayKind;
+  readonly origin?: Origin;
+}
+
+/** Returns what takes each stray error for as long as the host runs. */
+export function handleStrays(tree: Tree): (stray: Stray) => void {
+  const floods = new WeakMap<object, { count: number; report(stray: Stray): void }>();
+  return (stray) => {
+    const run = stray.origin?.run ?? tree.root.instance;
+    if (!run || run.isKnown(stray.cause)) return;
+    const key = stray.origin?.run ?? tree;
+    const flood = floods.get(key) ?? {
+      count: 0,
+      report: throttled<Stray>(tree.clock, (one, suffix) => blame(tree, one, suffix)),
+    };
+    floods.set(key, flood);
+    if (++flood.count < REPORTED_IN_FULL) blame(tree, stray, '');
+    else flood.report(stray);
+  };
+}
+
+function blame({ root, seams }: Tree, { cause, kind, origin }: Stray, suffix: string): void {
+  if (!root.instance) return;
+  const { run, member, hook } = origin ?? { run: root.instance, member: root, hook: '' };
+  const isLate = run.state === 'stopped';
+  const isContained = (origin !== undefined && member.isContained) || seams.outlivesFailures === true;
+  const error = new ServiceError({
+    service: member.path,
+    phase: phaseOf({ run, hook }),
+    cause,
+    reason: `${kind}${origin ? ` from ${hook}` : ''}: ${describe(cause)}${suffix}`,
+    hint: !origin ? HINTS.unknown : isLate ? HINTS.late : isContained ? undefined : HINTS.named,
+  });
+
+  if (isContained && (isLate || !origin)) {
+    run.report(error);
+    return;
+  }
+  const failing = isContained ? run : root.instance;
+  // First, since an observer of the report may stop the host.
+  failing.errors.add(error);
+  if (isContained) run.keep(error);
+  else run.report(error);
+  failing.send({ type: 'failed' });
+}
+
+/** `contain` needs the listeners of `run`. Without them it would silently do nothing. */
+export function warnOfIdleContain(tree: Tree, why: string): void {
+  const unsubscribe = tree.subscribe(({ type, member }) => {
+    if (type !== 'starting' || !member.blueprint.contain) return;
+    unsubscribe();
+    tree.logger?.warn({ service: member.path }, `"contain" does nothing here: ${why}`);
+  });
+}

@@ -1,0 +1,89 @@
+import type { Actor, AnyActorLogic, EventFromLogic, InputFrom, Snapshot, SnapshotFrom } from 'xstate';
+import { serviceMachine } from '../../../machines/service.ts';
+import { callback, field, isRecord, required, section, text } from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, livenessField, logicField } from '../../base/spec/spec.ts';
+import type { CommonSpec, Hooks, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
+import { ServiceInstance, type UntypedHooks } from '../service-instance.ts';
+import { defineWithLock } from '../singleton.ts';
+import { readSpec } from '../spec.ts';
+import { type MachineSettings, runMachine } from './machine-run.ts';
+
+/** In `context`, a mark stands for each live object of the input. */
+type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &
+  Pick<SnapshotFrom<Logic>, keyof SnapshotFrom<Logic> & ('value' | 'context')>;
+
+interface Fixed<Logic extends AnyActorLogic, N extends Needs>
+  extends CommonSpec<N>,
+    Pick<Hooks<Actor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady' | 'liveness'> {
+  /** Any XState actor logic. */
+  machine: Logic;
+  /** Default: once it has started. */
+  readyWhen?(snapshot: SnapshotFrom<NoInfer<Logic>>): boolean;
+  /** Sent at a stop, once the machine can take it; the stop then waits for a final state. Default: `actor.stop()`. */
+  stopEvent?: EventFromLogic<NoInfer<Logic>>;
+  /** Lets a restart, or a new process, go on from the last saved snapshot. */
+  persist?: {
+    /** What `save` was last given, or `undefined` or `null` to begin afresh. */
+    load(ctx: StartContext<N>): unknown;
+    /** One at a time, with the latest snapshot. Its `signal` aborts only when the service can wait no longer. */
+    save(snapshot: Saved<NoInfer<Logic>>, ctx: StartContext<N>): unknown;
+  };
+}
+
+type MakeInput<Logic extends AnyActorLogic, N extends Needs> = (
+  ctx: StartContext<N>,
+) => InputFrom<Logic> | PromiseLike<InputFrom<Logic>>;
+
+/** `input` is required if the machine takes one. */
+export type MachineServiceSpec<Logic extends AnyActorLogic, N extends Needs = NoNeeds> = Fixed<Logic, N> & {
+  input?: MakeInput<NoInfer<Logic>, N>;
+} & (undefined extends InputFrom<NoInfer<Logic>> ? unknown : { input: unknown });
+
+const fields = {
+  ...commonFields,
+  machine: logicField,
+  input: callback,
+  readyWhen: callback,
+  stopEvent: field(
+    "an event such as { type: 'close' }",
+    (value) => isRecord(value) && text.accepts(value.type),
+  ),
+  persist: section({ load: required(callback), save: required(callback) }),
+  onReload: callback,
+  isAlive: callback,
+  isReady: callback,
+  liveness: livenessField,
+};
+
+/**
+ * Runs an XState machine of your own as a service. Its resource is the actor. An error of the actor, or an
+ * end before the stop, is a failure.
+ *
+ * @example
+ * const checkout = machineService({
+ *   name: 'checkout',
+ *   needs: { db },
+ *   machine: checkoutMachine,
+ *   input: ({ deps }) => ({ db: deps.db }),
+ *   stopEvent: { type: 'close' },
+ * });
+ */
+export function machineService<Logic extends AnyActorLogic, N extends Needs = NoNeeds>(
+  spec: MachineServiceSpec<Logic, N>,
+): Service<Actor<Logic>, N> {
+  checkSpec('machineService', spec, fields);
+  // The run calls each function with this service's own actor and deps.
+  const settings = { ...spec } as MachineSettings & UntypedHooks;
+  return defineWithLock({
+    machine: serviceMachine,
+    chart: spec.machine,
+    instantiate(tree, member) {
+      const instance: ServiceInstance = new ServiceInstance(tree, member, {
+        ...settings,
+        onStart: () => runMachine(instance, settings),
+      });
+      return instance;
+    },
+    ...readSpec(spec),
+  });
+}

@@ -1,0 +1,64 @@
+import { type TickServiceEvent, tickServiceMachine } from '../../../machines/tick-service.ts';
+import {
+  atLeast,
+  callback,
+  deadline,
+  duration,
+  finiteDuration,
+  required,
+  text,
+} from '../../base/spec/fields.ts';
+import { checkSpec, commonFields, hookFields } from '../../base/spec/spec.ts';
+import { toMs } from '../../base/time/duration.ts';
+import type { Needs, NoNeeds, Service, TickServiceSpec } from '../../tree/types.ts';
+import { defineWithLock } from '../singleton.ts';
+import { readSpec } from '../spec.ts';
+import { catchUpField, readCatchUp, windowOf } from './catch-up/settings.ts';
+import { readSchedule } from './schedule.ts';
+import { TickInstance, type TickSettings } from './tick-instance.ts';
+
+const fields = {
+  ...commonFields,
+  ...hookFields,
+  tick: required(callback),
+  interval: duration,
+  cron: text,
+  timezone: text,
+  catchUp: catchUpField,
+  jitter: finiteDuration,
+  tickTimeout: deadline,
+  maxFailures: atLeast(1),
+};
+
+/**
+ * Defines a service that works in rounds. Ticks never overlap, and make up for none that were missed without `catchUp`.
+ *
+ * @example
+ * const mailer = tickService({
+ *   name: 'mailer',
+ *   needs: { db },
+ *   interval: '5s',
+ *   async tick({ deps, signal, reschedule }) {
+ *     if ((await sendBatch(deps.db, signal)) > 0) reschedule();
+ *   },
+ * });
+ */
+export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
+  spec: TickServiceSpec<Resource, N>,
+): Service<Resource, N, TickServiceEvent> {
+  const owner = checkSpec('tickService', spec, fields);
+  const schedule = readSchedule(owner, spec, windowOf(spec));
+  const settings: TickSettings = {
+    spec: { ...spec },
+    schedule,
+    catchUp: readCatchUp(owner, spec, schedule),
+    tickTimeout: toMs(spec.tickTimeout, Infinity),
+  };
+  return defineWithLock({
+    catchesUp: settings.catchUp !== undefined,
+    machine: tickServiceMachine,
+    delays: { tickDelay: schedule.interval, tickTimeout: settings.tickTimeout },
+    instantiate: (tree, member) => new TickInstance(tree, member, settings),
+    ...readSpec(spec),
+  });
+}
