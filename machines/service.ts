@@ -1,7 +1,43 @@
 import { setup } from 'xstate';
-import type { LifecycleContext, LifecycleEvent } from './lifecycle.ts';
-import { actions, delays, guards, output, starting, stopped, stopping } from './lifecycle.ts';
-import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
+import {
+  actions,
+  delays,
+  EFFECTS,
+  guards,
+  type LifecycleContext,
+  type LifecycleEffects,
+  type LifecycleEvent,
+  output,
+  ready,
+  repeatAfter,
+  starting,
+  stopped,
+  stopping,
+} from './lifecycle.ts';
+
+/** What the charts of all services with hooks add to the lifecycle: the host's own check of `isAlive`. */
+export interface CheckedEffects extends LifecycleEffects {
+  /** Infinite without `liveness`. */
+  readonly livenessInterval: number;
+  /** Answers with `failed` after too many noes in a row. */
+  checkLiveness(): void;
+}
+
+type Args = { context: LifecycleContext<CheckedEffects> };
+
+export const livenessActions = {
+  checkLiveness: ({ context }: Args): void => context[EFFECTS].checkLiveness(),
+  repeatLivenessCheck: repeatAfter('livenessInterval'),
+};
+
+export const livenessDelays = {
+  livenessInterval: ({ context }: Args): number => context[EFFECTS].livenessInterval,
+};
+
+export const checkedReady = {
+  ...ready,
+  after: { livenessInterval: { actions: ['checkLiveness', 'repeatLivenessCheck'] } },
+} as const;
 
 type Context = LifecycleContext<CheckedEffects>;
 

@@ -1,17 +1,18 @@
 import { setup } from 'xstate';
-import type { LifecycleContext, LifecycleEvent } from './lifecycle.ts';
 import {
   actions,
   delays,
   EFFECTS,
   guards,
+  type LifecycleContext,
+  type LifecycleEvent,
   output,
   repeatAfter,
   starting,
   stopped,
   stopping,
 } from './lifecycle.ts';
-import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './liveness.ts';
+import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './service.ts';
 
 export type WebSocketChartEvent = LifecycleEvent | { type: 'socket.opened' } | { type: 'socket.closed' };
 

@@ -1,14 +1,13 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
-import { OneAtATime } from '../base/async/one-at-a-time.ts';
-import { deferred } from '../base/async/promises.ts';
-import { keepAsyncContext } from '../base/async-context.ts';
+import { deferred, OneAtATime } from '../base/async/promises.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import { monotonicTime } from '../base/time/clock.ts';
 import { formatDuration } from '../base/time/duration.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Running } from '../tree/running.ts';
+import { keepAsyncContext } from '../tree/tracer.ts';
 import type { Tree } from '../tree/tree.ts';
 import { DelayedEvents } from './delayed-events.ts';
 import { relay } from './internals.ts';

@@ -1,15 +1,15 @@
 /** The boundary with XState: actor logic that runs a shared chart for one blueprint. */
 import type { Logger } from 'pino';
-import type {
-  AnyActor,
-  AnyActorLogic,
-  AnyActorRef,
-  AnyActorScope,
-  AnyMachineSnapshot,
-  EventObject,
-  Snapshot,
+import {
+  type AnyActor,
+  type AnyActorLogic,
+  type AnyActorRef,
+  type AnyActorScope,
+  type AnyMachineSnapshot,
+  createActor,
+  type EventObject,
+  type Snapshot,
 } from 'xstate';
-import { createActor } from 'xstate';
 import { EFFECTS, type LifecycleContext } from '../../machines/lifecycle.ts';
 import { BLUEPRINT } from '../base/brands.ts';
 import { definitions } from '../base/dev-channels.ts';

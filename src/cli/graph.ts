@@ -4,7 +4,7 @@ import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
 import { toMermaid, toStatelyJson } from '../../viz/index.ts';
 import { invalid, listSome } from '../base/errors.ts';
 import { plantTree } from '../host/host.ts';
-import { toNode } from '../inspector/nodes.ts';
+import { toNode } from '../inspector/views.ts';
 import type { Member } from '../tree/member.ts';
 import { findByName } from '../tree/only.ts';
 import type { AnyService } from '../tree/types.ts';

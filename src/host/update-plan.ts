@@ -1,7 +1,8 @@
 /** What an update does to a running tree, which it holds against one that was built from the new definition. */
 import { isDeepStrictEqual } from 'node:util';
 import { Member } from '../tree/member.ts';
-import { attach, detach, objectionToNeed } from '../tree/membership.ts';
+import { attach, detach } from '../tree/membership.ts';
+import { objectionToNeed } from '../tree/rules.ts';
 import type { Tree } from '../tree/tree.ts';
 
 export interface Plan {

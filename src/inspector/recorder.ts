@@ -9,8 +9,7 @@ import { monotonicTime, wallTime } from '../base/time/clock.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
-import { pausedBy, toNode } from './nodes.ts';
-import { actorName, chartOf, viewActors } from './views.ts';
+import { actorName, chartOf, pausedBy, toNode, viewActors } from './views.ts';
 
 const TRANSITIONS_KEPT = 30;
 const ERRORS_KEPT = 10;

@@ -1,4 +1,5 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { WebSocketServer } from 'ws';
 import type { AnyActorRef } from 'xstate';
@@ -12,12 +13,12 @@ import { systemClock, withDeadline } from '../base/time/clock.ts';
 import { treeOf } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import { allowsOrigin, hostFilter } from '../net/access.ts';
-import { type Address, LOOPBACK, parseAddress } from '../net/address.ts';
+import { type Address, formatAddress, LOOPBACK, parseAddress } from '../net/address.ts';
 import { batchWrites } from '../net/batch-writes.ts';
 import { pathOf, refuseUpgrade, replyText } from '../net/replies.ts';
 import { openSideServer, type SideServer } from '../net/side-server.ts';
+import type { Tree } from '../tree/tree.ts';
 import { runCommand } from './commands.ts';
-import { warnIfExposed } from './exposure.ts';
 import { DEFAULT_PORT, type InspectorOptions, inspectorFields } from './options.ts';
 import { NO_TOKEN, pageServer } from './pages.ts';
 import { Recorder } from './recorder.ts';
@@ -132,4 +133,16 @@ async function open(server: Server, address?: Address): Promise<SideServer> {
   const on = (port: number): Promise<SideServer> =>
     openSideServer('the inspector', server, { host: LOOPBACK, port });
   return on(DEFAULT_PORT).catch(() => on(0));
+}
+
+const LOOPBACK_ADDRESS = /^(::1$|(::ffff:)?127\.)/;
+
+/** Goes by the address that was bound, since a name may stand for any. */
+function warnIfExposed(server: Server, { logger, root }: Tree, { token, control }: InspectorOptions): void {
+  const { address: host, port } = server.address() as AddressInfo;
+  if (token !== undefined || LOOPBACK_ADDRESS.test(host)) return;
+  const risk = control ? 'read errors and stacks, and pause or restart services' : 'read errors and stacks';
+  const message = `the inspector listens on ${formatAddress({ host, port })} without a token, so whoever reaches it can ${risk}. Set --inspect-token (the option "token"), or keep it on loopback`;
+  if (logger) logger.warn({ service: root.path }, message);
+  else process.emitWarning(`${root.path}: ${message}`);
 }

@@ -2,11 +2,12 @@ import type { AnyActorRef, AnyMachineSnapshot } from 'xstate';
 import { memberMachine } from '../../machines/member.ts';
 import type { Chart } from '../../viz/chart.ts';
 import { activeStates, outline } from '../../viz/chart-outline.ts';
-import type { ActorView, ChartState, Details } from '../../viz/model.ts';
+import type { ActorView, ChartState, Details, ServiceNode } from '../../viz/model.ts';
 import { parentOf } from '../actor/internals.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { detailOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
+import { findBlocker } from '../tree/ordering.ts';
 
 const MAX_ACTORS = 20;
 
@@ -58,4 +59,28 @@ export function viewActors({ instance, blueprint }: Member): Pick<Details, 'acto
   if (actors.length === 0 && chart && 'root' in chart)
     actors.push({ key: `0 ${name}`, name, chart: outlineOf(chart), active: [] });
   return { actors, actorsLeftOut };
+}
+
+export function toNode(member: Member): ServiceNode {
+  const { path, service, blueprint, outer } = member;
+  let { parent } = member;
+  while (parent?.blueprint.wraps) parent = parent.parent;
+  return {
+    path,
+    name: service.name,
+    kind: blueprint.machine.id,
+    parent: parent?.path,
+    needs: outer.needs.map((need) => need.path),
+    optional: member.isOptional,
+    restart: outer.blueprint.restart !== undefined,
+    singleton: outer !== member,
+    ...(blueprint.module && { isolated: true }),
+    sequential: blueprint.sequential === true,
+  };
+}
+
+export function pausedBy({ outer, runsIn }: Member): string | undefined {
+  if (runsIn) return pausedBy(runsIn);
+  const blocker = outer.isOnPause ? findBlocker(outer) : undefined;
+  return blocker?.is('paused') ? blocker.path : undefined;
 }

@@ -1,4 +1,4 @@
-import { attempt } from '../base/async/work.ts';
+import { attempt } from '../base/async/promises.ts';
 
 interface Step {
   readonly label: string;

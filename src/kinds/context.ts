@@ -1,10 +1,14 @@
+import { setMaxListeners } from 'node:events';
 import { inspect } from 'node:util';
 import type { Logger } from 'pino';
 import type { Actor, AnyActor, AnyActorLogic } from 'xstate';
 import type { SpawnSettings } from '../actor/spawned.ts';
-import type { LazyAbort } from '../base/async/abort.ts';
+import { type LazyAbort, unlessAborted } from '../base/async/abort.ts';
+import { deferred } from '../base/async/promises.ts';
 import { type ErrorCode, invalid, type Phase, show } from '../base/errors.ts';
-import { sleep } from '../base/sleep.ts';
+import { checkFields, duration, required } from '../base/spec/fields.ts';
+import { type Clock, startTimer } from '../base/time/clock.ts';
+import { type Duration, parseDuration } from '../base/time/duration.ts';
 import type { Member } from '../tree/member.ts';
 import type { HookDetails } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
@@ -121,3 +125,13 @@ export function createContext(subject: Subject, abort: LazyAbort, tools = toolsO
 /** One more `ctx` of a run, with its own signal. It has the same functions, so that `emitter.off` finds them. */
 export const contextWith = (subject: Subject, abort: LazyAbort): HookContext =>
   createContext(subject, abort, subject.ctx);
+
+/** Waits on `clock`. Rejects when `signal` aborts. */
+export async function sleep(clock: Clock, time: Duration, signal: AbortSignal): Promise<void> {
+  checkFields('sleep()', { duration: time }, { duration: required(duration) });
+  // Many sleeps at once are no leak, though Node would warn of one.
+  setMaxListeners(Infinity, signal);
+  const { promise, resolve } = deferred();
+  const cancel = startTimer(clock, parseDuration(time), resolve);
+  await unlessAborted(signal, promise).finally(cancel);
+}

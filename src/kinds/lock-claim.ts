@@ -1,11 +1,11 @@
 import { LazyAbort } from '../base/async/abort.ts';
-import { attempt } from '../base/async/work.ts';
-import type { RunInContext } from '../base/async-context.ts';
+import { attempt } from '../base/async/promises.ts';
 import { describe, type ErrorCode, invalid, show } from '../base/errors.ts';
 import type { LockAttempt, LockDriver, Records } from '../base/lock.ts';
 import { callback, checkFields, required } from '../base/spec/fields.ts';
 import { type Clock, withDeadline } from '../base/time/clock.ts';
 import { formatDuration } from '../base/time/duration.ts';
+import type { RunInContext } from '../tree/tracer.ts';
 import { Cleanups } from './cleanups.ts';
 
 export interface Candidate {

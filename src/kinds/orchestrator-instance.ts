@@ -1,7 +1,7 @@
 import type { ChildEvent, OrchestratorEffects, Supervision } from '../../machines/orchestrator.ts';
 import { Instance } from '../actor/instance.ts';
 import { createMemberActor } from '../actor/logic.ts';
-import { soon } from '../base/async/work.ts';
+import { soon } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
 import { heldUpBy, waitingFor } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';

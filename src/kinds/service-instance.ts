@@ -1,15 +1,13 @@
 import { types } from 'node:util';
-import type { CheckedEffects } from '../../machines/liveness.ts';
-import { isThenable } from '../base/async/work.ts';
+import type { CheckedEffects } from '../../machines/service.ts';
+import { isThenable } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
 import { errorFields } from '../base/log/error-fields.ts';
 import { withDeadline } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { CommonSpec, Needs, ServiceSpec } from '../tree/types.ts';
-import { HealthCheck } from './health-check.ts';
-import { hintFor } from './hints.ts';
-import { Liveness } from './liveness.ts';
+import { HealthCheck, Liveness } from './health-check.ts';
 import { UNNAMED_WORK, WorkingInstance } from './working-instance.ts';
 
 /** A spec's hooks, without the types that tie them to one service. */
@@ -165,4 +163,28 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
       gaveThenable: this.gaveThenable,
     });
   }
+}
+
+const THENABLE =
+  'A resource that has a then method is awaited as if it were a promise: return it inside an object.';
+
+/** What to try when a hook misses its deadline. */
+function hintFor(
+  waitingFor: readonly string[],
+  { hasOnStop, gaveThenable }: { hasOnStop: boolean; gaveThenable: boolean },
+): string | undefined {
+  if (waitingFor.includes('onStart')) {
+    if (gaveThenable)
+      return `onStart returned an object with a then method, which never called back. ${THENABLE}`;
+    // A template that names what it awaits has said all there is.
+    return waitingFor.length > 1
+      ? undefined
+      : `Work that goes on until the stop belongs in serve, not in onStart. ${THENABLE}`;
+  }
+  if (waitingFor.includes('serve')) {
+    const trap = hasOnStop ? 'onStop runs only after serve has ended, so it cannot be what ends serve. ' : '';
+    return `${trap}Make serve return when ctx.signal aborts, as with signal.addEventListener('abort', () => worker.close()).`;
+  }
+  const hook = waitingFor.find((label) => ['tick', 'onReload', 'onMessage', 'onOpen'].includes(label));
+  return hook && `Pass ctx.signal to what ${hook} awaits.`;
 }

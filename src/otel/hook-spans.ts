@@ -1,5 +1,5 @@
 import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
-import { isThenable } from '../base/async/work.ts';
+import { isThenable } from '../base/async/promises.ts';
 import type { HostEvent, Plugin, ServiceError } from '../public.ts';
 import { type Api, tracedUntil, untraced } from './api.ts';
 import { addException, isAbort, markFailed } from './errors.ts';

@@ -1,5 +1,5 @@
 import type { Context, Span, Tracer } from '@opentelemetry/api';
-import { soon } from '../base/async/work.ts';
+import { soon } from '../base/async/promises.ts';
 import type { HostEvent, ServiceError } from '../public.ts';
 import { type Api, tracedUntil, untraced } from './api.ts';
 import { addException, markFailed } from './errors.ts';

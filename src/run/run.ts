@@ -1,14 +1,12 @@
 import { isInvalid, ServiceError } from '../base/errors.ts';
-import { createLogger, defaultFormat, said, silentLogger } from '../base/log/logger.ts';
-import { type RunLog, safely } from '../base/run-log.ts';
+import { createLogger, defaultFormat, type RunLog, safely, said, silentLogger } from '../base/log/logger.ts';
 import { checkFields, either, type Fields, field, flag, section } from '../base/spec/fields.ts';
 import { systemClock, withDeadline } from '../base/time/clock.ts';
 import { type Duration, formatDuration, parseDuration, toMs } from '../base/time/duration.ts';
 import { Attribution } from '../host/attribution.ts';
-import { handleCrashes } from '../host/crashes.ts';
 import { hostFields, hostTree, plantTree, treeOf } from '../host/host.ts';
 import type { Host, HostOptions, Outcome } from '../host/types.ts';
-import { warnOfIdleContain } from '../host/uncaught.ts';
+import { handleCrashes, warnOfIdleContain } from '../host/uncaught.ts';
 import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
 import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';

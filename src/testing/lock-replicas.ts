@@ -1,4 +1,4 @@
-import { attempt } from '../base/async/work.ts';
+import { attempt } from '../base/async/promises.ts';
 import { LOCK } from '../base/brands.ts';
 import { describe, invalid, show } from '../base/errors.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';

@@ -1,4 +1,5 @@
 import { invalid } from '../base/errors.ts';
+import type { Records } from '../base/lock.ts';
 import { field } from '../base/spec/fields.ts';
 import { service } from '../kinds/service.ts';
 import { type Blueprint, blueprintOf, isService } from '../tree/blueprint.ts';
@@ -44,4 +45,14 @@ export function checkAllUsed(tree: Tree, pairs: Pairs): void {
     if (tree.members.has(original) || needed.has(original)) continue;
     throw invalid(`"${original.name}" cannot be replaced: "${tree.root.path}" neither lists nor needs it.`);
   }
+}
+
+/** For a host under test. Its ticks, and its clock, must not move the records that a real lock keeps. */
+export function memoryRecords(): Records {
+  const texts = new Map<string, string>();
+  return {
+    read: async (key) => texts.get(key),
+    write: async (key, text) => texts.set(key, text),
+    placeOf: (key) => `the record "${key}" in memory`,
+  };
 }

@@ -13,8 +13,14 @@ import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';
 import { pluginsField } from '../tree/plugins.ts';
 import type { AnyService } from '../tree/types.ts';
-import { memoryRecords } from './memory-records.ts';
-import { checkAllUsed, type Pairs, type Replacements, replaceField, standIns } from './stand-ins.ts';
+import {
+  checkAllUsed,
+  memoryRecords,
+  type Pairs,
+  type Replacements,
+  replaceField,
+  standIns,
+} from './stand-ins.ts';
 import { nextTurn, TestClock } from './test-clock.ts';
 
 export interface TestHostOptions<Resources extends readonly unknown[] = []> {

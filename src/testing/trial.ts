@@ -1,21 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Instance } from '../actor/instance.ts';
-import { attempt } from '../base/async/work.ts';
+import { attempt } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
 import { hostTree, plantTree } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import type { HookName } from '../kinds/service-instance.ts';
 import { TickInstance } from '../kinds/tick/tick-instance.ts';
-import { blueprintOf } from '../tree/blueprint.ts';
+import { type Blueprint, blueprintOf } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
 import type { Plugin } from '../tree/observing.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { AnyService } from '../tree/types.ts';
 import { Coverage, comesFromOutside, type Injection, isSwept } from './coverage.ts';
-import { hurried, skipHang } from './hurry.ts';
 import { InjectedFault } from './injected-fault.ts';
 import { LeakDetector } from './leaks.ts';
-import { memoryRecords } from './memory-records.ts';
+import { memoryRecords } from './stand-ins.ts';
 
 export interface Problem {
   readonly problem: 'failed' | 'hang' | 'cleanup' | 'order' | 'leak' | 'unreached';
@@ -201,4 +200,27 @@ export class Trial {
 
 function isAtRest(member: Member): boolean {
   return member.instance ? member.is('available') : !member.is('backoff');
+}
+
+/** A trial runs in real time, so it has no wait before a restart, and no deadline longer than the sweep's own. */
+function hurried(blueprint: Blueprint, timeout: number): Blueprint {
+  const { restart, startTimeout, stopTimeout } = blueprint;
+  const cap = (deadline: number): number => (deadline === Infinity ? deadline : Math.min(deadline, timeout));
+  return {
+    ...blueprint,
+    restart: restart && { ...restart, max: Math.min(restart.max, 5), delay: 0, maxDelay: 0 },
+    startTimeout: cap(startTimeout),
+    stopTimeout: cap(stopTimeout),
+  };
+}
+
+/** Brings forward the deadline that a hang injected into `hook` runs into. False if it has none. */
+function skipHang(hanging: Instance | undefined, hook: string | undefined): boolean {
+  if (!hanging || hanging.state === 'ready' || hanging.state === 'stopped') return true;
+  if (hanging.matches({ stopping: 'waitingForDependents' })) return true;
+  if (hanging.waitingFor().join() !== hook) return true;
+  for (let member: Member | undefined = hanging.member; member; member = member.parent) {
+    if ((member.instance as Instance | undefined)?.delayedEvents.expireDeadline()) return true;
+  }
+  return false;
 }

@@ -1,11 +1,10 @@
-/** Places definitions in a tree, and refuses those that cannot run there. */
+/** How members enter and leave a tree. */
 
 import type { Records } from '../base/lock.ts';
 import type { Blueprint } from './blueprint.ts';
 import { Member } from './member.ts';
 import type { Pauses } from './pauses.ts';
-import { checkHasRecord } from './records.ts';
-import { invalidTree } from './rules.ts';
+import { checkHasRecord, checkNeed, invalidTree, unlisted } from './rules.ts';
 import type { AnyService } from './types.ts';
 
 /** Who is in a tree. */
@@ -92,42 +91,4 @@ function createMembers(
     member.children?.set(child.name, createMembers(tree, child, member, added));
   }
   return member;
-}
-
-function unlisted(member: Member, { name }: AnyService): TypeError {
-  const { path, parent } = member;
-  if (!parent || parent.blueprint.wraps)
-    return invalidTree(`${path} needs "${name}". Put both in the services of an orchestrator.`, member);
-  const advice = parent.children?.has(name)
-    ? 'The service of that name in the list is another object: list the one that is needed.'
-    : 'Add it to the list.';
-  return invalidTree(
-    `${path} needs "${name}", which is not in the services of "${parent.path}". ${advice}`,
-    member,
-    parent,
-  );
-}
-
-/** Why `member` may not need `provider`, wherever in a tree the two are. */
-export function objectionToNeed(member: Member, provider: Member): string | undefined {
-  if (provider.blueprint.wraps === 'singleton')
-    return 'is a singleton and may run elsewhere. Put both in one orchestrator with that singleton';
-  return provider.isOptional && !member.isOptional
-    ? 'is optional. Make both optional, or neither'
-    : undefined;
-}
-
-function checkNeed(member: Member, provider: Member, positionOf: (member: Member) => number): void {
-  const refusal = (why: string, atFault?: Member): TypeError =>
-    invalidTree(`${member.path} needs ${provider.path}, which ${why}.`, member, atFault);
-  if (provider.isBeingRemoved) throw refusal('is being removed');
-  const objection = objectionToNeed(member, provider);
-  if (objection) throw refusal(objection, provider);
-
-  let peer: Member | undefined = member;
-  while (peer && peer.parent !== provider.parent) peer = peer.parent;
-  if (!peer)
-    throw refusal('is inside another orchestrator. Move it to one that encloses both', provider.parent);
-  if (peer.parent?.blueprint.sequential && positionOf(provider) > positionOf(peer))
-    throw refusal(`comes later in the sequential "${peer.parent.path}". List it earlier`, peer.parent);
 }

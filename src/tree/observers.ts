@@ -1,6 +1,6 @@
 /** An observer that throws, or rejects, must not break a start or a stop. */
 import type { Logger } from 'pino';
-import { isThenable } from '../base/async/work.ts';
+import { isThenable } from '../base/async/promises.ts';
 import { describe } from '../base/errors.ts';
 import { errorFields } from '../base/log/error-fields.ts';
 import { throttled } from '../base/log/throttle.ts';

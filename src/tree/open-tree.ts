@@ -1,4 +1,4 @@
-import { isThenable } from '../base/async/work.ts';
+import { isThenable } from '../base/async/promises.ts';
 import { logEvents } from './log-events.ts';
 import { LogFields } from './log-fields.ts';
 import { complaintsAbout, guarded } from './observers.ts';

@@ -1,4 +1,4 @@
-import { isThenable } from '../base/async/work.ts';
+import { isThenable } from '../base/async/promises.ts';
 import { callback, field, isRecord } from '../base/spec/fields.ts';
 import type { Complain } from './observers.ts';
 import type { HookCall, Plugin } from './observing.ts';

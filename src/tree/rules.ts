@@ -1,6 +1,10 @@
-/** The error for a tree that cannot run, which knows the definitions that could mend it. */
+/** What a tree refuses. Each error knows the members whose definitions could mend it. */
+
+import { LOCK } from '../base/brands.ts';
 import { invalid } from '../base/errors.ts';
+import type { Lock } from '../base/lock.ts';
 import type { Member } from './member.ts';
+import type { AnyService } from './types.ts';
 
 // Beside the error and not on it, since a log shows an error's properties.
 const culprits = new WeakMap<object, readonly Member[]>();
@@ -16,3 +20,69 @@ export function invalidTree(message: string, ...atFault: (Member | undefined)[])
 
 /** The one that the message is about comes first. Empty for any other error. */
 export const membersAtFault = (error: unknown): readonly Member[] => culprits.get(Object(error)) ?? [];
+
+const LOCKS = 'fileLock({ path }) or postgresLock({ url })';
+
+export function checkKeepsRecords(owner: string, lock: Lock, whose: string): void {
+  if (lock[LOCK].records) return;
+  throw invalid(
+    `${owner} has "catchUp", but ${whose} keeps no records. Add records: { read, write } to its createLock(), or use ${LOCKS}.`,
+  );
+}
+
+/** A test brings `records`, and can run a service without the singleton that is around it otherwise. */
+export function checkHasRecord(
+  member: Member,
+  { records, owner }: { records?: object; owner?: object },
+): void {
+  const { path, singleton } = member;
+  const lock = singleton?.blueprint.singleton;
+  if (lock) checkKeepsRecords(path, lock, `the lock of ${singleton.path}`);
+  else if (!records) {
+    const where = owner
+      ? 'That of its isolatedService cannot. Export an orchestrator from the module, and give this service in it'
+      : 'Give it, or an orchestrator around it,';
+    throw invalidTree(
+      `${path} has "catchUp", but no lock to keep its record. ${where} singleton: ${LOCKS}.`,
+      member,
+    );
+  }
+}
+
+export function unlisted(member: Member, { name }: AnyService): TypeError {
+  const { path, parent } = member;
+  if (!parent || parent.blueprint.wraps)
+    return invalidTree(`${path} needs "${name}". Put both in the services of an orchestrator.`, member);
+  const advice = parent.children?.has(name)
+    ? 'The service of that name in the list is another object: list the one that is needed.'
+    : 'Add it to the list.';
+  return invalidTree(
+    `${path} needs "${name}", which is not in the services of "${parent.path}". ${advice}`,
+    member,
+    parent,
+  );
+}
+
+/** Why `member` may not need `provider`, wherever in a tree the two are. */
+export function objectionToNeed(member: Member, provider: Member): string | undefined {
+  if (provider.blueprint.wraps === 'singleton')
+    return 'is a singleton and may run elsewhere. Put both in one orchestrator with that singleton';
+  return provider.isOptional && !member.isOptional
+    ? 'is optional. Make both optional, or neither'
+    : undefined;
+}
+
+export function checkNeed(member: Member, provider: Member, positionOf: (member: Member) => number): void {
+  const refusal = (why: string, atFault?: Member): TypeError =>
+    invalidTree(`${member.path} needs ${provider.path}, which ${why}.`, member, atFault);
+  if (provider.isBeingRemoved) throw refusal('is being removed');
+  const objection = objectionToNeed(member, provider);
+  if (objection) throw refusal(objection, provider);
+
+  let peer: Member | undefined = member;
+  while (peer && peer.parent !== provider.parent) peer = peer.parent;
+  if (!peer)
+    throw refusal('is inside another orchestrator. Move it to one that encloses both', provider.parent);
+  if (peer.parent?.blueprint.sequential && positionOf(provider) > positionOf(peer))
+    throw refusal(`comes later in the sequential "${peer.parent.path}". List it earlier`, peer.parent);
+}

@@ -1,7 +1,6 @@
 import type { Logger } from 'pino';
 import { tickServiceMachine } from '../../machines/tick-service.ts';
 import { Work } from '../base/async/work.ts';
-import type { RunInContext } from '../base/async-context.ts';
 import { invalid, show, stoppedError } from '../base/errors.ts';
 import type { Records } from '../base/lock.ts';
 import { showNonService } from '../base/spec/spec.ts';
@@ -13,7 +12,7 @@ import { complaintsAbout, guarded } from './observers.ts';
 import type { EventBody, Plugin } from './observing.ts';
 import { Pauses } from './pauses.ts';
 import type { AroundHook } from './plugins.ts';
-import type { Tracer } from './tracer.ts';
+import type { RunInContext, Tracer } from './tracer.ts';
 import type { AnyService } from './types.ts';
 
 /** The one stream of what happens in a tree. Users read it as `HostEvent`s. */

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { OneAtATime } from '../../src/base/async/one-at-a-time.ts';
+import { OneAtATime } from '../../src/base/async/promises.ts';
 import { gate } from '../support/hosts.ts';
 
 it('answers all requests that come during a run with one more run, which begins after it', async () => {

@@ -1,3 +1,5 @@
+import { attempt } from './promises.ts';
+
 /** The hooks and promises of one service that have yet to settle, counted by label. */
 export class Work {
   private readonly counts = new Map<string, number>();
@@ -49,24 +51,4 @@ export class Work {
     this.onIdle = idle ? undefined : callback;
     if (idle) callback?.();
   }
-}
-
-/** A promise of what `task` returns or throws. */
-export function attempt<T>(task: () => T | PromiseLike<T>): Promise<T> {
-  try {
-    return Promise.resolve(task());
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
-const settled = Promise.resolve();
-
-/** Runs `task` in a microtask. `queueMicrotask` costs more, and fake timers hold it back. */
-export function soon(task: () => void): void {
-  void settled.then(task);
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

@@ -1,8 +1,7 @@
 /** Checks the objects that users write: specs and options. */
 import { types } from 'node:util';
-import { isThenable } from '../async/work.ts';
+import { isThenable } from '../async/promises.ts';
 import { invalid, show } from '../errors.ts';
-import { didYouMean } from '../spelling.ts';
 import { parseDuration } from '../time/duration.ts';
 
 export interface Field {
@@ -114,4 +113,24 @@ export function checkFields(owner: string, given: unknown, fields: Fields, prefi
     if (rule.fields && isRecord(value) && !types.isRegExp(value))
       checkFields(owner, value, rule.fields, `${prefix}${key}.`);
   }
+}
+
+/** The fewest letters to add or remove. Two that are swapped cost no more than one that is wrong. */
+export function distance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++)
+      next.push(a[i] === b[j] ? (row[j] ?? 0) : 1 + Math.min(row[j + 1] ?? 0, next[j] ?? 0));
+    row = next;
+  }
+  return row[b.length] ?? 0;
+}
+
+/** A question to end a message with, if one of `known` is a letter or two from `given`. */
+function didYouMean(given: string, known: readonly string[]): string {
+  const isClose = (word: string): boolean =>
+    Math.abs(word.length - given.length) <= 2 && distance(word.toLowerCase(), given.toLowerCase()) <= 2;
+  const meant = known.find(isClose);
+  return meant ? ` Did you mean "${meant}"?` : '';
 }

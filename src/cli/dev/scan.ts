@@ -2,7 +2,7 @@
 import { isAbsolute, parse, relative, resolve } from 'node:path';
 import { type BuildFailure, build, type Location, type OnResolveArgs, type PluginBuild } from 'esbuild';
 import { createPathsMatcher } from 'get-tsconfig';
-import { attempt } from '../../base/async/work.ts';
+import { attempt } from '../../base/async/promises.ts';
 import { tsconfigFor } from '../../loader/typescript.ts';
 import { isOwnCode } from './own-code.ts';
 import type { Watcher } from './watcher.ts';

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { settingsReads } from '../../base/dev-channels.ts';
 import { describe, invalid } from '../../base/errors.ts';
-import { settingsReads } from '../../base/settings-reads.ts';
 import { prepareLoader } from '../../loader/typescript.ts';
 import { loadProgram, type Program } from '../program.ts';
 import { IsolatedModules } from './isolated.ts';

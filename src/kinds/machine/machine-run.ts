@@ -1,8 +1,7 @@
 /** The start and the stop of a user's machine. */
 import type { AnyActor, AnyActorLogic, AnyEventObject, AnyMachineSnapshot } from 'xstate';
 import { findHandles } from '../../actor/snapshots.ts';
-import { deferred } from '../../base/async/promises.ts';
-import { isThenable } from '../../base/async/work.ts';
+import { deferred, isThenable } from '../../base/async/promises.ts';
 import { invalid } from '../../base/errors.ts';
 import { awaiting } from '../../base/spec/template.ts';
 import type { HookContext } from '../context.ts';

@@ -1,7 +1,6 @@
 import type { Snapshot } from 'xstate';
 import { LazyAbort } from '../../base/async/abort.ts';
-import { OneAtATime } from '../../base/async/one-at-a-time.ts';
-import { attempt } from '../../base/async/work.ts';
+import { attempt, OneAtATime } from '../../base/async/promises.ts';
 import { describe, type ErrorCode } from '../../base/errors.ts';
 import { awaiting } from '../../base/spec/template.ts';
 import { type Cancel, startTimer } from '../../base/time/clock.ts';

@@ -1,6 +1,6 @@
 import type { AnyActor, AnyActorRef } from 'xstate';
 import { type Handles, snapshotTaker } from '../../actor/snapshots.ts';
-import { soon } from '../../base/async/work.ts';
+import { soon } from '../../base/async/promises.ts';
 import type { Saver } from './saver.ts';
 
 interface Settings {

@@ -1,7 +1,6 @@
 /** Plain HTTP: running a handler for the service that registered it. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { deferred } from '../../base/async/promises.ts';
-import { attempt } from '../../base/async/work.ts';
+import { attempt, deferred } from '../../base/async/promises.ts';
 import { replyText, replyUnavailable } from '../../net/replies.ts';
 import { endEventStream, isGivenUp, wasEndedByDrain } from './draining/endings.ts';
 import { mistakeIn } from './mistakes.ts';

@@ -2,7 +2,7 @@
 
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
-import { isThenable } from '../../base/async/work.ts';
+import { isThenable } from '../../base/async/promises.ts';
 import { invalid, show } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
 import { replyText } from '../../net/replies.ts';

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
-import { attempt } from '../../base/async/work.ts';
+import { attempt } from '../../base/async/promises.ts';
 import { refuseUpgrade } from '../../net/replies.ts';
 import { UPGRADED_SOCKET } from './draining/drain.ts';
 import { endingOfUpgrade } from './draining/endings.ts';

@@ -1,8 +1,9 @@
+import { type Deferred, deferred } from '../../base/async/promises.ts';
 import { stoppedError } from '../../base/errors.ts';
 import { throttled } from '../../base/log/throttle.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
-import type { Requests } from './requests.ts';
-import { cannotCross, pack } from './values.ts';
+import type { Answer, Request, ToChild } from './messages.ts';
+import { cannotCross, pack, unpack } from './values.ts';
 
 /** The resource of an isolated service: for each method in the child, a function that calls it. */
 export class Calls {
@@ -55,5 +56,38 @@ export class Calls {
     } catch (error) {
       throw cannotCross(`The call of ${method}() on ${member.path}`, error);
     }
+  }
+}
+
+/** What a host has asked of a child, and has had no answer to. Those who ask keep their number bounded. */
+export class Requests {
+  private readonly open = new Map<number, { request: Request; answer: Deferred<unknown> }>();
+  private lastId = 0;
+  private errorFor?: (request: Request) => Error;
+
+  constructor(private readonly send: (message: ToChild) => void) {}
+
+  /** Throws at once if the request cannot be written. */
+  ask(request: Request): Promise<unknown> {
+    if (this.errorFor) return Promise.reject(this.errorFor(request));
+    const id = ++this.lastId;
+    this.send({ id, ...request });
+    const answer = deferred<unknown>();
+    this.open.set(id, { request, answer });
+    return answer.promise;
+  }
+
+  settle({ id, isError, value }: Answer): void {
+    const answer = this.open.get(id)?.answer;
+    this.open.delete(id);
+    if (isError) answer?.reject(unpack(value));
+    else answer?.resolve(unpack(value));
+  }
+
+  /** Rejects all that is open, and all that is asked from now on. */
+  close(errorFor: (request: Request) => Error): void {
+    this.errorFor = errorFor;
+    for (const { request, answer } of this.open.values()) answer.reject(errorFor(request));
+    this.open.clear();
   }
 }

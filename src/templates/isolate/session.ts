@@ -1,20 +1,20 @@
+import type { Logger } from 'pino';
 import { unlessAborted } from '../../base/async/abort.ts';
 import { deferred } from '../../base/async/promises.ts';
 import { invalid, type ServiceError } from '../../base/errors.ts';
 import { said } from '../../base/log/logger.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 import type { HookContext } from '../../kinds/context.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
 import { complaintsAbout, guarded } from '../../tree/observers.ts';
 import { phaseOf } from '../../tree/tracer.ts';
-import { Calls } from './calls.ts';
+import { Calls, Requests } from './calls.ts';
 import { ChildProcess } from './child-process.ts';
 import type { Death } from './deaths.ts';
 import { beatInterval } from './heartbeat.ts';
-import { levelOf, relayLine } from './logs.ts';
-import { type Check, type Key, keyOf, type ToHost, type Told } from './messages.ts';
+import { type Check, type Key, keyOf, type LogLine, type ToHost, type Told } from './messages.ts';
 import { Guests } from './remote-members.ts';
 import type { Gateway } from './remote-run.ts';
-import { Requests } from './requests.ts';
 import { cannotCross, type Packed, pack, unpack } from './values.ts';
 
 export interface SessionSettings {
@@ -199,4 +199,22 @@ export class Session {
       return Object.assign(new Error(message), { code: this.isOver ? 'ERR_STOPPED' : 'ERR_EXITED' });
     });
   }
+}
+
+/** Logs a line of the child's with the host's logger, whose format, redaction and destinations then apply. */
+function relayLine(logger: Logger, { json, marks }: LogLine): void {
+  const { level, msg, ...fields } = JSON.parse(json);
+  // pino serialises `err` again, and would take its type from the class of a plain object.
+  if (isRecord(fields.err)) Object.setPrototypeOf(fields.err, null);
+  for (const [name, value] of marks) fields[Symbol.for(name)] = value;
+  const method =
+    (['fatal', 'error', 'warn', 'debug', 'trace'] as const).find((name) => name === level) ?? 'info';
+  if (msg === undefined) logger[method](fields);
+  else logger[method](fields, '%s', msg);
+}
+
+/** The child knows only pino's own levels. With another it sends all, and the host's logger chooses. */
+function levelOf(logger: Logger | undefined): string {
+  if (!logger) return 'silent';
+  return /^(silent|fatal|error|warn|info|debug)$/.test(logger.level) ? logger.level : 'trace';
 }

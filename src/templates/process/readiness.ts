@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { connect, isIPv6 } from 'node:net';
 import { isRegExp } from 'node:util/types';
-import { attempt } from '../../base/async/work.ts';
+import { attempt } from '../../base/async/promises.ts';
 import { describe } from '../../base/errors.ts';
 import { errorFields } from '../../base/log/error-fields.ts';
 import { awaiting } from '../../base/spec/template.ts';

@@ -1,4 +1,4 @@
-import { isThenable } from '../../base/async/work.ts';
+import { isThenable } from '../../base/async/promises.ts';
 
 export type Message = string | Buffer;
 

@@ -1,7 +1,7 @@
 import { invalid } from '../../../base/errors.ts';
 import { either, field, flag, section } from '../../../base/spec/fields.ts';
 import { type Duration, parseDuration, toMs } from '../../../base/time/duration.ts';
-import { checkKeepsRecords } from '../../../tree/records.ts';
+import { checkKeepsRecords } from '../../../tree/rules.ts';
 import type { TickServiceSpec } from '../../../tree/types.ts';
 import type { Schedule, Slots } from '../schedule.ts';
 

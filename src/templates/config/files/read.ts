@@ -3,7 +3,7 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { settingsReads } from '../../../base/settings-reads.ts';
+import { settingsReads } from '../../../base/dev-channels.ts';
 import { isRecord } from '../../../base/spec/fields.ts';
 import { invisibleIn } from '../invisible-characters.ts';
 import {

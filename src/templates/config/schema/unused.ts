@@ -1,6 +1,6 @@
 /** Finds the settings that a schema passes over, and warns of them. A warning holds names, and never a value. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { distance } from '../../../base/spelling.ts';
+import { distance } from '../../../base/spec/fields.ts';
 import { namesFile } from '../env/variables.ts';
 import { invisibleIn, quoted, visible, withoutInvisible } from '../invisible-characters.ts';
 import { isContainer, keyOf, originOf, type Path, type Settings, valueAt, walk } from '../settings.ts';

@@ -1,8 +1,7 @@
 /** Running one method for one caller. */
 import type { IncomingMessage } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { type Deferred, deferred } from '../../../base/async/promises.ts';
-import { isThenable } from '../../../base/async/work.ts';
+import { type Deferred, deferred, isThenable } from '../../../base/async/promises.ts';
 import { pathOfIssue, runSchema } from '../../../base/spec/schema.ts';
 import { startTimer, systemClock } from '../../../base/time/clock.ts';
 import { CODES, isRpcError, RpcError } from '../../../net/rpc-error.ts';

@@ -1,4 +1,4 @@
-import { soon } from '../../../base/async/work.ts';
+import { soon } from '../../../base/async/promises.ts';
 import { startTimer, systemClock } from '../../../base/time/clock.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Catalogue, Method } from '../catalogue.ts';

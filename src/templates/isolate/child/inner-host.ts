@@ -1,11 +1,10 @@
-import { attempt } from '../../../base/async/work.ts';
+import { attempt } from '../../../base/async/promises.ts';
 import { stoppedError } from '../../../base/errors.ts';
-import { silentLogger } from '../../../base/log/logger.ts';
-import { safely } from '../../../base/run-log.ts';
+import { safely, silentLogger } from '../../../base/log/logger.ts';
 import { Attribution } from '../../../host/attribution.ts';
-import { handleCrashes } from '../../../host/crashes.ts';
 import { checkHealth } from '../../../host/health.ts';
 import { hostTree } from '../../../host/host.ts';
+import { handleCrashes } from '../../../host/uncaught.ts';
 import type { ServiceInstance } from '../../../kinds/service-instance.ts';
 import type { Host } from '../../../public.ts';
 import { hooksOf } from '../../../tree/blueprint.ts';
@@ -13,7 +12,6 @@ import type { Member } from '../../../tree/member.ts';
 import type { Tree, TreeEvent } from '../../../tree/tree.ts';
 import { type Check, type Key, keyOf, type Request, type ToChild } from '../messages.ts';
 import { cannotCross, pack, unpack } from '../values.ts';
-import { methodsOf } from './methods.ts';
 import { leave } from './own-process.ts';
 import { Reporter } from './reporter.ts';
 import { tell } from './uplink.ts';
@@ -123,4 +121,25 @@ export class InnerHost {
 function mayRefuse({ blueprint }: Member, hook: Check): boolean {
   const byChart = hook === 'isAlive' ? 'tickService' : 'webSocketService';
   return hooksOf(blueprint).includes(hook) || blueprint.machine.id === byChart;
+}
+
+/** The names of the functions of a resource: its own, and those of its classes. No getter runs. */
+function methodsOf(resource: unknown): string[] {
+  const isMethod = new Map<string, boolean>();
+  // Some clients, as of axios or knex, are functions that have methods.
+  for (let holder = resource; Object(holder) === holder; holder = Object.getPrototypeOf(holder)) {
+    if (holder !== resource && isBuiltInBase(holder as object)) break;
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(holder))) {
+      if (!isMethod.has(name)) isMethod.set(name, typeof value === 'function');
+    }
+  }
+  // With a `then`, the resource in the host would be awaited as a promise.
+  return [...isMethod].flatMap(([name, is]) => (is && name !== 'constructor' && name !== 'then' ? name : []));
+}
+
+/** `Object.prototype` or `Function.prototype`, of any realm. */
+function isBuiltInBase(prototype: object): boolean {
+  const maker: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  // Of all prototypes, only these two are inherited by their own constructor.
+  return typeof maker === 'function' && Object.prototype.isPrototypeOf.call(prototype, maker);
 }
