@@ -62,7 +62,7 @@ export abstract class Instance implements LifecycleEffects, Running {
   }
 
   get isSupervised(): boolean {
-    return this.member.parent !== undefined || this.tree.seams.owner !== undefined;
+    return this.member.parent !== undefined || this.tree.seams.outerHost !== undefined;
   }
 
   matches(state: Partial<Record<State, string>>): boolean {

@@ -3,7 +3,7 @@ import type { Chart } from '../../viz/chart.ts';
 import { graphToDot, graphToMermaid } from '../../viz/graph-export.ts';
 import { toMermaid, toStatelyJson } from '../../viz/index.ts';
 import { invalid, listSome } from '../base/errors.ts';
-import { plantTree } from '../host/host.ts';
+import { createTree } from '../host/host.ts';
 import { toNode } from '../inspector/views.ts';
 import type { Member } from '../tree/member.ts';
 import { findByName } from '../tree/only.ts';
@@ -18,7 +18,7 @@ const toJson = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`
 
 /** The service graph, or one service's chart. Nothing is started. */
 export function drawGraph(root: AnyService, { format, machine }: GraphFlags): string {
-  const top = plantTree(root, { logger: false }).root;
+  const top = createTree(root, { logger: false }).root;
   if (machine === undefined) {
     const services = top.visible().map(toNode);
     if (format === 'json') return toJson({ services });

@@ -25,7 +25,7 @@ type Check = (typeof CHECKS)[number];
 /** The health of `top` and of all below it, parents first. `only` may be `'alive'` or `'ready'`. */
 export async function checkHealth(top: Member, only?: unknown): Promise<Map<Member, ServiceHealth>> {
   const hooks = CHECKS.filter((hook) => only !== (hook === 'isAlive' ? 'ready' : 'alive'));
-  const members = [...top.walkWithGuests()];
+  const members = [...top.walkWithRemote()];
   const answers = await Promise.all(members.map((member) => ask(member, hooks)));
   // States are read after the checks, so that a stop which began meanwhile shows.
   const report = new Map(

@@ -64,12 +64,12 @@ export const hostFields: Fields = {
  */
 export function createHost(root: AnyService, options: HostOptions = {}): Host {
   checkFields('createHost()', options, hostFields);
-  const tree = plantTree(root, options);
+  const tree = createTree(root, options);
   if (tree.logger) warnOfIdleContain(tree, 'only run() and statehost run hear of uncaught errors');
-  return hostTree(tree, options);
+  return hostFor(tree, options);
 }
 
-export function plantTree(
+export function createTree(
   root: AnyService,
   { logger, clock = systemClock, drainDelay, only, plugins }: HostOptions,
   seams?: Seams,
@@ -90,7 +90,7 @@ export function plantTree(
   return tree;
 }
 
-export function hostTree(tree: Tree, { signal, inspect, only }: HostOptions): Host {
+export function hostFor(tree: Tree, { signal, inspect, only }: HostOptions): Host {
   const { root, clock } = tree;
   const observe = typeof inspect === 'object' ? inspect.next?.bind(inspect) : inspect;
   const actor = createMemberActor(tree, root, {

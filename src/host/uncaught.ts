@@ -1,4 +1,4 @@
-/** What becomes of a stray error: one that no code has caught. */
+/** What becomes of an uncaught exception or an unhandled rejection. */
 import { describe, ServiceError } from '../base/errors.ts';
 import { errorFields } from '../base/log/error-fields.ts';
 import type { RunLog } from '../base/log/logger.ts';
@@ -8,9 +8,9 @@ import { type Origin, phaseOf } from '../tree/tracer.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Attribution } from './attribution.ts';
 
-export type StrayKind = 'uncaught exception' | 'unhandled rejection';
+export type UncaughtKind = 'uncaught exception' | 'unhandled rejection';
 
-/** How many stray errors of one run, or of no known service, get a report each. Later ones share one every 10 s. */
+/** How many uncaught errors of one run, or of no known service, get a report each. Later ones share one every 10 s. */
 const REPORTED_IN_FULL = 10;
 
 const HINTS = {
@@ -21,30 +21,30 @@ const HINTS = {
   late: 'It comes from a run that has stopped. End its timers and listeners with ctx.defer() or ctx.signal.',
 };
 
-interface Stray {
+interface Uncaught {
   readonly cause: unknown;
-  readonly kind: StrayKind;
+  readonly kind: UncaughtKind;
   readonly origin?: Origin;
 }
 
-/** Returns what takes each stray error for as long as the host runs. */
-export function handleStrays(tree: Tree): (stray: Stray) => void {
-  const floods = new WeakMap<object, { count: number; report(stray: Stray): void }>();
-  return (stray) => {
-    const run = stray.origin?.run ?? tree.root.instance;
-    if (!run || run.isKnown(stray.cause)) return;
-    const key = stray.origin?.run ?? tree;
+/** Returns what takes each uncaught error for as long as the host runs. */
+export function uncaughtErrorHandler(tree: Tree): (uncaught: Uncaught) => void {
+  const floods = new WeakMap<object, { count: number; report(uncaught: Uncaught): void }>();
+  return (uncaught) => {
+    const run = uncaught.origin?.run ?? tree.root.instance;
+    if (!run || run.isKnown(uncaught.cause)) return;
+    const key = uncaught.origin?.run ?? tree;
     const flood = floods.get(key) ?? {
       count: 0,
-      report: throttled<Stray>(tree.clock, (one, suffix) => blame(tree, one, suffix)),
+      report: throttled<Uncaught>(tree.clock, (one, suffix) => blame(tree, one, suffix)),
     };
     floods.set(key, flood);
-    if (++flood.count < REPORTED_IN_FULL) blame(tree, stray, '');
-    else flood.report(stray);
+    if (++flood.count < REPORTED_IN_FULL) blame(tree, uncaught, '');
+    else flood.report(uncaught);
   };
 }
 
-function blame({ root, seams }: Tree, { cause, kind, origin }: Stray, suffix: string): void {
+function blame({ root, seams }: Tree, { cause, kind, origin }: Uncaught, suffix: string): void {
   if (!root.instance) return;
   const { run, member, hook } = origin ?? { run: root.instance, member: root, hook: '' };
   const isLate = run.state === 'stopped';
@@ -79,14 +79,14 @@ export function warnOfIdleContain(tree: Tree, why: string): void {
 }
 
 /** Hands uncaught exceptions and unhandled rejections to the host. Returns the undo. */
-export function handleCrashes(tree: Tree, log: RunLog, attribution?: Attribution): () => void {
-  const take = handleStrays(tree);
+export function listenForUncaught(tree: Tree, log: RunLog, attribution?: Attribution): () => void {
+  const take = uncaughtErrorHandler(tree);
   // A broken log can raise an error for each line, this one too.
   const logLate = throttled<{ cause: unknown; service: string }>(systemClock, ({ cause, service }, suffix) =>
     log.error(errorFields(cause), `uncaught error of ${service} after the host had stopped${suffix}`),
   );
 
-  function crash(cause: unknown, kind: StrayKind): void {
+  function crash(cause: unknown, kind: UncaughtKind): void {
     const origin = attribution?.originOf(cause);
     if (tree.root.instance) take({ cause, kind, origin });
     else if (!origin?.run.isKnown(cause))

@@ -119,7 +119,7 @@ export class Recorder implements Watched {
     if (type === 'removed') for (const { path } of member.visible()) this.tracks.delete(path);
     if (this.listeners.size > 0) {
       // Why a service is not running depends on the orchestrators above it.
-      for (const affected of type === 'error' || type === 'tick' ? [member] : member.walkWithGuests())
+      for (const affected of type === 'error' || type === 'tick' ? [member] : member.walkWithRemote())
         this.touch(affected);
     }
 

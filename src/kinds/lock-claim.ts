@@ -8,7 +8,7 @@ import { formatDuration } from '../base/time/duration.ts';
 import type { RunInContext } from '../tree/tracer.ts';
 import { Cleanups } from './cleanups.ts';
 
-export interface Candidate {
+export interface Claimant {
   readonly path: string;
   readonly clock: Clock;
   /** Runs the driver's code in the host's async context. */
@@ -23,7 +23,7 @@ export interface Candidate {
 const RELEASE_TIMEOUT = 1000;
 
 /** One attempt of a singleton to take its lock and hold it. After a loss or `close` it reports neither. */
-export class Candidacy {
+export class LockClaim {
   private readonly over = new LazyAbort();
   private readonly cleanups = new Cleanups((error) => this.failToRelease(error));
   private readonly acquiring: Promise<void>;
@@ -31,18 +31,18 @@ export class Candidacy {
 
   constructor(
     private readonly driver: LockDriver,
-    private readonly candidate: Candidate,
+    private readonly claimant: Claimant,
   ) {
     const given: LockAttempt = {
-      path: candidate.path,
+      path: claimant.path,
       signal: this.over.signal,
       defer: (cleanup) => {
         checkFields('defer()', { cleanup }, { cleanup: required(callback) });
-        this.cleanups.defer('a cleanup', () => candidate.run(cleanup));
+        this.cleanups.defer('a cleanup', () => claimant.run(cleanup));
       },
       lose: (error) => this.lose(error),
     };
-    this.acquiring = attempt(() => candidate.run(() => driver.acquire(given)))
+    this.acquiring = attempt(() => claimant.run(() => driver.acquire(given)))
       .then((held) => this.hold(held))
       .catch((error) => this.lose(error));
   }
@@ -59,7 +59,7 @@ export class Candidacy {
         `the acquire() of its lock must resolve with { fence }, a whole number, not ${show(held)}`,
       );
     }
-    this.candidate.onAcquired(held.fence, this.recordsOf(held));
+    this.claimant.onAcquired(held.fence, this.recordsOf(held));
   }
 
   /** They end with this attempt, so that a tick which outlives its turn cannot use the next one's. */
@@ -68,7 +68,7 @@ export class Candidacy {
     if (!records) return undefined;
     const whileHeld = async <T>(task: () => PromiseLike<T>): Promise<T> => {
       this.over.signal.throwIfAborted();
-      return this.candidate.run(task);
+      return this.claimant.run(task);
     };
     return {
       read: async (key) => (await whileHeld(() => records.read(held, key))) ?? undefined,
@@ -79,13 +79,13 @@ export class Candidacy {
 
   private lose(error: unknown): void {
     if (this.isOver) return;
-    this.over.abort(`${this.candidate.path} has lost its lock`);
-    this.candidate.onLost(error);
+    this.over.abort(`${this.claimant.path} has lost its lock`);
+    this.claimant.onLost(error);
   }
 
   /** Gives up the lock, if held. Never rejects. */
   close(): Promise<void> {
-    this.over.abort(`${this.candidate.path} no longer wants its lock`);
+    this.over.abort(`${this.claimant.path} no longer wants its lock`);
     this.closed ??= this.release();
     return this.closed;
   }
@@ -98,7 +98,7 @@ export class Candidacy {
   }
 
   private waitFor(what: string, work: Promise<void>): Promise<void> {
-    return withDeadline(this.candidate.clock, RELEASE_TIMEOUT, work, () =>
+    return withDeadline(this.claimant.clock, RELEASE_TIMEOUT, work, () =>
       this.failToRelease(
         `timed out after ${formatDuration(RELEASE_TIMEOUT)} waiting for ${what}`,
         'ERR_TIMEOUT',
@@ -108,7 +108,7 @@ export class Candidacy {
 
   private failToRelease(cause: unknown, code?: ErrorCode): void {
     if (this.over.caused(cause)) return;
-    this.candidate.onError(
+    this.claimant.onError(
       new Error(`its lock may not have been released: ${describe(cause)}`, { cause }),
       code,
     );

@@ -12,7 +12,7 @@ import { inDependencyOrder } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
 import type { Needs, Service } from '../tree/types.ts';
 import { reviewWaits } from '../tree/waits.ts';
-import { Candidacy } from './lock-claim.ts';
+import { LockClaim } from './lock-claim.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
 import { readSpec } from './spec.ts';
 
@@ -43,7 +43,7 @@ export function defineWithLock<Resource, N extends Needs, Event extends EventObj
 /** Runs its one child for as long as it holds the lock. */
 class SingletonInstance extends OrchestratorInstance implements SingletonEffects {
   private readonly child = this.member.children?.values().next().value as Member;
-  private candidacy?: Candidacy;
+  private claim?: LockClaim;
   private failedAttempts = 0;
   private mustHurry = false;
 
@@ -82,7 +82,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   requestLock(): void {
-    this.candidacy = new Candidacy(this.driver, {
+    this.claim = new LockClaim(this.driver, {
       path: this.member.path,
       clock: this.tree.clock,
       run: (task) => this.asOwnWork('its lock', task),
@@ -109,7 +109,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   dropLock(): void {
-    void this.candidacy?.close();
+    void this.claim?.close();
     this.mustHurry = false;
   }
 
@@ -137,7 +137,7 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
 
   override forceCleanUp(): void {
     super.forceCleanUp();
-    if (this.candidacy?.isOver) this.forceChild();
+    if (this.claim?.isOver) this.forceChild();
   }
 
   escalate(): void {
@@ -150,6 +150,6 @@ class SingletonInstance extends OrchestratorInstance implements SingletonEffects
   }
 
   protected override async release(): Promise<void> {
-    await this.candidacy?.close();
+    await this.claim?.close();
   }
 }

@@ -25,7 +25,7 @@ const ignore = (): void => {};
 export abstract class WorkingInstance extends Instance implements Subject {
   readonly deps: Record<string, unknown> = {};
   /** Fixed now, so that a hook which outlives its turn keeps the old number. */
-  readonly fence = this.member.singleton?.lock?.fence ?? this.tree.seams.owner?.fence;
+  readonly fence = this.member.singleton?.lock?.fence ?? this.tree.seams.outerHost?.fence;
   protected readonly work = new Work();
   protected readonly lifetime = new LazyAbort();
   protected readonly cleanups = new Cleanups((error) => this.failToStop(error));

@@ -4,9 +4,9 @@ import { checkFields, either, type Fields, field, flag, section } from '../base/
 import { systemClock, withDeadline } from '../base/time/clock.ts';
 import { type Duration, formatDuration, parseDuration, toMs } from '../base/time/duration.ts';
 import { Attribution } from '../host/attribution.ts';
-import { hostFields, hostTree, plantTree, treeOf } from '../host/host.ts';
+import { createTree, hostFields, hostFor, treeOf } from '../host/host.ts';
 import type { Host, HostOptions, Outcome } from '../host/types.ts';
-import { handleCrashes, warnOfIdleContain } from '../host/uncaught.ts';
+import { listenForUncaught, warnOfIdleContain } from '../host/uncaught.ts';
 import { type InspectorOptions, inspectorFields } from '../inspector/options.ts';
 import { addressField, parseAddress } from '../net/address.ts';
 import type { SideServer } from '../net/side-server.ts';
@@ -57,7 +57,7 @@ const PLUGIN_TIMEOUT = 2000;
 export async function run(root: AnyService, options: RunOptions = {}): Promise<Outcome> {
   const exits = options?.exit !== false;
   try {
-    return await ownProcess(plantRun(root, options), options);
+    return await ownProcess(createRunTree(root, options), options);
   } catch (error) {
     if (exits && isInvalid(error)) return refuse(error.message);
     throw error;
@@ -65,9 +65,9 @@ export async function run(root: AnyService, options: RunOptions = {}): Promise<O
 }
 
 /** The first half of `run`. It throws for a tree or options that cannot run, and starts nothing. */
-export function plantRun(root: AnyService, options: RunOptions, seams?: Seams): Tree {
+export function createRunTree(root: AnyService, options: RunOptions, seams?: Seams): Tree {
   checkFields('run()', options, runFields);
-  return plantTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) }, seams);
+  return createTree(root, { ...options, logger: options.logger ?? createLogger(defaultFormat()) }, seams);
 }
 
 /** Called once the host has begun to start, with the dashboard's URL if there is one. */
@@ -76,7 +76,7 @@ type OnStarting = (host: Host, dashboard?: string) => void;
 /** The second half of `run`. */
 export async function ownProcess(tree: Tree, options: RunOptions, onStarting?: OnStarting): Promise<Outcome> {
   if (tree.logger) boundSyncFlushes(tree.logger);
-  const host = hostTree(tree, options);
+  const host = hostFor(tree, options);
   const log = safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger());
   let forcedExitCode: number | undefined;
   const attribution = attribute(tree, options);
@@ -84,7 +84,7 @@ export async function ownProcess(tree: Tree, options: RunOptions, onStarting?: O
     keepAlive(),
     finishBrokenExit(),
     ignoreClosedOutput(),
-    options.crashes !== false && handleCrashes(tree, log, attribution),
+    options.crashes !== false && listenForUncaught(tree, log, attribution),
     attribution && (() => attribution.close()),
     options.signals !== false && handleSignals(host, log, (exitCode) => (forcedExitCode ??= exitCode)),
   ];

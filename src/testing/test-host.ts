@@ -6,7 +6,7 @@ import { invalid, type ServiceError, stoppedError } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
 import { checkFields, field, finiteDuration, required } from '../base/spec/fields.ts';
 import { type Duration, parseDuration } from '../base/time/duration.ts';
-import { hostTree, plantTree } from '../host/host.ts';
+import { createTree, hostFor } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import { TickInstance } from '../kinds/tick/tick-instance.ts';
 import type { Member } from '../tree/member.ts';
@@ -86,7 +86,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
   const heldTicks = new Map<Member, () => void>();
   let advancing = 0;
 
-  const tree = plantTree(
+  const tree = createTree(
     root,
     { clock, logger, plugins: options.plugins },
     {
@@ -154,5 +154,5 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
       return result;
     },
   };
-  return Object.assign(hostTree(tree, {}), extras);
+  return Object.assign(hostFor(tree, {}), extras);
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Instance } from '../actor/instance.ts';
 import { attempt } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
-import { hostTree, plantTree } from '../host/host.ts';
+import { createTree, hostFor } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
 import type { HookName } from '../kinds/service-instance.ts';
 import { TickInstance } from '../kinds/tick/tick-instance.ts';
@@ -57,12 +57,12 @@ export class Trial {
         return member && isSwept(hook) ? call((real) => this.aroundHook(member, hook, real)) : call();
       },
     };
-    this.tree = plantTree(
+    this.tree = createTree(
       root,
       { logger: false, plugins: [plugin] },
       { blueprintOf: (service) => hurried(blueprintOf(service), timeout), records: memoryRecords() },
     );
-    this.host = hostTree(this.tree, {});
+    this.host = hostFor(this.tree, {});
     this.coverage = new Coverage(this.tree.root);
     this.leaks = new LeakDetector();
   }

@@ -22,7 +22,7 @@ export class Member {
   /** By name, in list order. Only an orchestrator has them. */
   readonly children?: Map<string, Member>;
   /** By name: copies of the services that it runs in another process. They are shown, and never started or stopped from here. */
-  guests?: Map<string, Member>;
+  remoteChildren?: Map<string, Member>;
   /** A wrapper shares it with its child. */
   readonly history: Writable<Pick<ServiceInfo, 'restarts' | 'lastError' | 'lastTick' | 'lastStall'>>;
   /** Why it is in the state `failed`. */
@@ -132,7 +132,7 @@ export class Member {
     if (!this.parent) this.send('needs.ready');
   }
 
-  /** Of a guest: takes on the state and the run of the member that it copies. No action runs. */
+  /** Of a remote member: takes on the state and the run of the member that it copies. No action runs. */
   mirror(state: StateValue, instance: Running | undefined): void {
     this.#state = MemberState.of(state);
     this.#instance = instance;
@@ -163,12 +163,12 @@ export class Member {
 
   /** What is shown directly under it. */
   get below(): ReadonlyMap<string, Member> | undefined {
-    return this.children ?? this.guests;
+    return this.children ?? this.remoteChildren;
   }
 
-  /** Of a guest: the service of this process that it runs in. */
+  /** Of a remote member: the service of this process that it runs in. */
   get runsIn(): Member | undefined {
-    return this.parent?.runsIn ?? (this.parent?.guests && this.parent);
+    return this.parent?.runsIn ?? (this.parent?.remoteChildren && this.parent);
   }
 
   /** The member that runs the service's hooks: the one that this wraps, or else itself. */
@@ -213,9 +213,9 @@ export class Member {
     return this.is('removing') || this.parent?.isBeingRemoved === true;
   }
 
-  /** As `walkWithGuests`, with each wrapper and its child as one service. */
+  /** As `walkWithRemote`, with each wrapper and its child as one service. */
   visible(): Member[] {
-    return [...this.walkWithGuests()].filter((member) => member === member.inner);
+    return [...this.walkWithRemote()].filter((member) => member === member.inner);
   }
 
   /** This member and all below it, parents first. */
@@ -224,8 +224,8 @@ export class Member {
     for (const child of this.children?.values() ?? []) yield* child.walk();
   }
 
-  *walkWithGuests(): Generator<Member> {
+  *walkWithRemote(): Generator<Member> {
     yield this;
-    for (const member of this.below?.values() ?? []) yield* member.walkWithGuests();
+    for (const member of this.below?.values() ?? []) yield* member.walkWithRemote();
   }
 }

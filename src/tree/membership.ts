@@ -15,7 +15,7 @@ export interface Roster {
   /** Services that do not run here, though others may still wake them. */
   readonly absent: WeakSet<AnyService>;
   readonly pauses: Pauses;
-  readonly seams: { readonly owner?: { readonly path: string }; readonly records?: Records };
+  readonly seams: { readonly outerHost?: { readonly path: string }; readonly records?: Records };
   memberOf(service: AnyService): Member | undefined;
   blueprintOf(service: AnyService): Blueprint;
 }
@@ -78,7 +78,7 @@ function createMembers(
   parent: Member | undefined,
   added: Map<AnyService, Member>,
 ): Member {
-  const member = new Member(service, tree.blueprintOf(service), parent, tree.seams.owner?.path);
+  const member = new Member(service, tree.blueprintOf(service), parent, tree.seams.outerHost?.path);
   const twin = added.get(service) ?? tree.members.get(service);
   if (twin)
     throw invalidTree(

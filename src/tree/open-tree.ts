@@ -12,7 +12,7 @@ export function openTree(root: AnyService, options: TreeOptions): Tree {
   const fields = LogFields.of(options);
   const tree = new Tree(root, fields ? { ...options, logger: fields.logger } : options);
   const { logger, clock } = tree;
-  if (logger && !tree.seams.owner) logEvents(fields?.follow(viewOf(tree)) ?? viewOf(tree), logger, clock);
+  if (logger && !tree.seams.outerHost) logEvents(fields?.follow(viewOf(tree)) ?? viewOf(tree), logger, clock);
 
   const plugins = (options.plugins ?? []).map((plugin, index) => ({
     plugin,

@@ -33,13 +33,13 @@ export function checkKeepsRecords(owner: string, lock: Lock, whose: string): voi
 /** A test brings `records`, and can run a service without the singleton that is around it otherwise. */
 export function checkHasRecord(
   member: Member,
-  { records, owner }: { records?: object; owner?: object },
+  { records, outerHost }: { records?: object; outerHost?: object },
 ): void {
   const { path, singleton } = member;
   const lock = singleton?.blueprint.singleton;
   if (lock) checkKeepsRecords(path, lock, `the lock of ${singleton.path}`);
   else if (!records) {
-    const where = owner
+    const where = outerHost
       ? 'That of its isolatedService cannot. Export an orchestrator from the module, and give this service in it'
       : 'Give it, or an orchestrator around it,';
     throw invalidTree(

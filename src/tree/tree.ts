@@ -21,12 +21,12 @@ export type TreeEvent = { readonly member: Member } & (
   | { readonly type: 'added' | 'removed' }
   /** An update has put `member` at the path of `was`. */
   | { readonly type: 'replaced'; readonly was: Member }
-  /** A guest's state or substate has changed, which no actor of this process tells. */
+  /** A remote member's state or substate has changed, which no actor of this process tells. */
   | { readonly type: 'mirrored' }
 );
 
-/** A service of another host, which a tree runs for. That host supervises the root, and logs the events. */
-export interface Owner {
+/** For the tree in the process of an isolated service: the host that launched it, which supervises its root and logs its events. */
+export interface OuterHost {
   /** The root takes it in place of its own name. */
   readonly path: string;
   readonly fence?: number;
@@ -37,7 +37,7 @@ export interface Owner {
 
 /** Hooks for the test kit, which swaps services and decides when a tick runs, for isolated services, and for `statehost dev`. */
 export interface Seams {
-  owner?: Owner;
+  outerHost?: OuterHost;
   /** No failure ends the host: the service waits, with what needs it, for an update or a restart. */
   outlivesFailures?: boolean;
   /** Why the program's last save is not what runs, for the dashboard. */
@@ -185,7 +185,7 @@ export class Tree implements Roster {
       throw invalid(`shutdown() takes an exit code from 0 to 255, not ${show(exitCode)}.`);
     }
     this.exitCode ??= exitCode;
-    if (this.seams.owner) this.seams.owner.shutdown(exitCode);
+    if (this.seams.outerHost) this.seams.outerHost.shutdown(exitCode);
     else this.root.instance?.send({ type: 'stop' });
   };
 }

@@ -1,8 +1,8 @@
 /** A run of one scenario, which checks the invariants from what its hooks see. */
 import { orchestrator, service, tickService } from 'statehost';
 import { Attribution } from '../../src/host/attribution.ts';
-import { hostTree, plantTree } from '../../src/host/host.ts';
-import { handleStrays } from '../../src/host/uncaught.ts';
+import { createTree, hostFor } from '../../src/host/host.ts';
+import { uncaughtErrorHandler } from '../../src/host/uncaught.ts';
 import { TestClock } from '../../src/testing/test-clock.ts';
 import { aborted, captureLogs, never } from '../support/hosts.ts';
 import { DEADLINE } from './scenarios.ts';
@@ -57,7 +57,7 @@ export async function play({ root, operations, lifetime }) {
     const isOver = origin.run.state === 'stopped';
     strays++;
     const cause = inject(run.path);
-    takeStray({ cause, kind: 'uncaught exception', origin });
+    takeUncaught({ cause, kind: 'uncaught exception', origin });
     check(
       host.errors().some(({ service, message }) => service === run.path && message.endsWith(cause.message)),
       'strays are named',
@@ -224,11 +224,11 @@ export async function play({ root, operations, lifetime }) {
     clearTimeout: (timer) => timers.delete(timer) && clock.clearTimeout(timer),
   };
   const top = define(root, [], [], true);
-  const tree = plantTree(top.definition, { clock: hostClock, logger });
+  const tree = createTree(top.definition, { clock: hostClock, logger });
   const attribution = new Attribution();
   tree.tracer = attribution.tracer;
-  const takeStray = handleStrays(tree);
-  const host = hostTree(tree, { inspect: () => clock.stir() });
+  const takeUncaught = uncaughtErrorHandler(tree);
+  const host = hostFor(tree, { inspect: () => clock.stir() });
 
   const unsettled = new Set();
   function call(what, promise) {

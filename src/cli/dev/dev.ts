@@ -1,10 +1,10 @@
 /** `statehost dev`, in the process that the launcher has started. */
 import { createLogger } from '../../base/log/logger.ts';
-import { plantTree } from '../../host/host.ts';
+import { createTree } from '../../host/host.ts';
 import type { InspectorOptions } from '../../inspector/options.ts';
 import { exitProcess, refuse } from '../../run/exit.ts';
 import { flushStdio } from '../../run/flush.ts';
-import { ownProcess, plantRun, type RunOptions } from '../../run/run.ts';
+import { createRunTree, ownProcess, type RunOptions } from '../../run/run.ts';
 import { type RunFlags, withFlags } from '../program.ts';
 import { Follower } from './follow.ts';
 import { type Handover, HEARTBEAT_INTERVAL, takeHandover, tellLauncher } from './link.ts';
@@ -32,7 +32,7 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
     );
     if (!program) return await leave('restart');
     const options = optionsFor(program.runOptions, flags);
-    const tree = plantRun(program.root, options, {
+    const tree = createRunTree(program.root, options, {
       outlivesFailures: true,
       loadError: () => reporter.loadError,
     });
@@ -56,7 +56,7 @@ async function tryOnly(file: string, flags: RunFlags): Promise<void> {
   const sources = new Sources(file, flags.envFile ?? [], () => {});
   try {
     const { root, runOptions } = await sources.loadFirst();
-    plantTree(root, { logger: false, only: flags.only ?? runOptions.only });
+    createTree(root, { logger: false, only: flags.only ?? runOptions.only });
   } catch (error) {
     return refuse(sources.origins.explain(error));
   }

@@ -5,7 +5,7 @@ import { ServiceInstance, type UntypedHooks } from '../../kinds/service-instance
 import type { Member } from '../../tree/member.ts';
 import type { Tree } from '../../tree/tree.ts';
 import { type Check, type Key, keyOf } from './messages.ts';
-import type { Gateway } from './remote-run.ts';
+import type { RemoteLink } from './remote-run.ts';
 import { Session, type SessionSettings } from './session.ts';
 
 export type IsolatedSettings = SessionSettings;
@@ -17,7 +17,7 @@ const FORCE_GRACE = 500;
 const CHECK_MARGIN = 250;
 
 /** One run of an isolated service: a service whose hooks ask its process. */
-export class IsolatedInstance extends ServiceInstance implements Gateway {
+export class IsolatedInstance extends ServiceInstance implements RemoteLink {
   protected override checkTimeout = CHECK_TIMEOUT + CHECK_MARGIN;
   private readonly session: Session;
   private reloadErrors: ServiceError[] = [];
@@ -31,7 +31,7 @@ export class IsolatedInstance extends ServiceInstance implements Gateway {
     this.session = new Session(this, settings);
     Object.assign(hooks, {
       onStart: () => this.launch(),
-      onReload: async () => this.reloadErrors.push(...(await this.reloadGuest(keyOf(member)))),
+      onReload: async () => this.reloadErrors.push(...(await this.reloadRemote(keyOf(member)))),
       isAlive: () => this.ask('isAlive'),
       isReady: () => this.ask('isReady'),
     } satisfies UntypedHooks);
@@ -95,17 +95,17 @@ export class IsolatedInstance extends ServiceInstance implements Gateway {
     return this.state === 'ready' ? this.session.nextTickAt : undefined;
   }
 
-  /** All guests share one question with the service itself. */
-  async checkGuest(key: Key, hook: Check): Promise<boolean> {
+  /** All remote members share one question with the service itself. */
+  async checkRemote(key: Key, hook: Check): Promise<boolean> {
     await this.check(hook);
     return this.noes[hook]?.has(key) === false;
   }
 
-  reloadGuest(key: Key): Promise<ServiceError[]> {
+  reloadRemote(key: Key): Promise<ServiceError[]> {
     return this.session.reload(key);
   }
 
-  wakeGuest(key: Key): void {
+  wakeRemote(key: Key): void {
     this.session.wake(key);
   }
 }

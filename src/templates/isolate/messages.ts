@@ -26,7 +26,7 @@ export interface Outline
 }
 
 /** How a member is doing. */
-export interface Condition {
+export interface Status {
   readonly key: Key;
   readonly state: Member['state'];
   readonly restarts: number;
@@ -64,8 +64,8 @@ export type ToChild =
   | { readonly type: 'tick'; readonly key: Key }
   | { readonly type: 'stop'; readonly force: boolean };
 
-/** An error is told more than once, as an event and as an outcome. Its `id` keeps it one object. */
-export interface Told {
+/** An error is sent more than once, as an event and as an outcome. Its `id` keeps it one object. */
+export interface SentError {
   readonly id: number;
   readonly error: Packed;
 }
@@ -77,11 +77,11 @@ export function convertError<From, To>(event: EventBody<From>, convert: (error: 
 }
 
 /** What the child tells of its tree. */
-export type News =
+export type TreeUpdate =
   /** All below the root, parents first. */
   | { readonly type: 'outline'; readonly members: readonly Outline[] }
-  | { readonly type: 'conditions'; readonly changed: readonly Condition[] }
-  | { readonly type: 'event'; readonly key: Key; readonly event: EventBody<Told> };
+  | { readonly type: 'statuses'; readonly changed: readonly Status[] }
+  | { readonly type: 'event'; readonly key: Key; readonly event: EventBody<SentError> };
 
 export interface LogLine {
   readonly type: 'log';
@@ -98,14 +98,14 @@ export interface Answer {
 }
 
 export type ToHost =
-  | News
+  | TreeUpdate
   | LogLine
   | Answer
   | { readonly type: 'beat' }
   /** `checks` are those that anything in the child could say no to. */
   | { readonly type: 'ready'; readonly methods: readonly string[]; readonly checks: readonly Check[] }
   /** These have been events, and now belong in the service's output. */
-  | { readonly type: 'outcome'; readonly errors: readonly Told[] }
+  | { readonly type: 'outcome'; readonly errors: readonly SentError[] }
   | { readonly type: 'failed' }
   /** Its module gave no service that could start. */
   | { readonly type: 'refused'; readonly error: Packed }

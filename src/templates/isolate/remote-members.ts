@@ -9,44 +9,44 @@ import { Member } from '../../tree/member.ts';
 import { MemberState } from '../../tree/member-state.ts';
 import type { EventBody } from '../../tree/observing.ts';
 import {
-  type Condition,
   convertError,
   type Key,
   keyOf,
-  type News,
   type Outline,
-  type Told,
+  type SentError,
+  type Status,
+  type TreeUpdate,
 } from './messages.ts';
-import { type Gateway, GuestRun } from './remote-run.ts';
+import { type RemoteLink, RemoteRun } from './remote-run.ts';
 import { unpack } from './values.ts';
 
 const ERRORS_KEPT = 100;
 
-export class Guests {
-  /** The run of the module's own service, as last told. */
-  own: Condition['run'];
+export class RemoteMembers {
+  /** The run of the module's own service, as that process last described it. */
+  own: Status['run'];
   private readonly members = new Map<Key, Member>();
   /** By path. Each process counts its restarts from zero, and a member outlasts it. */
-  private readonly restartsTold = new Map<string, number>();
+  private readonly restartsSent = new Map<string, number>();
   private readonly errors: { id: number; error: ServiceError }[] = [];
 
   constructor(
-    private readonly gateway: Gateway,
+    private readonly link: RemoteLink,
     private readonly top: Member,
   ) {
-    for (const member of top.walkWithGuests()) this.members.set(keyOf(member), member);
+    for (const member of top.walkWithRemote()) this.members.set(keyOf(member), member);
   }
 
-  take(news: News): void {
-    if (news.type === 'outline') this.arrange(news.members);
-    else if (news.type === 'conditions') for (const condition of news.changed) this.update(condition);
+  apply(update: TreeUpdate): void {
+    if (update.type === 'outline') this.arrange(update.members);
+    else if (update.type === 'statuses') for (const status of update.changed) this.setStatus(status);
     else {
-      const member = this.members.get(news.key);
-      if (member) this.emit(member, news.event);
+      const member = this.members.get(update.key);
+      if (member) this.emit(member, update.event);
     }
   }
 
-  errorOf({ id, error: packed }: Told): ServiceError {
+  errorOf({ id, error: packed }: SentError): ServiceError {
     const known = this.errors.find((entry) => entry.id === id);
     if (known) return known.error;
     const error = unpack(packed) as ServiceError;
@@ -63,7 +63,7 @@ export class Guests {
       const idle = {
         key: keyOf(member),
         state: MemberState.initial.value,
-        restarts: this.restartsTold.get(member.path) ?? 0,
+        restarts: this.restartsSent.get(member.path) ?? 0,
       };
       const steps = instance?.isActive
         ? (['stopping', 'stopped'] as const)
@@ -71,11 +71,11 @@ export class Guests {
           ? (['stopped'] as const)
           : [];
       for (const state of steps) {
-        const durationMs = monotonicTime(this.gateway.tree.clock) - (member.instance?.since ?? 0);
-        this.update({ ...idle, run: { state, waitingFor: [] } });
+        const durationMs = monotonicTime(this.link.tree.clock) - (member.instance?.since ?? 0);
+        this.setStatus({ ...idle, run: { state, waitingFor: [] } });
         this.emit(member, state === 'stopped' ? { type: state, durationMs } : { type: state });
       }
-      this.update(idle);
+      this.setStatus(idle);
     }
   }
 
@@ -90,51 +90,51 @@ export class Guests {
     for (const outline of outlines) {
       const parent = members.get(outline.parent);
       if (!parent || members.has(outline.key)) continue;
-      const member = guestFrom(outline, parent);
-      if (!parent.children) parent.guests ??= new Map();
-      (parent.children ?? parent.guests)?.set(outline.name, member);
+      const member = remoteFrom(outline, parent);
+      if (!parent.children) parent.remoteChildren ??= new Map();
+      (parent.children ?? parent.remoteChildren)?.set(outline.name, member);
       members.set(outline.key, member);
       added.add(member);
     }
     for (const { key, needs } of outlines)
       members.get(key)?.setNeeds(needs.flatMap((need) => members.get(need) ?? []));
     for (const member of added) {
-      if (!added.has(member.parent as Member)) this.gateway.tree.emit({ type: 'added', member });
+      if (!added.has(member.parent as Member)) this.link.tree.emit({ type: 'added', member });
     }
   }
 
   private remove(member: Member): void {
     const parent = member.parent as Member;
-    (parent.children ?? parent.guests)?.delete(member.service.name);
-    if (parent.guests?.size === 0) parent.guests = undefined;
-    for (const part of member.walkWithGuests()) {
+    (parent.children ?? parent.remoteChildren)?.delete(member.service.name);
+    if (parent.remoteChildren?.size === 0) parent.remoteChildren = undefined;
+    for (const part of member.walkWithRemote()) {
       this.members.delete(keyOf(part));
       part.setNeeds([]);
     }
-    this.gateway.tree.emit({ type: 'removed', member });
+    this.link.tree.emit({ type: 'removed', member });
   }
 
-  private update({ key, run, restarts, state }: Condition): void {
-    const { tree } = this.gateway;
+  private setStatus({ key, run, restarts, state }: Status): void {
+    const { tree } = this.link;
     const member = this.members.get(key);
     if (member === this.top) this.own = run;
     if (!member || member === this.top) return;
-    member.history.restarts += restarts - (this.restartsTold.get(member.path) ?? 0);
-    this.restartsTold.set(member.path, restarts);
-    const before = member.instance as GuestRun | undefined;
-    const now = run && (before ?? new GuestRun(this.gateway, member, run));
+    member.history.restarts += restarts - (this.restartsSent.get(member.path) ?? 0);
+    this.restartsSent.set(member.path, restarts);
+    const before = member.instance as RemoteRun | undefined;
+    const now = run && (before ?? new RemoteRun(this.link, member, run));
     if (run && now) {
       if (before?.state !== run.state) now.since = monotonicTime(tree.clock);
-      now.told = run;
+      now.status = run;
     }
     member.mirror(state, now);
     tree.emit({ type: 'mirrored', member });
   }
 
-  private emit(member: Member, event: EventBody<Told>): void {
+  private emit(member: Member, event: EventBody<SentError>): void {
     // The isolated service tells of its own start and stop.
     if (member === this.top && event.type !== 'error' && event.type !== 'tick') return;
-    this.gateway.tree.emit({ ...convertError(event, (error) => this.errorOf(error)), member });
+    this.link.tree.emit({ ...convertError(event, (error) => this.errorOf(error)), member });
   }
 }
 
@@ -151,7 +151,7 @@ function blueprintFrom({ key, parent, needs, kind, hasChildren, ...defined }: Ou
   };
 }
 
-function guestFrom(outline: Outline, parent: Member): Member {
+function remoteFrom(outline: Outline, parent: Member): Member {
   return new Member({ name: outline.name, [BLUEPRINT]: {} }, blueprintFrom(outline), parent);
 }
 

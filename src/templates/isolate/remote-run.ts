@@ -4,44 +4,44 @@ import type { ServiceError } from '../../base/errors.ts';
 import type { Member } from '../../tree/member.ts';
 import type { Running } from '../../tree/running.ts';
 import type { Tree } from '../../tree/tree.ts';
-import { type Check, type Condition, type Key, keyOf } from './messages.ts';
+import { type Check, type Key, keyOf, type Status } from './messages.ts';
 
-/** The run of an isolated service, through which its guests reach their process. */
-export interface Gateway {
+/** The run of an isolated service, through which its remote members reach their process. */
+export interface RemoteLink {
   readonly tree: Tree;
   readonly actor: AnyActorRef;
-  checkGuest(key: Key, hook: Check): Promise<boolean>;
-  reloadGuest(key: Key): Promise<ServiceError[]>;
-  wakeGuest(key: Key): void;
+  checkRemote(key: Key, hook: Check): Promise<boolean>;
+  reloadRemote(key: Key): Promise<ServiceError[]>;
+  wakeRemote(key: Key): void;
 }
 
-/** Stands for the run of a service in the child, as last told. */
-export class GuestRun implements Running {
+/** Stands for the run of a service in the child, as that process last described it. */
+export class RemoteRun implements Running {
   readonly resource = undefined;
   readonly errors = new Set<ServiceError>();
   since = 0;
 
   constructor(
-    private readonly gateway: Gateway,
+    private readonly link: RemoteLink,
     private readonly member: Member,
-    public told: NonNullable<Condition['run']>,
+    public status: NonNullable<Status['run']>,
   ) {}
 
   /** Its own actor is in the other process, so that of the isolated service stands in. */
   get actor(): AnyActorRef {
-    return this.gateway.actor;
+    return this.link.actor;
   }
 
   get state(): State {
-    return this.told.state;
+    return this.status.state;
   }
 
   get detail(): string | undefined {
-    return this.told.detail;
+    return this.status.detail;
   }
 
   get nextTickAt(): number | undefined {
-    return this.told.nextTickAt;
+    return this.status.nextTickAt;
   }
 
   get isActive(): boolean {
@@ -53,26 +53,26 @@ export class GuestRun implements Running {
   }
 
   waitingFor(): string[] {
-    return this.told.waitingFor;
+    return this.status.waitingFor;
   }
 
   hint(): undefined {}
 
   check(hook: Check): Promise<boolean> {
-    return this.gateway.checkGuest(keyOf(this.member), hook);
+    return this.link.checkRemote(keyOf(this.member), hook);
   }
 
   /** Only its own orchestrator stops it. */
   send({ type }: AnyEventObject): void {
-    if (type === 'tick') this.gateway.wakeGuest(keyOf(this.member));
+    if (type === 'tick') this.link.wakeRemote(keyOf(this.member));
   }
 
   requestReload(): Promise<ServiceError[]> {
-    return this.gateway.reloadGuest(keyOf(this.member));
+    return this.link.reloadRemote(keyOf(this.member));
   }
 
   report(error: ServiceError): void {
-    this.gateway.tree.emit({ type: 'error', member: this.member, error });
+    this.link.tree.emit({ type: 'error', member: this.member, error });
   }
 
   keep(error: ServiceError): void {

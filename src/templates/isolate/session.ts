@@ -12,9 +12,9 @@ import { Calls, Requests } from './calls.ts';
 import { ChildProcess } from './child-process.ts';
 import type { Death } from './deaths.ts';
 import { beatInterval } from './heartbeat.ts';
-import { type Check, type Key, keyOf, type LogLine, type ToHost, type Told } from './messages.ts';
-import { Guests } from './remote-members.ts';
-import type { Gateway } from './remote-run.ts';
+import { type Check, type Key, keyOf, type LogLine, type SentError, type ToHost } from './messages.ts';
+import { RemoteMembers } from './remote-members.ts';
+import type { RemoteLink } from './remote-run.ts';
 import { cannotCross, type Packed, pack, unpack } from './values.ts';
 
 export interface SessionSettings {
@@ -30,7 +30,7 @@ export class Session {
   readonly calls: Calls;
   checks: readonly Check[] = [];
   private readonly requests = new Requests((message) => this.child?.send(message));
-  private readonly guests: Guests;
+  private readonly remote: RemoteMembers;
   private readonly ready = deferred<object>();
   private child?: ChildProcess;
   private ended = Promise.resolve();
@@ -40,26 +40,26 @@ export class Session {
   private isOver = false;
 
   constructor(
-    private readonly instance: ServiceInstance & Gateway,
+    private readonly instance: ServiceInstance & RemoteLink,
     private readonly settings: SessionSettings,
   ) {
     this.calls = new Calls(instance, this.requests, settings.maxCallsInFlight);
-    this.guests = new Guests(instance, instance.member);
+    this.remote = new RemoteMembers(instance, instance.member);
   }
 
   get waitingFor(): string[] {
-    return this.step ? [this.step] : (this.guests.own?.waitingFor ?? []);
+    return this.step ? [this.step] : (this.remote.own?.waitingFor ?? []);
   }
 
   get nextTickAt(): number | undefined {
-    return this.guests.own?.nextTickAt;
+    return this.remote.own?.nextTickAt;
   }
 
   /** Resolves with the resource. A failure of the child fails the service, whose abort ends this wait. */
   async start(): Promise<object> {
     const { tree, member, ctx, fence } = this.instance;
     const { module, stallTimeout } = this.settings;
-    const within = tree.seams.owner?.modules ?? [];
+    const within = tree.seams.outerHost?.modules ?? [];
     if (within.includes(module))
       throw invalid(
         `${module} would isolate itself without end. Give the service to isolate a file of its own.`,
@@ -82,7 +82,7 @@ export class Session {
     });
     this.child = child;
     this.ended = child.died.then(
-      (death) => this.bury(death),
+      (death) => this.handleDeath(death),
       (error) => this.instance.fail(error),
     );
     const { path, isContained: contain } = member;
@@ -112,8 +112,8 @@ export class Session {
 
   /** The errors have been reported already, as has a death. */
   async reload(key: Key): Promise<ServiceError[]> {
-    const told = (await this.requests.ask({ type: 'reload', key }).catch(() => [])) as Told[];
-    return told.map((error) => this.guests.errorOf(error));
+    const sent = (await this.requests.ask({ type: 'reload', key }).catch(() => [])) as SentError[];
+    return sent.map((error) => this.remote.errorOf(error));
   }
 
   wake(key: Key): void {
@@ -132,7 +132,7 @@ export class Session {
   }
 
   private receive(message: ToHost): void {
-    const { instance, guests } = this;
+    const { instance, remote } = this;
     const { tree } = instance;
     switch (message.type) {
       case 'answer':
@@ -145,17 +145,17 @@ export class Session {
         this.followLevel();
         break;
       case 'outline':
-      case 'conditions':
+      case 'statuses':
       case 'event':
         this.step = undefined;
-        guests.take(message);
+        remote.apply(message);
         break;
       case 'ready':
         this.checks = message.checks;
         this.ready.resolve(this.calls.resourceWith(message.methods));
         break;
       case 'outcome':
-        for (const told of message.errors) instance.adopt(guests.errorOf(told));
+        for (const sent of message.errors) instance.adopt(remote.errorOf(sent));
         break;
       case 'failed':
         instance.send({ type: 'failed' });
@@ -177,7 +177,7 @@ export class Session {
     this.level = level;
   }
 
-  private bury(death: Death): void {
+  private handleDeath(death: Death): void {
     const { instance } = this;
     const { reason, code, hint, exitCode, signal } = death;
     // A supervisor that signals every process can reach the child before it has learnt to ignore that.
@@ -191,7 +191,7 @@ export class Session {
       instance.keep(instance.error(phaseOf({ run: instance, hook: '' }), cause, code, hint));
       instance.send({ type: 'failed' });
     }
-    this.guests.end();
+    this.remote.end();
     const why = this.isOver ? 'its process was stopped' : reason;
     this.requests.close((request) => {
       const what = request.type === 'call' ? `a call of ${request.method}()` : `a ${request.type}`;

@@ -3,8 +3,8 @@ import { stoppedError } from '../../../base/errors.ts';
 import { safely, silentLogger } from '../../../base/log/logger.ts';
 import { Attribution } from '../../../host/attribution.ts';
 import { checkHealth } from '../../../host/health.ts';
-import { hostTree } from '../../../host/host.ts';
-import { handleCrashes } from '../../../host/uncaught.ts';
+import { hostFor } from '../../../host/host.ts';
+import { listenForUncaught } from '../../../host/uncaught.ts';
 import type { ServiceInstance } from '../../../kinds/service-instance.ts';
 import type { Host } from '../../../public.ts';
 import { hooksOf } from '../../../tree/blueprint.ts';
@@ -27,12 +27,12 @@ export class InnerHost {
   ) {
     const attribution = new Attribution();
     tree.tracer = attribution.tracer;
-    handleCrashes(
+    listenForUncaught(
       tree,
       safely(tree.logger?.child({ service: tree.root.path }) ?? silentLogger()),
       attribution,
     );
-    this.host = hostTree(tree, {});
+    this.host = hostFor(tree, {});
     this.reporter = new Reporter(tree);
     tree.subscribe((event) => event.member === tree.root && this.follow(event));
 
@@ -96,7 +96,7 @@ export class InnerHost {
 
   private async reload(key: Key): Promise<unknown> {
     const errors = (await this.find(key)?.instance?.requestReload()) ?? [];
-    return errors.map((error) => this.reporter.told(error));
+    return errors.map((error) => this.reporter.toSent(error));
   }
 
   private answer(request: Request & { id: number }, isError: boolean, outcome: unknown): void {
@@ -113,7 +113,7 @@ export class InnerHost {
   }
 
   private find(key: Key): Member | undefined {
-    return [...this.tree.root.walkWithGuests()].find((member) => keyOf(member) === key);
+    return [...this.tree.root.walkWithRemote()].find((member) => keyOf(member) === key);
   }
 }
 

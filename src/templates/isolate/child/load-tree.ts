@@ -11,7 +11,7 @@ import { unpack } from '../values.ts';
 import { tell } from './uplink.ts';
 
 /** Loads the module, and makes its service the root of a tree that runs for the isolated service. */
-export async function plant(
+export async function loadTree(
   { path, module, within, input, fence, contain }: Start,
   logger: Logger,
 ): Promise<Tree> {
@@ -53,7 +53,7 @@ export async function plant(
     logger,
     seams: {
       blueprintOf: (service) => (service === root ? blueprint : undefined),
-      owner: {
+      outerHost: {
         path,
         fence,
         modules: [...within, module],

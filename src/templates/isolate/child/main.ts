@@ -6,7 +6,7 @@ import { readFrames } from '../frames.ts';
 import { FD, type Start, type ToChild } from '../messages.ts';
 import { pack } from '../values.ts';
 import { InnerHost } from './inner-host.ts';
-import { plant } from './load-tree.ts';
+import { loadTree } from './load-tree.ts';
 import { leave, ownProcess } from './own-process.ts';
 import { createRelayedLogger, dieWithHost, tell } from './uplink.ts';
 
@@ -25,7 +25,7 @@ ownProcess(
 async function start(message: Start): Promise<void> {
   logger.level = message.level;
   try {
-    host = new InnerHost(await plant(message, logger), message.beatInterval);
+    host = new InnerHost(await loadTree(message, logger), message.beatInterval);
   } catch (error) {
     tell({ type: 'refused', error: pack(error, 'error') });
     leave();

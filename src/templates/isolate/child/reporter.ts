@@ -1,36 +1,36 @@
 import type { ServiceError } from '../../../base/errors.ts';
 import type { Member } from '../../../tree/member.ts';
 import type { Tree, TreeEvent } from '../../../tree/tree.ts';
-import { type Condition, convertError, type Key, keyOf, type Outline, type Told } from '../messages.ts';
+import { convertError, type Key, keyOf, type Outline, type SentError, type Status } from '../messages.ts';
 import { pack } from '../values.ts';
 import { tell } from './uplink.ts';
 
 /** Tells the host what is in the child's tree, and what happens there. */
 export class Reporter {
-  private readonly lastTold = new Map<Key, string>();
+  private readonly lastSent = new Map<Key, string>();
   private readonly ids = new WeakMap<ServiceError, number>();
   private readonly inOutcome = new WeakSet<ServiceError>();
   private lastId = 0;
   private isCatchingUp = false;
 
   constructor(private readonly tree: Tree) {
-    this.tellOutline();
+    this.sendOutline();
     tree.subscribe((event) => this.pass(event));
   }
 
-  told(error: ServiceError): Told {
+  toSent(error: ServiceError): SentError {
     const id = this.ids.get(error) ?? ++this.lastId;
     this.ids.set(error, id);
     return { id, error: pack(error, 'error') };
   }
 
   /** Substates, and what a start or a stop waits for, change with no event. */
-  catchUp(members: Iterable<Member> = this.tree.root.walkWithGuests()): void {
-    const changed = [...members].map(conditionOf).filter((condition) => {
-      const text = JSON.stringify(condition);
-      return this.lastTold.get(condition.key) !== text && this.lastTold.set(condition.key, text);
+  catchUp(members: Iterable<Member> = this.tree.root.walkWithRemote()): void {
+    const changed = [...members].map(statusOf).filter((status) => {
+      const text = JSON.stringify(status);
+      return this.lastSent.get(status.key) !== text && this.lastSent.set(status.key, text);
     });
-    if (changed.length > 0) tell({ type: 'conditions', changed });
+    if (changed.length > 0) tell({ type: 'statuses', changed });
   }
 
   private pass({ member, ...event }: TreeEvent): void {
@@ -38,7 +38,7 @@ export class Reporter {
       case 'added':
       case 'removed':
       case 'replaced':
-        this.tellOutline();
+        this.sendOutline();
         break;
       case 'mirrored':
         this.catchUpAround(member);
@@ -47,9 +47,13 @@ export class Reporter {
         // After a tick, once the service has worked out when it runs next.
         if (event.type === 'tick') setImmediate(() => this.catchUp([member]));
         else this.catchUpAround(member);
-        tell({ type: 'event', key: keyOf(member), event: convertError(event, (error) => this.told(error)) });
+        tell({
+          type: 'event',
+          key: keyOf(member),
+          event: convertError(event, (error) => this.toSent(error)),
+        });
     }
-    this.tellOutcome();
+    this.sendOutcome();
   }
 
   /** An event comes before its consequences for the others. */
@@ -64,15 +68,15 @@ export class Reporter {
   }
 
   /** As they come, so that the host has them even if it must kill the child. */
-  private tellOutcome(): void {
+  private sendOutcome(): void {
     const errors = [...(this.tree.root.instance?.errors ?? [])].filter((error) => !this.inOutcome.has(error));
     for (const error of errors) this.inOutcome.add(error);
-    if (errors.length > 0) tell({ type: 'outcome', errors: errors.map((error) => this.told(error)) });
+    if (errors.length > 0) tell({ type: 'outcome', errors: errors.map((error) => this.toSent(error)) });
   }
 
-  private tellOutline(): void {
-    this.lastTold.clear();
-    tell({ type: 'outline', members: [...this.tree.root.walkWithGuests()].slice(1).map(outlineOf) });
+  private sendOutline(): void {
+    this.lastSent.clear();
+    tell({ type: 'outline', members: [...this.tree.root.walkWithRemote()].slice(1).map(outlineOf) });
   }
 }
 
@@ -88,7 +92,7 @@ function outlineOf(member: Member): Outline {
   };
 }
 
-function conditionOf(member: Member): Condition {
+function statusOf(member: Member): Status {
   const { instance, state, history } = member;
   const run = instance && {
     state: instance.state,
