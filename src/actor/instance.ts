@@ -1,6 +1,6 @@
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { LifecycleEffects, State } from '../../machines/lifecycle.ts';
-import { deferred, OneAtATime } from '../base/async/promises.ts';
+import { type Deferred, OneAtATime } from '../base/async/promises.ts';
 import { type ErrorCode, listSome, type Phase, ServiceError } from '../base/errors.ts';
 import { monotonicTime } from '../base/time/clock.ts';
 import { formatDuration } from '../base/time/duration.ts';
@@ -24,7 +24,7 @@ function stateIn(value: Partial<Record<State, string>>): State {
 export abstract class Instance implements LifecycleEffects, Running {
   actor!: AnyActorRef;
   readonly delayedEvents = new DelayedEvents(this);
-  readonly stopped = deferred();
+  stopped?: Deferred<void>;
   resource: unknown;
   since = 0;
   cleaningSince?: number;
@@ -118,15 +118,15 @@ export abstract class Instance implements LifecycleEffects, Running {
 
   cleanUp(): void {
     this.cleaningSince ??= monotonicTime(this.tree.clock);
-    if (!this.member.parent) this.member.tellWatchers();
+    if (!this.member.parent) this.member.reviewWaits();
   }
 
   finish(): void {
     this.delayedEvents.cancelAll();
     this.announce('stopped');
-    this.stopped.resolve();
+    this.stopped?.resolve();
     this.member.send('run.stopped');
-    if (!this.member.parent) this.member.tellWatchers();
+    if (!this.member.parent) this.member.reviewWaits();
   }
 
   private announce(type: State): void {

@@ -176,6 +176,6 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
   waitingFor(): string[] {
     const inHooks = [...this.member.walk()].flatMap((member) => heldUpBy(member.path, waitingFor(member)));
     // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.
-    return inHooks.length > 0 ? inHooks : [...this.starts.pending.keys()].map(({ path }) => path);
+    return inHooks.length > 0 ? inHooks : [...this.starts.pending].map(({ path }) => path);
   }
 }

@@ -31,8 +31,8 @@ export class Member {
   lock?: { readonly fence: number; readonly records?: Records };
   /** It is paused, or needs or is inside a member that is. Only `Pauses` writes this. */
   isOnPause = false;
-  /** Each is called when the member becomes available, and when something else may have ended a wait for it. */
-  readonly watchers = new Set<() => void>();
+  /** Each is reviewed when the member becomes available, and when something else may have ended it. */
+  readonly waits: { review(member: Member): void }[] = [];
 
   #state = MemberState.initial;
   #instance?: Running;
@@ -94,7 +94,7 @@ export class Member {
         for (const dependent of this.#dependents) dependent.#unavailableNeeds--;
         for (const dependent of this.#dependents) dependent.startIfPossible();
         this.supervisor?.childIsReady(this);
-        this.tellWatchers();
+        this.reviewWaits();
         break;
       case 'withdrawResource':
         for (const dependent of this.#dependents) dependent.#unavailableNeeds++;
@@ -153,8 +153,8 @@ export class Member {
     this.#unavailableNeeds = needs.filter((need) => !need.is('available')).length;
   }
 
-  tellWatchers(): void {
-    for (const watcher of this.watchers) watcher();
+  reviewWaits(): void {
+    for (const wait of [...this.waits]) wait.review(this);
   }
 
   get supervisor(): Supervisor<Member> | undefined {

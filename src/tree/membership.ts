@@ -27,18 +27,16 @@ export function addService(tree: Roster, service: AnyService, parent?: Member): 
   if (parent?.children?.has(service.name)) {
     throw invalidTree(`"${parent.path}" already has a service named "${service.name}". Rename one.`, top);
   }
-  // Those that were in the tree before come first.
-  const positions = new Map([...added.values()].map((member, index) => [member, index]));
-  const positionOf = (member: Member): number => positions.get(member) ?? -1;
-  for (const member of added.values()) {
+  const members = [...added.values()];
+  for (const member of members) {
     if (member.blueprint.catchesUp) checkHasRecord(member, tree.seams);
     for (const need of Object.values(member.blueprint.needs)) {
       const provider = added.get(need) ?? tree.memberOf(need);
-      if (provider) checkNeed(member, provider, positionOf);
+      if (provider) checkNeed(member, provider, members);
       else if (!tree.supplied.has(need)) throw unlisted(member, need);
     }
   }
-  attach(tree, [...added.values()]);
+  attach(tree, members);
   return top;
 }
 

@@ -72,7 +72,8 @@ export function objectionToNeed(member: Member, provider: Member): string | unde
     : undefined;
 }
 
-export function checkNeed(member: Member, provider: Member, positionOf: (member: Member) => number): void {
+/** `added` are the new members, in list order. Those that were in the tree before come first. */
+export function checkNeed(member: Member, provider: Member, added: readonly Member[]): void {
   const refusal = (why: string, atFault?: Member): TypeError =>
     invalidTree(`${member.path} needs ${provider.path}, which ${why}.`, member, atFault);
   if (provider.isBeingRemoved) throw refusal('is being removed');
@@ -83,6 +84,6 @@ export function checkNeed(member: Member, provider: Member, positionOf: (member:
   while (peer && peer.parent !== provider.parent) peer = peer.parent;
   if (!peer)
     throw refusal('is inside another orchestrator. Move it to one that encloses both', provider.parent);
-  if (peer.parent?.blueprint.sequential && positionOf(provider) > positionOf(peer))
+  if (peer.parent?.blueprint.sequential && added.indexOf(provider) > added.indexOf(peer))
     throw refusal(`comes later in the sequential "${peer.parent.path}". List it earlier`, peer.parent);
 }

@@ -1,6 +1,7 @@
 /** All that the tree asks of a service while it runs. */
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { State } from '../../machines/lifecycle.ts';
+import type { Deferred } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
 
 export interface Running {
@@ -14,8 +15,8 @@ export interface Running {
   readonly since: number;
   /** When its `stopTimeout` began to run, which a drain delay or its dependents can put off. */
   readonly cleaningSince?: number;
-  /** Resolves once it has stopped. Nothing waits for a run in another process, which has none. */
-  readonly stopped?: { readonly promise: Promise<void> };
+  /** Whoever waits for its stop sets this, and the run resolves it. */
+  stopped?: Deferred<void>;
   readonly resource: unknown;
   /** What ended it and what it met while stopping, root cause first. */
   readonly errors: Set<ServiceError>;

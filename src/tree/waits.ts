@@ -8,7 +8,7 @@ import type { Tree } from './tree.ts';
 
 /** Waits for some members, each until `isOver` holds for it. */
 export class Wait {
-  private readonly watching = new Map<Member, () => void>();
+  readonly pending = new Set<Member>();
 
   constructor(
     private readonly isOver: (member: Member) => boolean,
@@ -16,31 +16,31 @@ export class Wait {
     private readonly onProgress: () => void = () => {},
   ) {}
 
-  get pending(): ReadonlyMap<Member, unknown> {
-    return this.watching;
+  add(member: Member): void {
+    if (this.pending.has(member) || this.isOver(member)) return;
+    this.pending.add(member);
+    member.waits.push(this);
   }
 
-  add(member: Member): void {
-    if (this.watching.has(member) || this.isOver(member)) return;
-    const watcher = (): void => {
-      if (!this.isOver(member)) return;
-      member.watchers.delete(watcher);
-      this.watching.delete(member);
-      this.onProgress();
-    };
-    member.watchers.add(watcher);
-    this.watching.set(member, watcher);
+  review(member: Member): void {
+    if (!this.pending.has(member) || !this.isOver(member)) return;
+    this.drop(member);
+    this.onProgress();
   }
 
   cancel(): void {
-    for (const [member, watcher] of this.watching) member.watchers.delete(watcher);
-    this.watching.clear();
+    for (const member of this.pending) this.drop(member);
+  }
+
+  private drop(member: Member): void {
+    this.pending.delete(member);
+    member.waits.splice(member.waits.indexOf(this), 1);
   }
 }
 
 /** Something has happened to `member` that may end the waits for it, for what needs it or for what is inside it. */
 export function reviewWaits(member: Member): void {
-  for (const affected of affectedBy([member])) affected.tellWatchers();
+  for (const affected of affectedBy([member])) affected.reviewWaits();
 }
 
 /** Whether the start of an orchestrator can end without waiting any longer for this child. */
@@ -51,7 +51,8 @@ export const hasStarted = (child: Member): boolean =>
 /** Resolves with the errors of the run that the member has now, if any, once that run has stopped. */
 export async function whenStopped({ instance }: Member): Promise<ServiceError[]> {
   if (!instance) return [];
-  await instance.stopped?.promise;
+  instance.stopped ??= deferred();
+  await instance.stopped.promise;
   return [...instance.errors];
 }
 
@@ -75,7 +76,7 @@ export function whenReady(
   }
   const wait: Wait = new Wait(settle, () => wait.cancel());
   wait.add(member);
-  // The root tells its watchers of the host's end.
+  // The root reviews its waits at the host's end.
   if (wait.pending.size > 0) wait.add(tree.root);
   return promise;
 }

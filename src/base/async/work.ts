@@ -1,20 +1,21 @@
 import { attempt } from './promises.ts';
 
-/** The hooks and promises of one service that have yet to settle, counted by label. */
+/** The hooks and promises of one service that have yet to settle. */
 export class Work {
-  private readonly counts = new Map<string, number>();
+  /** The label of each. */
+  private readonly pending: string[] = [];
   private onIdle?: () => void;
 
   get labels(): string[] {
-    return [...this.counts.keys()];
+    return [...new Set(this.pending)];
   }
 
   has(label: string): boolean {
-    return this.counts.has(label);
+    return this.pending.includes(label);
   }
 
   begin(label: string): void {
-    this.counts.set(label, (this.counts.get(label) ?? 0) + 1);
+    this.pending.push(label);
   }
 
   /** Calls `task` now, and exactly one of the two callbacks in a later microtask. */
@@ -39,15 +40,14 @@ export class Work {
 
   /** Stops waiting for one piece of work. Its callbacks still run if it settles. */
   end(label: string): void {
-    const count = this.counts.get(label) ?? 0;
-    if (count > 1) this.counts.set(label, count - 1);
-    else this.counts.delete(label);
+    const index = this.pending.lastIndexOf(label);
+    if (index >= 0) this.pending.splice(index, 1);
     if (this.onIdle) this.whenIdle(this.onIdle);
   }
 
   /** Replaces any earlier callback. */
   whenIdle(callback: (() => void) | undefined): void {
-    const idle = this.counts.size === 0;
+    const idle = this.pending.length === 0;
     this.onIdle = idle ? undefined : callback;
     if (idle) callback?.();
   }
