@@ -1,5 +1,5 @@
 /**
- * Messages as bytes: a length, then JSON or V8's serialisation. Node's own channel would queue without bound, lose
+ * Messages as bytes: a length, then V8's serialisation. Node's own channel would queue without bound, lose
  * its queue in a crash, and be open to every library in the child that finds `process.send`.
  */
 import type { Readable } from 'node:stream';
@@ -8,34 +8,16 @@ import type { ToChild, ToHost } from './messages.ts';
 
 const HEADER = Buffer.alloc(4);
 const MAX_BYTES = 2 ** 30;
-/** V8's serialisation never begins with it. */
-const OPENING_BRACE = 0x7b;
 
 export function toFrame(message: ToChild | ToHost): Buffer {
-  const packed =
-    message.type === 'call' ? message.args : message.type === 'answer' ? message.value : undefined;
-  // JSON takes about half the time.
-  const frame = packed?.isJson ? asJson(message) : serialise(message);
+  const writer = new Writer();
+  writer.writeRawBytes(HEADER);
+  writer.writeHeader();
+  writer.writeValue(message);
+  const frame = writer.releaseBuffer();
   if (frame.length > MAX_BYTES) throw new RangeError('it takes over 1 GiB. Send it in parts');
   frame.writeUInt32BE(frame.length);
   return frame;
-}
-
-/** The blanks are room for the header. */
-const asJson = (message: object): Buffer => Buffer.from(`    ${JSON.stringify(message)}`);
-
-function serialise(message: object): Buffer {
-  const serializer = new Writer();
-  serializer.writeRawBytes(HEADER);
-  serializer.writeHeader();
-  serializer.writeValue(message);
-  return serializer.releaseBuffer();
-}
-
-function deserialise(bytes: Buffer): unknown {
-  const reader = new Reader(bytes);
-  reader.readHeader();
-  return reader.readValue();
 }
 
 /** Writes only the bytes that a typed array, DataView or Buffer shows, and not the rest of its `buffer`. */
@@ -57,11 +39,10 @@ class Reader extends Deserializer {
   }
 }
 
-function parse<Message>(bytes: Buffer, from: number, to: number): Message {
-  const message =
-    bytes[from] === OPENING_BRACE
-      ? JSON.parse(bytes.toString('utf8', from, to))
-      : deserialise(bytes.subarray(from, to));
+function parse<Message>(bytes: Buffer): Message {
+  const reader = new Reader(bytes);
+  reader.readHeader();
+  const message = reader.readValue();
   if (typeof message?.type !== 'string') throw new TypeError('a frame holds no message');
   return message;
 }
@@ -90,7 +71,7 @@ export function readFrames<Message>(
     for (;;) {
       wanted = held - at < HEADER.length ? HEADER.length : lengthAt(bytes, at);
       if (held - at < wanted) break;
-      messages.push(parse(bytes, at + HEADER.length, at + wanted));
+      messages.push(parse(bytes.subarray(at + HEADER.length, at + wanted)));
       at += wanted;
     }
     held -= at;

@@ -11,8 +11,6 @@ export interface Packed {
   readonly value: unknown;
   /** Each error in `value` is a blank one, which is also here. One message keeps the two the same object. */
   readonly errors?: readonly [blank: Error, traits: ErrorTraits][];
-  /** JSON would carry it unchanged. */
-  readonly isJson?: boolean;
 }
 
 /** The reader recurses too, and an overflow there could not be put down to one call. */
@@ -21,11 +19,7 @@ const MAX_DEPTH = 500;
 /** Throws if `value` cannot cross. The message calls it `name`. */
 export function pack(value: unknown, name: string): Packed {
   const packer = new Packer(name);
-  return {
-    value: packer.copy(value, 0),
-    errors: packer.errors,
-    isJson: packer.isJson || value === undefined,
-  };
+  return { value: packer.copy(value, 0), errors: packer.errors };
 }
 
 export function unpack({ value, errors = [] }: Packed): unknown {
@@ -45,12 +39,6 @@ const crossesAsItIs = (value: object): boolean =>
   types.isArrayBuffer(value) ||
   types.isRegExp(value) ||
   types.isBoxedPrimitive(value);
-
-/** A long string is quicker to copy than to escape. */
-const suitsJson = (value: unknown): boolean =>
-  typeof value === 'string'
-    ? value.length < 4096
-    : value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
 
 const INDEX = /^(0|[1-9]\d*)$/;
 
@@ -92,7 +80,6 @@ const tagOf = (value: object): string => Object.prototype.toString.call(value).s
 const LEEWAY_IN_ERROR = 2;
 
 class Packer {
-  isJson = true;
   readonly errors: [Error, ErrorTraits][] = [];
   private readonly copies = new Map<object, unknown>();
   /** The keys of `copies`, in order. */
@@ -104,14 +91,8 @@ class Packer {
   /** While `leeway` is above 0, a part that cannot cross is left out. Each instance on the way takes 1 from it. */
   copy(value: unknown, leeway: number): unknown {
     if (typeof value === 'function' || typeof value === 'symbol') throw this.refusal(`a ${typeof value}`);
-    if (typeof value !== 'object' || value === null) {
-      this.isJson &&= suitsJson(value);
-      return value;
-    }
-    if (this.copies.has(value)) {
-      this.isJson = false;
-      return this.copies.get(value);
-    }
+    if (typeof value !== 'object' || value === null) return value;
+    if (this.copies.has(value)) return this.copies.get(value);
     if (this.trail.length >= MAX_DEPTH) throw new Error(`${this.name} is nested over ${MAX_DEPTH} deep`);
     const known = this.originals.length;
     try {
@@ -128,7 +109,6 @@ class Packer {
   private copyObject(value: object, leeway: number): unknown {
     if (Array.isArray(value)) return this.copyArray(value, leeway);
     if (isPlainObject(value)) return this.copyFields(value, leeway);
-    this.isJson = false;
     if (crossesAsItIs(value)) return value;
     if (isError(value)) return this.copyError(value);
     if (types.isMap(value)) {
@@ -155,7 +135,6 @@ class Packer {
     for (let index = 0; index < value.length; index++)
       copy.push(this.copyAt(index, () => value[index], leeway));
     for (const key of fieldsOf(value)) {
-      this.isJson = false;
       const field = this.copyAt(key, () => Reflect.get(value, key), leeway);
       Object.defineProperty(copy, key, { value: field, enumerable: true });
     }

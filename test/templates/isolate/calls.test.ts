@@ -33,7 +33,7 @@ it('carries values and errors whole, both ways', async () => {
   expect([Buffer.isBuffer(bytes), bytes.equals(value.bytes), self.self === self]).toEqual([true, true, true]);
   expect(back).toEqual({ floats: value.floats, map: value.map, rest: value.rest });
 
-  // Each alone, since one value that JSON would change takes the whole call the other way.
+  // Values that JSON would change.
   for (const one of [
     undefined,
     null,

@@ -13,7 +13,7 @@ const value = fc.oneof(
   fc.anything({ key, maxDepth: 3 }),
   fc.anything({ key, maxDepth: 2, ...RICH }),
   text,
-  // What JSON would change, alone and where nothing else rules JSON out.
+  // What JSON would change.
   fc
     .constantFrom(-0, Number.NaN, Infinity, undefined)
     .chain((odd) => fc.constantFrom(odd, [odd], { odd }, Object.fromEntries([['__proto__', odd]]))),
