@@ -1,4 +1,3 @@
-import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { orchestratorMachine } from '../../machines/orchestrator.ts';
 import type { Kind } from '../actor/instance.ts';
 import { define } from '../actor/logic.ts';
@@ -7,9 +6,8 @@ import { field, flag, required } from '../base/spec/fields.ts';
 import { checkServices, checkSpec, commonFields } from '../base/spec/spec.ts';
 import { blueprintOf } from '../tree/blueprint.ts';
 import type { AnyService, Needs, NoNeeds, OrchestratorSpec, Service } from '../tree/types.ts';
+import { defineService } from './define.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
-import { defineWithLock } from './singleton.ts';
-import { readSpec } from './spec.ts';
 
 /** Each level takes stack frames as the tree starts, and from about 700 there are none left. */
 const MAX_DEPTH = 500;
@@ -36,13 +34,12 @@ export function orchestrator<N extends Needs = NoNeeds>(spec: OrchestratorSpec<N
     throw invalid(
       `${owner} nests orchestrators more than ${MAX_DEPTH} deep. Put them side by side, and order them with needs.`,
     );
-  return defineWithLock({
+  return defineService(spec, {
     machine: orchestratorMachine,
     services: [...spec.services],
     sequential: spec.sequential,
     depth,
     instantiate: (tree, member) => new OrchestratorInstance(tree, member),
-    ...readSpec(spec, DEFAULT_DELAYS.orchestrator),
   });
 }
 

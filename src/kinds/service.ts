@@ -2,9 +2,8 @@ import { serviceMachine } from '../../machines/service.ts';
 import { callback } from '../base/spec/fields.ts';
 import { checkSpec, commonFields, hookFields } from '../base/spec/spec.ts';
 import type { Needs, NoNeeds, Service, ServiceSpec } from '../tree/types.ts';
+import { defineService } from './define.ts';
 import { ServiceInstance, type UntypedHooks } from './service-instance.ts';
-import { defineWithLock } from './singleton.ts';
-import { readSpec } from './spec.ts';
 
 const fields = { ...commonFields, ...hookFields, serve: callback };
 
@@ -23,10 +22,8 @@ export function service<Resource = undefined, N extends Needs = NoNeeds>(
   spec: ServiceSpec<Resource, N>,
 ): Service<Resource, N> {
   checkSpec('service', spec, fields);
-  const own = { ...spec };
-  return defineWithLock({
+  return defineService(spec, {
     machine: serviceMachine,
-    instantiate: (tree, member) => new ServiceInstance(tree, member, own as UntypedHooks),
-    ...readSpec(own),
+    instantiate: (tree, member) => new ServiceInstance(tree, member, member.blueprint.spec as UntypedHooks),
   });
 }

@@ -1,47 +1,19 @@
-import type { EventObject } from 'xstate';
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
-import { type SingletonEffects, singletonMachine } from '../../machines/singleton.ts';
-import type { Kind } from '../actor/instance.ts';
-import { define } from '../actor/logic.ts';
-import { LOCK } from '../base/brands.ts';
+import type { SingletonEffects } from '../../machines/singleton.ts';
 import type { LockDriver } from '../base/lock.ts';
 import { backoffDelay } from '../base/time/backoff.ts';
 import { toMs } from '../base/time/duration.ts';
 import type { Member } from '../tree/member.ts';
 import { inDependencyOrder } from '../tree/ordering.ts';
 import type { Tree } from '../tree/tree.ts';
-import type { Needs, Service } from '../tree/types.ts';
 import { reviewWaits } from '../tree/waits.ts';
 import { LockClaim } from './lock-claim.ts';
 import { OrchestratorInstance } from './orchestrator-instance.ts';
-import { readSpec } from './spec.ts';
 
 const RETRY = { delay: DEFAULT_DELAYS.singleton.retryDelay, maxDelay: 5000 };
 
-/** Defines a service, inside a singleton if it has a lock. The singleton takes over its supervision. */
-export function defineWithLock<Resource, N extends Needs, Event extends EventObject>(
-  kind: Kind,
-): Service<Resource, N, Event> {
-  if (!kind.singleton) return define(kind);
-  const { restart, optional, singleton, ...own } = kind;
-  return define({
-    ...readSpec({ name: own.name, needs: own.needs }, DEFAULT_DELAYS.singleton),
-    delays: { resignTimeout: toMs(singleton[LOCK].resignTimeout, 0) },
-    restart,
-    optional,
-    contain: own.contain,
-    wraps: 'singleton',
-    machine: singletonMachine,
-    chart: own.chart,
-    singleton,
-    depth: 1 + (own.depth ?? 0),
-    services: [define(own)],
-    instantiate: (tree, member) => new SingletonInstance(tree, member, singleton[LOCK]),
-  });
-}
-
 /** Runs its one child for as long as it holds the lock. */
-class SingletonInstance extends OrchestratorInstance implements SingletonEffects {
+export class SingletonInstance extends OrchestratorInstance implements SingletonEffects {
   private readonly child = this.member.children?.values().next().value as Member;
   private claim?: LockClaim;
   private failedAttempts = 0;

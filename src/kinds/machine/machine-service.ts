@@ -3,9 +3,8 @@ import { serviceMachine } from '../../../machines/service.ts';
 import { callback, field, isRecord, required, section, text } from '../../base/spec/fields.ts';
 import { checkSpec, commonFields, livenessField, logicField } from '../../base/spec/spec.ts';
 import type { CommonSpec, Hooks, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
+import { defineService } from '../define.ts';
 import { ServiceInstance, type UntypedHooks } from '../service-instance.ts';
-import { defineWithLock } from '../singleton.ts';
-import { readSpec } from '../spec.ts';
 import { type MachineSettings, runMachine } from './machine-run.ts';
 
 /** In `context`, a mark stands for each live object of the input. */
@@ -74,7 +73,7 @@ export function machineService<Logic extends AnyActorLogic, N extends Needs = No
   checkSpec('machineService', spec, fields);
   // The run calls each function with this service's own actor and deps.
   const settings = { ...spec } as MachineSettings & UntypedHooks;
-  return defineWithLock({
+  return defineService(spec, {
     machine: serviceMachine,
     chart: spec.machine,
     instantiate(tree, member) {
@@ -84,6 +83,5 @@ export function machineService<Logic extends AnyActorLogic, N extends Needs = No
       });
       return instance;
     },
-    ...readSpec(spec),
   });
 }

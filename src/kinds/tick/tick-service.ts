@@ -11,8 +11,7 @@ import {
 import { checkSpec, commonFields, hookFields } from '../../base/spec/spec.ts';
 import { toMs } from '../../base/time/duration.ts';
 import type { Needs, NoNeeds, Service, TickServiceSpec } from '../../tree/types.ts';
-import { defineWithLock } from '../singleton.ts';
-import { readSpec } from '../spec.ts';
+import { defineService } from '../define.ts';
 import { catchUpField, readCatchUp, windowOf } from './catch-up/settings.ts';
 import { readSchedule } from './schedule.ts';
 import { TickInstance, type TickSettings } from './tick-instance.ts';
@@ -54,11 +53,10 @@ export function tickService<Resource = undefined, N extends Needs = NoNeeds>(
     catchUp: readCatchUp(owner, spec, schedule),
     tickTimeout: toMs(spec.tickTimeout, Infinity),
   };
-  return defineWithLock({
+  return defineService(spec, {
     catchesUp: settings.catchUp !== undefined,
     machine: tickServiceMachine,
     delays: { tickDelay: schedule.interval, tickTimeout: settings.tickTimeout },
     instantiate: (tree, member) => new TickInstance(tree, member, settings),
-    ...readSpec(spec),
   });
 }

@@ -4,8 +4,7 @@ import { serviceMachine } from '../../../machines/service.ts';
 import { atLeast, callback, field, isRecord, required } from '../../base/spec/fields.ts';
 import { checkSpec, commonFields, livenessField } from '../../base/spec/spec.ts';
 import { parseDuration, toMs } from '../../base/time/duration.ts';
-import { defineWithLock } from '../../kinds/singleton.ts';
-import { readSpec } from '../../kinds/spec.ts';
+import { defineService } from '../../kinds/define.ts';
 import type { Needs, Service, ServiceSpec } from '../../public.ts';
 import { IsolatedInstance, type IsolatedSettings } from './isolated-instance.ts';
 import type { IsolatedResource, IsolatedServiceSpec, UncheckedNeeds } from './types.ts';
@@ -64,10 +63,12 @@ export function isolatedService<Module = unknown, N extends Needs = UncheckedNee
   };
   // Its process answers both.
   const checks: Pick<ServiceSpec, 'isAlive' | 'isReady'> = { isAlive: () => true, isReady: () => true };
-  return defineWithLock({
-    machine: serviceMachine,
-    module: settings.module,
-    instantiate: (tree, member) => new IsolatedInstance(tree, member, settings),
-    ...readSpec({ ...spec, ...checks }),
-  });
+  return defineService(
+    { ...spec, ...checks },
+    {
+      machine: serviceMachine,
+      module: settings.module,
+      instantiate: (tree, member) => new IsolatedInstance(tree, member, settings),
+    },
+  );
 }

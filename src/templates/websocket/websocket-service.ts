@@ -5,8 +5,7 @@ import { checkSpec, commonFields, hookFields } from '../../base/spec/spec.ts';
 import { fromContext } from '../../base/spec/template.ts';
 import { backoffFields, readBackoff } from '../../base/time/backoff.ts';
 import { toMs } from '../../base/time/duration.ts';
-import { defineWithLock } from '../../kinds/singleton.ts';
-import { readSpec } from '../../kinds/spec.ts';
+import { defineService } from '../../kinds/define.ts';
 import type { Needs, NoNeeds, Service } from '../../tree/types.ts';
 import { headersField, urlField, type WebSocketSettings } from './settings.ts';
 import type { WebSocketServiceSpec } from './types.ts';
@@ -55,10 +54,9 @@ export function webSocketService<Resource = undefined, N extends Needs = NoNeeds
     unsentBytes: spec.limits?.unsentBytes ?? 16 * 1024 * 1024,
   };
   const { openTimeout, pingInterval, idleTimeout, reconnect } = settings;
-  return defineWithLock({
+  return defineService(spec, {
     machine: webSocketServiceMachine,
     delays: { openTimeout, pingInterval, idleTimeout, reconnectDelay: reconnect.delay },
     instantiate: (tree, member) => new WebSocketInstance(tree, member, settings),
-    ...readSpec(spec),
   });
 }
