@@ -2,7 +2,6 @@
 import type { AnyMachineSnapshot, Snapshot } from 'xstate';
 import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { serviceMachine } from '../../machines/service.ts';
-import type { ServiceError } from '../base/errors.ts';
 import { isRecord } from '../base/spec/fields.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
 import type { Member } from '../tree/member.ts';
@@ -53,15 +52,5 @@ class Ending extends Instance {
 
   forceCleanUp(): void {
     this.cleanUp();
-  }
-
-  giveUp(): void {}
-
-  waitingFor(): string[] {
-    return [];
-  }
-
-  protected async runReload(): Promise<ServiceError[]> {
-    return [];
   }
 }

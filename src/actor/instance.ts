@@ -38,9 +38,17 @@ export abstract class Instance implements LifecycleEffects, Running {
   ) {}
 
   abstract forceCleanUp(): void;
-  abstract giveUp(): void;
-  abstract waitingFor(): string[];
-  protected abstract runReload(): Promise<ServiceError[]>;
+
+  /** Only a run with hooks has a `forceTimeout` that can pass. */
+  giveUp(): void {}
+
+  waitingFor(): string[] {
+    return [];
+  }
+
+  protected async runReload(): Promise<ServiceError[]> {
+    return [];
+  }
 
   get state(): State {
     const { value } = this.actor.getSnapshot();

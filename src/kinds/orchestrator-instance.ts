@@ -109,7 +109,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     return supervision;
   }
 
-  protected runReload(): Promise<ServiceError[]> {
+  protected override runReload(): Promise<ServiceError[]> {
     return reloadInOrder(this.member);
   }
 
@@ -159,9 +159,6 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     this.cleanUp();
   }
 
-  /** Never called: an orchestrator's `forceTimeout` is infinite, as each child's is not. */
-  giveUp(): void {}
-
   override finish(): void {
     for (const child of this.children.values()) if (child.is('backoff')) child.send('retry');
     this.starts.cancel();
@@ -173,7 +170,7 @@ export class OrchestratorInstance extends Instance implements OrchestratorEffect
     return late.map(({ instance }) => instance?.hint()).find(Boolean);
   }
 
-  waitingFor(): string[] {
+  override waitingFor(): string[] {
     const inHooks = [...this.member.walk()].flatMap((member) => heldUpBy(member.path, waitingFor(member)));
     // With no hook under way, the children are waiting for a restart, or for a need outside this orchestrator.
     return inHooks.length > 0 ? inHooks : [...this.starts.pending].map(({ path }) => path);

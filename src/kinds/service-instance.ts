@@ -91,7 +91,7 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
     );
   }
 
-  protected async runReload(): Promise<ServiceError[]> {
+  protected override async runReload(): Promise<ServiceError[]> {
     if (!this.hooks.onReload) return [];
     if (this.work.has('onReload')) {
       return this.recover(

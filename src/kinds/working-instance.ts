@@ -156,7 +156,7 @@ export abstract class WorkingInstance extends Instance implements Subject {
     void this.cleanups.drain(() => this.send({ type: 'cleanedUp' }));
   }
 
-  giveUp(): void {
+  override giveUp(): void {
     if (!this.missed('stop')) this.keep(this.timeout('stop', this.member.blueprint.forceTimeout));
     this.cleanups.flush();
     // A cleanup that throws at once still belongs in the output.
@@ -167,7 +167,7 @@ export abstract class WorkingInstance extends Instance implements Subject {
     return [...this.errors].some((error) => error.code === 'ERR_TIMEOUT' && error.phase === phase);
   }
 
-  waitingFor(): string[] {
+  override waitingFor(): string[] {
     const { waitingFor } = this.cleanups;
     return waitingFor ? [waitingFor] : this.work.labels;
   }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import type { Writable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { outputOf } from '../base/log/logger.ts';
+import { outputOf, pinoSymbolOf } from '../base/log/logger.ts';
 import { systemClock, withDeadline } from '../base/time/clock.ts';
 import type { Outcome } from '../host/types.ts';
 import { summarise } from '../tree/log-events.ts';
@@ -103,14 +103,11 @@ export function boundSyncFlushes(logger: Logger): void {
 const isBusy = (error: unknown): boolean =>
   ['EAGAIN', 'EBUSY'].includes((error as NodeJS.ErrnoException).code ?? '');
 
-function destinationsOf(logger: object | null): Destination[] {
-  if (!logger) return [];
-  // By its description, since the program may have a pino of its own. A child inherits it.
-  const key = Object.getOwnPropertySymbols(logger).find(({ description }) => description === 'pino.stream');
-  if (!key) return destinationsOf(Object.getPrototypeOf(logger));
+function destinationsOf(logger: Logger): Destination[] {
+  const key = pinoSymbolOf(logger, 'stream');
   const leaves = (one: Destination): Destination[] =>
     one.streams?.flatMap(({ stream }) => leaves(stream)) ?? [one];
-  return leaves(Reflect.get(logger, key));
+  return key ? leaves(Reflect.get(logger, key)) : [];
 }
 
 /** Resolves with whether all is known to have been written. */

@@ -10,17 +10,26 @@ import type { HostEvent, HostView } from './observing.ts';
 
 const REMINDER_INTERVAL = 5000;
 
+/** `noteError` is told which error the lines that follow are about, so that plugins can add fields for it. */
 export function logEvents(
-  host: Pick<HostView, 'subscribe' | 'describe'>,
+  host: HostView,
   logger: Logger,
   clock: Clock,
+  noteError: (error?: ServiceError) => void,
 ): void {
   const root = host.describe().path;
-  host.subscribe((event) => logEvent(host, logger, root, event));
+  host.subscribe((event) => {
+    noteError(event.type === 'error' ? event.error : undefined);
+    try {
+      logEvent(host, logger, root, event);
+    } finally {
+      noteError();
+    }
+  });
   remindOfWaits(host, logger, clock);
 }
 
-function logEvent(host: Pick<HostView, 'describe'>, logger: Logger, root: string, event: HostEvent): void {
+function logEvent(host: HostView, logger: Logger, root: string, event: HostEvent): void {
   const { service } = event;
   const timed = (level: 'info' | 'debug', what: string, took: number): void =>
     logger[level](said({ service, durationMs: Math.round(took) }), `${what} in ${formatDuration(took)}`);
@@ -104,7 +113,7 @@ export function summarise(errors: readonly ServiceError[]): string {
 }
 
 /** One timer for the whole tree, running while anything is starting or stopping. */
-function remindOfWaits(host: Pick<HostView, 'subscribe' | 'describe'>, logger: Logger, clock: Clock): void {
+function remindOfWaits(host: HostView, logger: Logger, clock: Clock): void {
   const changing = new Set<string>();
   let cancel: Cancel | undefined;
 

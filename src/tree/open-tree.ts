@@ -1,6 +1,7 @@
 import { isThenable } from '../base/async/promises.ts';
+import type { ServiceError } from '../base/errors.ts';
 import { logEvents } from './log-events.ts';
-import { LogFields } from './log-fields.ts';
+import { withLogFields } from './log-fields.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import { wrapWith } from './plugins.ts';
 import { Tree, type TreeOptions } from './tree.ts';
@@ -9,10 +10,11 @@ import { viewOf } from './view.ts';
 
 /** A tree, with the log and the plugins that follow it from its first event. */
 export function openTree(root: AnyService, options: TreeOptions): Tree {
-  const fields = LogFields.of(options);
-  const tree = new Tree(root, fields ? { ...options, logger: fields.logger } : options);
-  const { logger, clock } = tree;
-  if (logger && !tree.seams.outerHost) logEvents(fields?.follow(viewOf(tree)) ?? viewOf(tree), logger, clock);
+  let loggedError: ServiceError | undefined;
+  const logger = withLogFields(options, () => loggedError);
+  const tree = new Tree(root, { ...options, logger });
+  if (logger && !tree.seams.outerHost)
+    logEvents(viewOf(tree), logger, tree.clock, (error) => (loggedError = error));
 
   const plugins = (options.plugins ?? []).map((plugin, index) => ({
     plugin,

@@ -120,3 +120,10 @@ export function safely(logger: Logger): RunLog {
   };
   return Object.fromEntries(LEVELS.map((level) => [level, method(level)])) as RunLog;
 }
+
+/** One of pino's symbols, found by its description, since a program may have a copy of pino of its own. */
+export function pinoSymbolOf(logger: object | null, name: string): symbol | undefined {
+  if (!logger) return undefined;
+  const own = Object.getOwnPropertySymbols(logger).find(({ description }) => description === `pino.${name}`);
+  return own ?? pinoSymbolOf(Object.getPrototypeOf(logger), name);
+}
