@@ -40,6 +40,15 @@ it("runs the README's machine", async () => {
   expect([await program.exited, program.stdout]).toEqual([0, expect.stringMatching(/^open$/m)]);
 });
 
+it('prints what docs/lifecycle.md says that its program does', async () => {
+  const page = 'docs/lifecycle.md';
+  const program = launch(['app.mjs'], { cwd: project({ 'app.mjs': codeIn(page)[0] }) });
+  expect([await program.exited, program.stdout]).toEqual([
+    0,
+    /^```text\n([\s\S]*?)^```/m.exec(read(page))[1],
+  ]);
+});
+
 it('goes on with the sum when the first program of docs/machines.md runs twice', async () => {
   const cwd = project({ 'app.ts': codeIn('docs/machines.md')[0] }, ['xstate']);
   const sums = [];
