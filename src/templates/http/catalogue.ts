@@ -60,7 +60,11 @@ export class Catalogue {
   readonly paths = new Paths<HttpHandler>('the path');
   readonly upgrades = new Paths<UpgradeHandler>('upgrades at');
 
-  constructor(private readonly namespaces?: readonly string[]) {}
+  constructor(
+    /** Whether more may be about to be registered. */
+    readonly isStarting: () => boolean,
+    private readonly namespaces?: readonly string[],
+  ) {}
 
   get hasApi(): boolean {
     return !this.methods.isEmpty || !this.subscriptions.isEmpty;

@@ -47,8 +47,7 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   };
   const server = await createHttpServer(rules, settings.tls);
   const connections = new Connections(server, limits);
-  const catalogue = new Catalogue(settings.rpc?.namespaces);
-  const isStarting = watchRegistrants(ctx);
+  const catalogue = new Catalogue(watchRegistrants(ctx), settings.rpc?.namespaces);
   ctx.defer(
     ctx.host.subscribe(({ type }) => {
       if (type === 'abandoned' || type === 'removed') catalogue.prune();
@@ -57,12 +56,12 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
   const rpc: RpcEndpoint | undefined = settings.rpc && {
     paths: rpcPaths(settings.rpc.path),
     cors: settings.rpc.cors ?? [],
-    dispatcher: new Dispatcher(catalogue, rules, isStarting),
-    feeds: new Feeds(ctx, catalogue, isStarting),
+    dispatcher: new Dispatcher(catalogue, rules),
+    feeds: new Feeds(ctx, catalogue),
     rules,
     authorize,
   };
-  const upgrades = new Upgrades(catalogue, rpc, rules, isStarting);
+  const upgrades = new Upgrades(catalogue, rpc, rules);
   const isListed = hostFilter(settings.allowedHosts);
   const fallback = handler && { run: runOf(ctx), value: handler };
 
@@ -84,11 +83,11 @@ export async function openServer(ctx: StartContext, settings: ServerSettings): P
     if (route)
       return route.run.isServing ? runHandler(route, request, response, rules) : replyUnavailable(response);
     if (fallback) {
-      if (isStarting()) turnNotFoundIntoUnavailable(response);
+      if (catalogue.isStarting()) turnNotFoundIntoUnavailable(response);
       return runHandler(fallback, request, response, rules);
     }
     if (atRpcPath && (isCall || catalogue.hasApi)) return servePost(rpc, request, response);
-    return isStarting() ? replyUnavailable(response) : replyText(response, 404, 'Not found.');
+    return catalogue.isStarting() ? replyUnavailable(response) : replyText(response, 404, 'Not found.');
   });
 
   server.on('upgrade', (request: IncomingMessage, transport: Socket, head: Buffer) => {

@@ -29,7 +29,6 @@ export class Upgrades {
     private readonly catalogue: Catalogue,
     private readonly rpc: RpcEndpoint | undefined,
     private readonly rules: Rules,
-    private readonly isStarting: () => boolean,
   ) {
     const { limits } = rules;
     // The types of ws lack `closeTimeout`.
@@ -54,7 +53,8 @@ export class Upgrades {
     const claimed = agreed ?? raw;
 
     if (isRpc) void this.acceptRpc(rpc, handshake);
-    else if (claimed ? !claimed.run.isServing : this.isStarting()) refuseUpgrade(transport, 503, UNAVAILABLE);
+    else if (claimed ? !claimed.run.isServing : catalogue.isStarting())
+      refuseUpgrade(transport, 503, UNAVAILABLE);
     else if (agreed) {
       this.chosen.set(request, `${agreed.value.protocol.name}.${agreed.value.version}`);
       this.complete(handshake, (socket) => servePeer(agreed, socket, request));

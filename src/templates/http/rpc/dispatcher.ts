@@ -26,8 +26,6 @@ export class Dispatcher {
   constructor(
     private readonly catalogue: Catalogue,
     private readonly rules: Rules,
-    /** Whether more may be about to be registered. */
-    private readonly isStarting: () => boolean,
   ) {}
 
   /** Answers at once if the method does, and never throws. `subscriber` is there on a WebSocket. */
@@ -137,7 +135,7 @@ export class Dispatcher {
     }
 
     const [, namespace, verb] = /^([^_]+)_((?:un)?subscribe)$/.exec(method) ?? [];
-    if (!namespace) return this.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
+    if (!namespace) return this.catalogue.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
     if (!subscriber) return NEEDS_WEBSOCKET;
     const [first, ...rest]: unknown[] = Array.isArray(params) ? params : [];
     if (verb === 'unsubscribe') return subscriber.unsubscribe(first);

@@ -14,9 +14,7 @@ export class Feeds {
 
   constructor(
     private readonly ctx: StartContext,
-    private readonly catalogue: Catalogue,
-    /** Whether more may be about to be registered. */
-    readonly isStarting: () => boolean,
+    readonly catalogue: Catalogue,
   ) {
     ctx.defer(ctx.host.subscribe(({ type }) => type !== 'tick' && this.lookAgain()));
   }
@@ -29,7 +27,7 @@ export class Feeds {
   isComing(name: string): boolean {
     if (this.ctx.signal.aborted || this.ctx.host.state === 'stopping') return false;
     const feed = this.get(name);
-    return feed ? !feed.run.isServing : this.isStarting();
+    return feed ? !feed.run.isServing : this.catalogue.isStarting();
   }
 
   /** Resolves once it is served or is no longer coming, or else when `cancel` fires or `ms` have passed. */

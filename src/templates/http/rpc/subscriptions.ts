@@ -57,7 +57,7 @@ export class Subscriptions {
     const feed = this.feeds.get(name);
     if (feed?.run.isServing && !subscription.ended.fired) return subscription.open(feed);
     subscription.ended.fire();
-    return feed || this.feeds.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
+    return feed || this.feeds.catalogue.isStarting() ? UNAVAILABLE : METHOD_NOT_FOUND;
   }
 
   unsubscribe(id: unknown): Answer {
