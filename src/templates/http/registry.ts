@@ -11,7 +11,6 @@ export interface Registration<T> {
  */
 export class Registry<T> {
   private readonly entries = new Map<string, Registration<T>>();
-  private readonly orphaned = new Set<string>();
 
   /** `kind` names an entry in errors, such as "the path". */
   constructor(private readonly kind: string) {}
@@ -25,19 +24,15 @@ export class Registry<T> {
     if (rival && !rival.isEarlierRunOf(run) && !rival.isPaused) {
       throw new Error(`${run.ctx.path} cannot register ${this.kind} ${key}: ${rival.ctx.path} already has.`);
     }
-    const entry = { run, value };
-    this.entries.set(key, entry);
-    this.orphaned.delete(key);
-    run.stopped.on(() => {
-      if (this.get(key) === entry) this.orphaned.add(key);
-    });
+    this.entries.set(key, { run, value });
+    run.stopped.on(() => this.get(key));
   }
 
+  /** Drops the entry if its service is gone. */
   get(key: string): Registration<T> | undefined {
     const entry = this.entries.get(key);
     if (!entry?.run.isGone) return entry;
     this.entries.delete(key);
-    this.orphaned.delete(key);
     return undefined;
   }
 
@@ -47,7 +42,7 @@ export class Registry<T> {
   }
 
   prune(): void {
-    for (const key of this.orphaned) this.get(key);
+    for (const key of this.entries.keys()) this.get(key);
   }
 }
 
