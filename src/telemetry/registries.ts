@@ -1,6 +1,7 @@
 /** Finding the program's own metrics, and writing several registries as one page. */
 import { createRequire } from 'node:module';
 import { Registry, register } from 'prom-client';
+import { attempt } from '../base/async/promises.ts';
 import { describe } from '../base/errors.ts';
 import { throttled } from '../base/log/throttle.ts';
 import { systemClock, withDeadline } from '../base/time/clock.ts';
@@ -55,7 +56,7 @@ function collect(name: string, write: () => Promise<string>): Promise<string> {
     warn(`/metrics of statehost left out ${name}: ${reason}`);
     return '';
   };
-  const text = (async () => write())().catch((error) => leaveOut(describe(error)));
+  const text = attempt(write).catch((error) => leaveOut(describe(error)));
   return withDeadline(systemClock, COLLECT_TIMEOUT, text, () =>
     leaveOut(`its collect() took over ${formatDuration(COLLECT_TIMEOUT)}`),
   );

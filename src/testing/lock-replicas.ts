@@ -1,9 +1,9 @@
-import { attempt } from '../base/async/promises.ts';
+import { attempt, deferred } from '../base/async/promises.ts';
 import { LOCK } from '../base/brands.ts';
 import { describe, invalid, show } from '../base/errors.ts';
 import type { Lock, LockDriver } from '../base/lock.ts';
 import { isRecord } from '../base/spec/fields.ts';
-import { startTimer, systemClock, withDeadline } from '../base/time/clock.ts';
+import { systemClock, withDeadline } from '../base/time/clock.ts';
 import { formatDuration } from '../base/time/duration.ts';
 import { createHost } from '../host/host.ts';
 import type { Host } from '../host/types.ts';
@@ -61,17 +61,13 @@ export class Replicas {
 
   /** Whether `condition` comes true within `time`. */
   until(condition: () => boolean, time: number): Promise<boolean> {
-    return new Promise((resolve) => {
-      const end = (met: boolean): void => {
-        cancel();
-        this.waits.delete(look);
-        resolve(met);
-      };
-      const look = (): void => void (condition() && end(true));
-      const cancel = startTimer(systemClock, time, () => end(false));
-      this.waits.add(look);
-      look();
-    });
+    const met = deferred<boolean>();
+    const look = (): void => {
+      if (condition()) met.resolve(true);
+    };
+    this.waits.add(look);
+    look();
+    return withDeadline(systemClock, time, met.promise, () => false).finally(() => this.waits.delete(look));
   }
 
   async start(): Promise<Replica> {

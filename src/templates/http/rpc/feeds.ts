@@ -1,5 +1,5 @@
-import { soon } from '../../../base/async/promises.ts';
-import { startTimer, systemClock } from '../../../base/time/clock.ts';
+import { deferred, soon } from '../../../base/async/promises.ts';
+import { systemClock, withDeadline } from '../../../base/time/clock.ts';
 import type { StartContext } from '../../../public.ts';
 import type { Catalogue, Method } from '../catalogue.ts';
 import type { Registration } from '../registry.ts';
@@ -31,22 +31,17 @@ export class Feeds {
   }
 
   /** Resolves once it is served or is no longer coming, or else when `cancel` fires or `ms` have passed. */
-  wait(name: string, cancel: Trigger, ms: number): Promise<void> {
-    return new Promise((resolve) => {
-      if (cancel.fired || !this.isComing(name)) return resolve();
-      const end = (): void => {
-        this.waiters.delete(look);
-        forget();
-        cancelTimer();
-        resolve();
-      };
-      const look = (): void => {
-        if (!this.isComing(name)) end();
-      };
-      const forget = cancel.on(end);
-      const cancelTimer = startTimer(systemClock, ms, end);
-      this.waiters.add(look);
-    });
+  async wait(name: string, cancel: Trigger, ms: number): Promise<void> {
+    if (cancel.fired || !this.isComing(name)) return;
+    const over = deferred();
+    const look = (): void => {
+      if (!this.isComing(name)) over.resolve();
+    };
+    const forget = cancel.on(over.resolve);
+    this.waiters.add(look);
+    await withDeadline(systemClock, ms, over.promise, () => {});
+    this.waiters.delete(look);
+    forget();
   }
 
   /** Wakes the waiters a moment later, when each `ServiceRun` has heard of the same event. */

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { deferred } from '../../../base/async/promises.ts';
 import { systemClock, withDeadline } from '../../../base/time/clock.ts';
 import { CODES } from '../../../net/rpc-error.ts';
 import type { Rules } from '../rules.ts';
@@ -126,8 +126,7 @@ class Subscription {
   ): Promise<void> {
     const { run, value } = feed;
     const { signal } = controller;
-    const over = deferred();
-    signal.addEventListener('abort', () => over.resolve());
+    const aborted = once(signal, 'abort');
     const listeners = [
       this.ended.on(() => controller.abort()),
       run.stopping.on(() => {
@@ -148,7 +147,7 @@ class Subscription {
         },
       );
 
-    await over.promise;
+    await aborted;
     for (const forget of listeners) forget();
     await withDeadline<unknown>(systemClock, this.rules.limits.closeTimeout, pumped, () =>
       run.ctx.log.warn(`a subscription of "${value.namespace}" goes on after its signal has aborted`),
