@@ -34,11 +34,8 @@ export async function control(command: Command, name: string, flags: CtlFlags): 
   return ok ? 0 : 1;
 }
 
-function readFlags({
-  at = `${DEFAULT_PORT}`,
-  timeout = '1m',
-  inspectToken: token,
-}: CtlFlags): Omit<Order, 'command' | 'name'> {
+function readFlags(flags: CtlFlags): Omit<Order, 'command' | 'name'> {
+  const { at = `${DEFAULT_PORT}`, timeout = '1m', inspectToken: token } = flags;
   // The address may be pasted from the log or the browser, and then may hold the token.
   const address = parseAddress(at.replace(/^http:\/\/([^/#?]*).*/, '$1'));
   if (!address) throw invalid(`--at must be an address such as 127.0.0.1:${DEFAULT_PORT}.`);

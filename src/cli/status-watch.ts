@@ -41,17 +41,8 @@ const asText = ({ root, problem }: Reading): string =>
   `${new Date().toISOString()}\n${root ? statusTable(root) : `${problem}. Still trying.`}`;
 
 /** What counts as a change. Uptimes and the times of ticks differ at every reading. */
-function gist({
-  path,
-  state,
-  detail,
-  alive,
-  ready,
-  restarts,
-  lastError,
-  lastTick,
-  services,
-}: ServiceStatus): unknown {
+function gist(service: ServiceStatus): unknown {
+  const { path, state, detail, alive, ready, restarts, lastError, lastTick, services } = service;
   const lasting = detail === 'ticking' ? 'idle' : detail;
   return [path, state, lasting, alive, ready, restarts, lastError?.at, lastTick?.ok, services?.map(gist)];
 }

@@ -57,28 +57,19 @@ export function statusUrl(address: string): string {
   return `http://${formatAddress(parsed)}/status`;
 }
 
-function rows({
-  path,
-  state,
-  detail,
-  alive,
-  ready,
-  uptimeMs,
-  restarts,
-  lastTick,
-  lastError,
-  nextTickAt,
-  services = [],
-}: ServiceStatus): string[][] {
+function rows(service: ServiceStatus): string[][] {
+  const { path, state, detail, uptimeMs, lastTick, lastError, nextTickAt, services = [] } = service;
   const ago = (at: string): string => `${formatDuration(Math.max(0, Date.now() - Date.parse(at)))} ago`;
   // `failed` says as much.
-  const notes = [detail, alive === false && detail !== 'failed' && 'not alive'].filter(Boolean).join(', ');
+  const notes = [detail, service.alive === false && detail !== 'failed' && 'not alive']
+    .filter(Boolean)
+    .join(', ');
   const row = [
     path,
     notes ? `${state} (${notes})` : state,
-    ready ? 'yes' : 'no',
+    service.ready ? 'yes' : 'no',
     uptimeMs === undefined ? '-' : formatDuration(uptimeMs),
-    String(restarts),
+    String(service.restarts),
     lastTick ? ago(lastTick.at) : '-',
     lastError ? `${ago(lastError.at)}: ${lastError.message.replace(`${path} `, '')}` : '-',
     nextTickAt ? `in ${formatDuration(Math.max(0, Date.parse(nextTickAt) - Date.now()))}` : '-',
