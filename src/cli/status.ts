@@ -78,8 +78,7 @@ function rows(service: ServiceStatus): string[][] {
 }
 
 function table(raw: string[][]): string {
-  // An error's text must not move the cursor or break the row.
-  const cells = raw.map((row) => row.map((cell) => cell.replace(/\p{Cc}+/gu, ' ').slice(0, MAX_CELL_LENGTH)));
+  const cells = raw.map((row) => row.map((cell) => printable(cell).slice(0, MAX_CELL_LENGTH)));
   const widths = cells.reduce<number[]>(
     (most, row) => row.map((cell, at) => Math.max(cell.length, most[at] ?? 0)),
     [],

@@ -1,11 +1,12 @@
 /** The three kinds of `readyWhen`. Each waits under a label, which a missed deadline gives. */
 import { once } from 'node:events';
-import { connect, isIPv6 } from 'node:net';
+import { connect } from 'node:net';
 import { isRegExp } from 'node:util/types';
 import { attempt } from '../../base/async/promises.ts';
 import { describe } from '../../base/errors.ts';
 import { errorFields } from '../../base/log/error-fields.ts';
 import { awaiting } from '../../base/spec/template.ts';
+import { formatAddress } from '../../net/address.ts';
 import type { Needs, StartContext } from '../../public.ts';
 import { PatternWatch } from './pattern-watch.ts';
 
@@ -49,7 +50,7 @@ function byPattern(ctx: StartContext, command: string, pattern: RegExp): Readine
 async function byPort(ctx: StartContext, command: string, { port, host }: Port): Promise<Readiness> {
   // A program that binds `localhost` gets either one, whatever this process resolves the name to.
   const hosts = host === undefined || host === 'localhost' ? LOOPBACKS : [host];
-  const address = (name: string): string => (isIPv6(name) ? `[${name}]:${port}` : `${name}:${port}`);
+  const address = (name: string): string => formatAddress({ host: name, port });
   const addresses = hosts.map(address).join(' or ');
   async function findListener(): Promise<string | undefined> {
     for (const name of hosts) if (await acceptsConnections(port, name, ctx.signal)) return name;
