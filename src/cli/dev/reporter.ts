@@ -15,7 +15,8 @@ const SLOW_LOAD = 10_000;
 /** What one line will tell. Saves that overtake each other share it. */
 interface Story {
   readonly files: Set<string>;
-  readonly effects: Record<(typeof VERBS)[number], Set<string>>;
+  /** Those of each save. */
+  readonly effects: readonly Effects[];
   readonly began: number;
 }
 
@@ -33,17 +34,9 @@ export class Reporter {
   /** Returns the function that prints the line, which does nothing once a later save has taken it over. */
   begin(files: Iterable<string>, effects: Effects, began: number): (failed?: readonly string[]) => void {
     const earlier = this.story;
-    const all = (verb: (typeof VERBS)[number]) =>
-      new Set([...(earlier?.effects[verb] ?? []), ...(effects[verb] ?? [])]);
     const story = {
       files: new Set([...(earlier?.files ?? []), ...files]),
-      effects: {
-        restarted: all('restarted'),
-        added: all('added'),
-        removed: all('removed'),
-        reloaded: all('reloaded'),
-        paused: all('paused'),
-      },
+      effects: [...(earlier?.effects ?? []), effects],
       began,
     };
     this.story = story;
@@ -92,10 +85,10 @@ The program runs on as it was, without the changes to ${listSome(named(files), 3
       );
       return;
     }
-    const done = VERBS.filter((verb) => effects[verb].size > 0).map((verb): [string, string[]] => [
-      verb,
-      [...effects[verb]],
-    ]);
+    const done = VERBS.flatMap((verb) => {
+      const paths = new Set(effects.flatMap((ofSave) => ofSave[verb] ?? []));
+      return paths.size > 0 ? [[verb, [...paths]] as const] : [];
+    });
     const what = done
       .map(([verb, paths]) =>
         verb === 'paused' ? `updated ${listSome(paths)} (still paused)` : `${verb} ${listSome(paths)}`,
