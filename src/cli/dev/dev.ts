@@ -36,7 +36,7 @@ export async function dev(file: string, flags: RunFlags): Promise<void> {
       outlivesFailures: true,
       loadError: () => reporter.loadError,
     });
-    sources.accept();
+    sources.modules.accept();
     const inspector = options.inspector as InspectorOptions | false;
     await ownProcess(tree, { ...options, inspector: atLastAddress(inspector, handover) }, (host, url) => {
       if (inspector && url)

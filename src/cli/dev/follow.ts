@@ -46,8 +46,9 @@ export class Follower {
     const obstacle = sources.obstacleTo(pending);
     if (obstacle) return this.restartIfItLoads(obstacle);
 
+    const isImported = sources.modules.affectedBy(pending).size > 0;
     // A later save overtakes the load, so that not even one that never ends holds it up.
-    const program = sources.hasImported(pending)
+    const program = isImported
       ? await reporter.whileLoading(Promise.race([sources.loadAgain(pending), sources.watcher.whenChanged()]))
       : this.program;
     if (!program) return;
@@ -61,7 +62,7 @@ export class Follower {
 
     const reloads = [...pending].some((path) => sources.settings.has(path));
     const { effects, failed } = await swap(host, { root, isolated, reloads });
-    sources.accept();
+    sources.modules.accept();
     this.program = program;
     const tell = reporter.begin(pending, effects, began);
     pending.clear();

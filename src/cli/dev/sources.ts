@@ -16,18 +16,18 @@ import { Watcher } from './watcher.ts';
 /** The files of a program: what each is to it, and how to load it again when some have changed. */
 export class Sources {
   readonly watcher: Watcher;
+  readonly modules: Modules;
   readonly isolated: IsolatedModules;
   /** What config services have read. */
   readonly settings = new Set<string>();
   readonly origins = new Origins();
   private readonly entry: string;
-  private readonly modules: Modules;
   private readonly readOnce: Map<string, string>;
   /** Before any env file. */
   private readonly env = { ...process.env };
 
   constructor(
-    readonly file: string,
+    private readonly file: string,
     private readonly envFiles: readonly string[],
     warn: (message: string) => void,
   ) {
@@ -64,16 +64,6 @@ export class Sources {
       if (syntaxError && changed.has(brokenFile)) throw invalid(syntaxError);
     }
     return program;
-  }
-
-  /** What has been loaded is now what runs. */
-  accept(): void {
-    this.modules.accept();
-  }
-
-  /** Whether any of the files is a module that this process has imported. */
-  hasImported(files: Iterable<string>): boolean {
-    return this.modules.affectedBy(files).size > 0;
   }
 
   /** Why these changes need a new process, if they do. */
@@ -117,7 +107,7 @@ export class Sources {
 const LOCK_FILES = ['package-lock.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
 
 /** The files that a process reads only once, each with the reason why a change needs a new one. */
-function filesReadOnce(entry: string, envFiles: readonly string[] = []): Map<string, string> {
+function filesReadOnce(entry: string, envFiles: readonly string[]): Map<string, string> {
   const found = new Map(envFiles.map((file) => [resolve(file), 'variables are read once']));
   for (let folder = dirname(entry); folder !== dirname(folder); folder = dirname(folder)) {
     const tsconfig = join(folder, 'tsconfig.json');
