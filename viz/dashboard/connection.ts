@@ -1,21 +1,16 @@
+import { byId } from './dom.ts';
 import { logIn, socketProtocols, takeTokenFromAddress } from './token.ts';
 
 const RETRY_DELAY = 1000;
 
 takeTokenFromAddress();
 
-export interface Listener {
-  onOpen(): void;
-  onMessage(message: unknown): void;
-  onClose(): void;
-}
-
 /** A WebSocket to this page's own address, which keeps coming back until it is closed here. */
 export class Connection {
   private socket?: WebSocket;
   private retry?: number;
 
-  constructor(private readonly listener: Listener) {
+  constructor(private readonly onMessage: (message: unknown) => void) {
     this.open();
   }
 
@@ -24,10 +19,10 @@ export class Connection {
       `${location.origin.replace(/^http/, 'ws')}${location.pathname}`,
       socketProtocols(),
     );
-    this.socket.onopen = () => this.listener.onOpen();
-    this.socket.onmessage = ({ data }) => this.listener.onMessage(JSON.parse(data));
+    this.socket.onopen = () => showConnection(true);
+    this.socket.onmessage = ({ data }) => this.onMessage(JSON.parse(data));
     this.socket.onclose = () => {
-      this.listener.onClose();
+      showConnection(false);
       // A socket does not say why it was refused. The reload leads to the form for the token.
       void logIn().then((answer) => answer === 'refused' && location.reload());
       this.retry = setTimeout(() => this.open(), RETRY_DELAY);
@@ -44,7 +39,8 @@ export class Connection {
   }
 }
 
-export function showConnection(status: HTMLElement, isLive: boolean): void {
+function showConnection(isLive: boolean): void {
+  const status = byId('connection');
   const text = isLive ? 'Live' : 'The host is gone. Reconnecting…';
   if (status.textContent !== text) status.textContent = text;
   document.body.classList.toggle('gone', !isLive);

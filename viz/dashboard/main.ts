@@ -1,6 +1,6 @@
 import type { ToDashboard, ToHost } from '../model.ts';
 import { drawActors } from './actors.ts';
-import { Connection, showConnection } from './connection.ts';
+import { Connection } from './connection.ts';
 import type { Phase } from './critical-path.ts';
 import { drawFacts, drawHistory } from './details.ts';
 import { byId, element, fill } from './dom.ts';
@@ -18,11 +18,7 @@ let phase: Phase | undefined;
 
 const filter = byId<HTMLInputElement>('filter');
 const graph = new GraphView(byId('graph'), choose, draw);
-const connection = new Connection({
-  onOpen: () => showConnection(byId('connection'), true),
-  onClose: () => showConnection(byId('connection'), false),
-  onMessage: (message) => receive(message as ToDashboard),
-});
+const connection = new Connection((message) => receive(message as ToDashboard));
 const tell = (message: ToHost): void => connection.send(message);
 
 function receive(message: ToDashboard): void {

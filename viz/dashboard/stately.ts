@@ -1,5 +1,5 @@
 /** Passes the host's events to the embedded inspector, once that says it is listening. */
-import { Connection, showConnection } from './connection.ts';
+import { Connection } from './connection.ts';
 import { byId } from './dom.ts';
 
 const frame = byId<HTMLIFrameElement>('inspector');
@@ -16,10 +16,6 @@ addEventListener('message', (event) => {
     return;
   // A page that has loaded again knows nothing, and each new connection begins with every live actor.
   connection?.close();
-  connection = new Connection({
-    onOpen: () => showConnection(byId('connection'), true),
-    onClose: () => showConnection(byId('connection'), false),
-    onMessage: (message) => frame.contentWindow?.postMessage(message, origin),
-  });
+  connection = new Connection((message) => frame.contentWindow?.postMessage(message, origin));
 });
 frame.src = statelyUrl;
