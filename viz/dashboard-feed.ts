@@ -7,15 +7,13 @@ import { everyBeat, isStalled } from './viewer.ts';
 /** A host, as far as a dashboard may know it. */
 export interface Watched {
   now(): number;
-  loadError?(): string | undefined;
+  loadError(): string | undefined;
   /** Parents first. */
   paths(): Iterable<string>;
   view(path: string): ServiceView | undefined;
   details(path: string): Details | undefined;
   /** Returns a function that ends the subscription. */
   onChange(listener: (path: string) => void): () => void;
-  /** Missing when the dashboard may only look. */
-  readonly command?: RunCommand;
 }
 
 export class DashboardFeed {
@@ -27,13 +25,15 @@ export class DashboardFeed {
   constructor(
     private readonly socket: WebSocket,
     private readonly host: Watched,
+    /** Missing when the dashboard may only look. */
+    run?: RunCommand,
   ) {
     this.changed = new Set(host.paths());
     socket.once(
       'close',
       host.onChange((path) => this.changed.add(path)),
     );
-    takeCommands(socket, host.command, (path) => this.select(path));
+    takeCommands(socket, run, (path) => this.select(path));
     everyBeat(socket, () => this.catchUp());
   }
 
@@ -43,7 +43,7 @@ export class DashboardFeed {
       for (const path of changed) if (!known.has(path) && !host.view(path)) changed.delete(path);
       return;
     }
-    const loadError = host.loadError?.();
+    const loadError = host.loadError();
     if (loadError !== this.loadError) this.send({ type: 'loadError', text: loadError });
     this.loadError = loadError;
     if (changed.size === 0) return;

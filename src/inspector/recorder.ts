@@ -1,7 +1,7 @@
 import type { AnyActorRef, AnyMachineSnapshot, AnyStateMachine, InspectionEvent } from 'xstate';
 import { activeStates } from '../../viz/chart-outline.ts';
 import type { Watched } from '../../viz/dashboard-feed.ts';
-import type { ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
+import type { Details, ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { causesOf, type ServiceError, withHint } from '../base/errors.ts';
 import { remember } from '../base/history.ts';
@@ -36,7 +36,6 @@ export class Recorder implements Watched {
   constructor(
     private readonly tree: Tree,
     root: AnyActorRef,
-    readonly command: Watched['command'],
   ) {
     this.track(tree.root);
     const inspection = root.system.inspect((event) => this.recordTransition(event));
@@ -88,11 +87,10 @@ export class Recorder implements Watched {
     };
   }
 
-  details(path: string): ReturnType<Watched['details']> {
+  details(path: string): Details | undefined {
     const track = this.tracks.get(path);
     if (!track) return undefined;
-    const { member } = track;
-    const { transitions, errors } = track;
+    const { member, transitions, errors } = track;
     return { ...chartOf(member), history: { transitions, errors }, ...viewActors(member) };
   }
 

@@ -67,7 +67,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
       return result.finally(() => underWay.delete(result));
     };
   }
-  const recorder = new Recorder(tree, host.actor, commands('on the dashboard'));
+  const recorder = new Recorder(tree, host.actor);
   const sockets = new WebSocketServer({ noServer: true, maxPayload: 64 * 1024 });
   const viewers = new Set<{ catchUp(): void }>();
   server.on('upgrade', (request, transport, head) => {
@@ -97,7 +97,7 @@ export async function serveInspector(host: Host, options: InspectorOptions = {})
         );
       const viewer =
         path === '/'
-          ? new DashboardFeed(socket, recorder)
+          ? new DashboardFeed(socket, recorder, commands('on the dashboard'))
           : new StatelyBridge(socket, host.actor, live(), family);
       viewers.add(viewer);
       socket.on('error', () => {}).once('close', () => viewers.delete(viewer));

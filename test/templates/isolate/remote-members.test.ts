@@ -24,7 +24,7 @@ const TEAM = `
 async function team(spec) {
   const worker = isolate(TEAM, spec);
   const scene = hostOf([worker]);
-  const recorder = new Recorder(treeOf(scene.host), scene.host.actor, undefined);
+  const recorder = new Recorder(treeOf(scene.host), scene.host.actor);
   const server = createServer(telemetryHandler(scene.host)).listen(0, '127.0.0.1');
   onTestFinished(() => void server.close());
   await Promise.all([once(server, 'listening'), scene.next('tick', 'app/worker/job'), scene.host.start()]);
