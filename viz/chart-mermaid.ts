@@ -3,7 +3,8 @@
  * cross a border, get theirs on top of whatever is there. So no such arrow is written: a label says where
  * inside a state its arrow begins or ends, and a state lists its loops under its name.
  */
-import { type Chart, outline } from './chart-outline.ts';
+import type { Chart } from './chart.ts';
+import { outline } from './chart-outline.ts';
 import { flatten, type Inside, labelLines, remarksOf, titleOf, triggerOf } from './dashboard/chart-words.ts';
 import { indent, mermaidText } from './mermaid.ts';
 import type { ChartState } from './model.ts';

@@ -4,9 +4,6 @@ import { actorName, guardLabel, type Invocation, nameOf, stateId } from './chart
 import { flatten } from './dashboard/chart-words.ts';
 import type { ChartState, ChartTransition } from './model.ts';
 
-export type { Chart } from './chart.ts';
-export { activeStates } from './chart-names.ts';
-
 /**
  * A chart's states and transitions, with every target resolved. The list holds the root's states, or the
  * root itself if there is more to draw of it: regions, actors, or a transition that leads from it or to it.

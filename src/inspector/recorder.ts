@@ -1,5 +1,5 @@
 import type { AnyActorRef, AnyMachineSnapshot, AnyStateMachine, InspectionEvent } from 'xstate';
-import { activeStates } from '../../viz/chart-outline.ts';
+import { activeStates } from '../../viz/chart-names.ts';
 import type { Watched } from '../../viz/dashboard-feed.ts';
 import type { Details, ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
 import { spawnerOf } from '../actor/spawned.ts';

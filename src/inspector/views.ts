@@ -1,7 +1,8 @@
 import type { AnyActorRef, AnyMachineSnapshot } from 'xstate';
 import { memberMachine } from '../../machines/member.ts';
 import type { Chart } from '../../viz/chart.ts';
-import { activeStates, outline } from '../../viz/chart-outline.ts';
+import { activeStates } from '../../viz/chart-names.ts';
+import { outline } from '../../viz/chart-outline.ts';
 import type { ActorView, ChartState, Details, ServiceNode } from '../../viz/model.ts';
 import { parentOf } from '../actor/internals.ts';
 import { spawnerOf } from '../actor/spawned.ts';

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { createActor, createMachine, waitFor } from 'xstate';
-import { activeStates, outline } from '../../viz/chart-outline.ts';
+import { activeStates } from '../../viz/chart-names.ts';
+import { outline } from '../../viz/chart-outline.ts';
 import { flatten } from '../../viz/dashboard/chart-words.ts';
 import { bigMachine } from './big-machine.ts';
 import { markup, oddNames, parallelRoot, stateless } from './odd-machines.ts';
