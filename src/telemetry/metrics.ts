@@ -93,16 +93,17 @@ export function createMetrics(host: HostView): Pick<Registry, 'contentType' | 'm
       for (const phase of PHASES) errors.remove({ service, phase });
       successes.delete(service);
     }
-    if (event.type === 'missed' && host.describe(service)) missed.inc({ service }, event.slots);
     if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
     if (event.type === 'stopped') stops.set({ service }, event.durationMs / 1000);
     // An abandoned hook can still report after its service has been removed.
-    if (event.type === 'error' && host.describe(service)) errors.inc({ service, phase: event.error.phase });
-    if (event.type === 'stall' && host.describe(service))
-      stalls.observe({ service }, event.durationMs / 1000);
-    if (event.type === 'tick' && host.describe(service)) ticks.observe({ service }, event.durationMs / 1000);
+    const info = host.describe(service);
+    if (!info) return;
+    if (event.type === 'missed') missed.inc({ service }, event.slots);
+    if (event.type === 'error') errors.inc({ service, phase: event.error.phase });
+    if (event.type === 'stall') stalls.observe({ service }, event.durationMs / 1000);
+    if (event.type === 'tick') ticks.observe({ service }, event.durationMs / 1000);
     // A tick that a stop has aborted has no error either.
-    if (event.type === 'tick' && !event.error && host.describe(service)?.state === 'ready')
+    if (event.type === 'tick' && !event.error && info.state === 'ready')
       successes.set(service, event.at / 1000);
   });
   const defaults = nodeRegistry();
