@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { Logger } from 'pino';
 import { field, required, text } from '../../base/spec/fields.ts';
 import { schemaField } from '../../base/spec/schema.ts';
 import { checkSpec, commonFields, commonOf } from '../../base/spec/spec.ts';
@@ -49,24 +50,23 @@ export function configService<Values, N extends Needs = NoNeeds>(
 ): ConfigService<Values, N> {
   const named = { ...spec, name: spec?.name ?? 'config' };
   checkSpec('configService', named, fields);
-  async function read(warn: (message: string) => void): Promise<Values> {
+  async function read(log: Logger): Promise<Values> {
     const { values, warnings } = await load(named.schema, named.file, named.envPrefix);
-    for (const warning of warnings) warn(warning);
+    for (const warning of warnings) log.warn(warning);
     return values;
   }
   const defined = service<{ current: Values }, N>({
     ...commonOf<CommonSpec<N>>(named),
-    onStart: async ({ log }) => ({ current: await read((message) => log.warn(message)) }),
+    onStart: async ({ log }) => ({ current: await read(log) }),
     async onReload({ resource, log }) {
-      resource.current = await read((message) => log.warn(message));
+      resource.current = await read(log);
     },
   });
 
   // A program may call `load` in many places, and needs to be told only once.
   let told: string[] = [];
   async function loadWithoutHost(): Promise<Values> {
-    const warnings: string[] = [];
-    const values = await read((message) => warnings.push(message));
+    const { values, warnings } = await load(named.schema, named.file, named.envPrefix);
     for (const warning of warnings.filter((one) => !told.includes(one)))
       process.emitWarning(`${named.name}: ${warning}`, { code: 'STATEHOST_CONFIG' });
     told = warnings;
