@@ -30,15 +30,12 @@ export interface Mark {
   readonly fence: string | null;
 }
 
-interface Place {
+export interface Survey {
   readonly role: string;
   /** Where a table would be created. None if no schema of the `search_path` is open to this role. */
   readonly schema: string | null;
   readonly mayCreate: boolean | null;
   readonly isReadOnly: boolean;
-}
-
-export interface Survey extends Place {
   readonly tables: readonly Table[];
   readonly marks: readonly Mark[];
 }
