@@ -20,8 +20,8 @@ export const withoutInvisible = (text: string): string => text.replace(INVISIBLE
 
 /** A sentence about the first such character, to add to a message. Empty if there is none. */
 export function invisibleIn(subject: string, text: string): string {
-  const [character] = text.slice(Math.max(0, text.search(INVISIBLE)));
-  if (!character || withoutInvisible(character)) return '';
+  const [character] = text.match(INVISIBLE) ?? [];
+  if (!character) return '';
   const code = codeOf(character);
   const name = NAMES[code] ?? (/\p{Z}/u.test(character) ? 'an unusual space' : 'an invisible character');
   return ` ${subject} has ${name} (${code}). Type it again.`;
