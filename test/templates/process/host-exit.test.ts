@@ -148,7 +148,7 @@ describe.each([
     const source = `
       import childProcess from 'node:child_process';
       import { syncBuiltinESMExports } from 'node:module';
-      import { guard, release } from './src/base/guardian.ts';
+      import { guard, release } from './src/base/process/guardian.ts';
       ${before}
       const pids = [1, 2, 3].map(() => guard(() => childProcess.spawn('sleep', ['100'], { detached: true, stdio: 'ignore' })).pid);
       release(pids[1]);
