@@ -87,7 +87,11 @@ export class Changes {
   }
 
   private start(member: Member, awaited: readonly Member[]): Promise<unknown> {
-    const ready = Promise.all(awaited.map((other) => whenReady(this.tree, other)));
+    // A dependent may be removed meanwhile, as by the `onStop` of the service that added it. That is no failure.
+    const isEnough = (one: Member): boolean => one.is('available') || one.isBeingRemoved;
+    const ready = Promise.all(
+      awaited.map((other) => whenReady(this.tree, other, other === member ? undefined : isEnough)),
+    );
     member.startIfPossible();
     return ready;
   }

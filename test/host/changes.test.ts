@@ -183,3 +183,13 @@ it('reports an onStop that asks a stopping host to start something', async () =>
   await running.start();
   expect((await running.stop()).errors).toMatchObject([{ phase: 'stop', cause: { code: 'ERR_STOPPED' } }]);
 });
+
+it('resolves a restart during which a dependent is removed', async () => {
+  const { running, traced, db } = await withDb();
+  const tenant = traced('tenant', { needs: { db } });
+  await running.add(tenant);
+  await running.add(traced('manager', { needs: { db }, onStop: () => running.remove(tenant) }));
+  await running.restart(db);
+  expect(running.describe().services).toEqual(['app/db', 'app/manager']);
+  expect(running.describe('app/manager').state).toBe('ready');
+});
