@@ -25,6 +25,11 @@ export async function swap(
   const isOutdated = ({ blueprint: { module = '' }, children, instance }: Member): boolean =>
     !children && (change.isolated.has(module) || (change.reloads && instance?.state === 'starting'));
   const oldRuns = new Set([...tree.members.values()].filter(isOutdated).map(({ instance }) => instance));
+  // Each save tries these again, but the line about a save does not blame it for an optional service that it left alone.
+  const givenUp = new Set(
+    [...tree.members.values()].filter((member) => member.isOptional && member.is('failed')),
+  );
+  const isNews = (path: string): boolean => !givenUp.has(tree.at(path) as Member);
   // First, so that what the update starts reads the new settings. `host.reload()` would not do, as it needs
   // the root to be ready, and the root may be waiting for this save.
   const reloadErrors = change.reloads ? await reloadInOrder(tree.root) : [];
@@ -33,18 +38,14 @@ export async function swap(
   const outdated = [...tree.members.values()].filter(({ instance }) => instance && oldRuns.has(instance));
   const alsoRestarted = outdated.flatMap(({ outer }) => [...withDependents(outer)].map(({ path }) => path));
   const restarts = outdated.map(({ service }) => host.restart(service));
-  const affected = [...result.restarted, ...alsoRestarted];
+  const affected = [...result.restarted, ...alsoRestarted].filter(isNews);
 
-  const failed = Promise.all([
-    ready,
-    ...restarts,
-    whenAllStarted(tree, new Set([...result.added, ...affected])),
-  ])
-    .catch(() => {})
-    .then(() => {
-      const down = [...tree.root.walk()].filter((member) => member.is('failed')).map(({ path }) => path);
-      return [...new Set([...reloadErrors.map(({ service }) => service), ...down])];
-    });
+  const started = whenAllStarted(tree, new Set([...result.added, ...affected]));
+  const listFailed = (): string[] => {
+    const down = [...tree.root.walk()].filter((member) => member.is('failed')).map(({ path }) => path);
+    return [...new Set([...reloadErrors.map(({ service }) => service), ...down.filter(isNews)])];
+  };
+  const failed = Promise.all([ready, ...restarts, started]).then(listFailed, listFailed);
   const isolated = [...tree.members.values()].filter(({ blueprint }) =>
     change.isolated.has(blueprint.module ?? ''),
   );

@@ -176,3 +176,13 @@ it('replaces a root that is one service, through an alias of its tsconfig.json',
   dev.save('api/lib/word.ts', 'export const word = 2;');
   expect(movesIn(await dev.next(/restarted app in/))).toEqual(['app down', 'app up 2']);
 });
+
+it('does not blame a save for an optional service that it left alone, and that fails again', async () => {
+  const cache = (word) => part('cache', word, { fields: 'optional: true,' });
+  const dev = develop({ ...files, 'app.ts': main(['db', 'api', 'cache']), 'cache.ts': cache('missing') });
+  await dev.next(/app: ready/);
+  dev.save('api.ts', api(2));
+  expect(await dev.next(/api.ts changed: .*\n/)).toMatch(/changed: restarted app\/api in/);
+  dev.save('cache.ts', cache('stillMissing'));
+  expect(await dev.next(/cache.ts changed: .*\n/)).toMatch(/changed: app\/cache failed/);
+});
