@@ -28,23 +28,7 @@ export async function checkHealth(top: Member, only?: unknown): Promise<Map<Memb
   const members = [...top.walkWithRemote()];
   const answers = await Promise.all(members.map((member) => ask(member, hooks)));
   // States are read after the checks, so that a stop which began meanwhile shows.
-  const report = new Map(
-    members.map((member, index): [Member, ServiceHealth] => {
-      const [alive = true, ready = true] = answers[index] ?? [];
-      const state = stateOf(member);
-      const { path, outer, history } = member;
-      return [
-        member,
-        {
-          path,
-          state,
-          alive: alive && !outer.is('failed'),
-          ready: (ready && state === 'ready') || member.isStandingBy,
-          restarts: history.restarts,
-        },
-      ];
-    }),
-  );
+  const report = new Map(members.map((member, index) => [member, healthOf(member, answers[index])]));
   for (const [member, health] of [...report].reverse()) {
     const above = member.parent && report.get(member.parent);
     if (!above || member.isExpendable) continue;
@@ -52,6 +36,17 @@ export async function checkHealth(top: Member, only?: unknown): Promise<Map<Memb
     above.ready &&= health.ready;
   }
   return report;
+}
+
+function healthOf(member: Member, [alive = true, ready = true]: boolean[] = []): ServiceHealth {
+  const state = stateOf(member);
+  return {
+    path: member.path,
+    state,
+    alive: alive && !member.outer.is('failed'),
+    ready: (ready && state === 'ready') || member.isStandingBy,
+    restarts: member.history.restarts,
+  };
 }
 
 function ask({ instance, children }: Member, hooks: readonly Check[]): Promise<boolean[]> | undefined {

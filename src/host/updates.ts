@@ -2,7 +2,7 @@ import { invalid } from '../base/errors.ts';
 import { showNonService } from '../base/spec/spec.ts';
 import { wrapRoot } from '../kinds/orchestrator.ts';
 import { isService } from '../tree/blueprint.ts';
-import type { Member } from '../tree/member.ts';
+import { type Member, visiblePaths } from '../tree/member.ts';
 import { keepOnly } from '../tree/only.ts';
 import { dismissWithDependents, findBlocker, withDependents } from '../tree/ordering.ts';
 import { Tree } from '../tree/tree.ts';
@@ -135,22 +135,12 @@ function byOrchestrator(members: readonly Member[]): Member[][] {
   return [...parents].map((parent) => members.filter((member) => member.parent === parent));
 }
 
-function resultOf(
-  gone: readonly Member[],
-  fresh: readonly Member[],
-  others: readonly Member[],
-): UpdateResult {
-  const pathsIn = (members: readonly Member[]): Set<string> =>
-    new Set(members.flatMap((member) => member.visible()).map(({ path }) => path));
-  const [before, after] = [pathsIn(gone), pathsIn(fresh)];
+function resultOf(gone: Member[], fresh: Member[], others: Member[]): UpdateResult {
+  const [before, after] = [visiblePaths(gone), visiblePaths(fresh)];
+  const replaced = [...after].filter((path) => before.has(path));
   return {
     added: [...after].filter((path) => !before.has(path)),
     removed: [...before].filter((path) => !after.has(path)),
-    restarted: [
-      ...new Set([
-        ...[...after].filter((path) => before.has(path)),
-        ...[...pathsIn(others)].filter((path) => !after.has(path)),
-      ]),
-    ],
+    restarted: [...replaced, ...[...visiblePaths(others)].filter((path) => !after.has(path))],
   };
 }

@@ -229,3 +229,7 @@ export class Member {
     for (const member of this.below?.values() ?? []) yield* member.walkWithRemote();
   }
 }
+
+/** The paths of these members and of all below them. */
+export const visiblePaths = (members: readonly Member[]): Set<string> =>
+  new Set(members.flatMap((member) => member.visible()).map(({ path }) => path));

@@ -2,7 +2,7 @@ import { invalid, show } from '../base/errors.ts';
 import { callback, checkFields, required } from '../base/spec/fields.ts';
 import { wallTime } from '../base/time/clock.ts';
 import { describeMember } from './describe.ts';
-import type { Member } from './member.ts';
+import { type Member, visiblePaths } from './member.ts';
 import { complaintsAbout, guarded } from './observers.ts';
 import type { HostEvent, HostView, ServiceInfo } from './observing.ts';
 import type { Tree, TreeEvent } from './tree.ts';
@@ -60,15 +60,14 @@ function createView(tree: Tree): HostView {
 
 function toHostEvents({ member, ...body }: TreeEvent, at: number): HostEvent[] {
   const about = { service: member.path, at };
-  const pathsIn = (top: Member): Set<string> => new Set(top.visible().map(({ path }) => path));
   switch (body.type) {
     case 'mirrored':
       return [];
     case 'added':
     case 'removed':
-      return [...pathsIn(member)].map((service) => ({ type: body.type, service, at }));
+      return [...visiblePaths([member])].map((service) => ({ type: body.type, service, at }));
     case 'replaced': {
-      const [before, after] = [pathsIn(body.was), pathsIn(member)];
+      const [before, after] = [visiblePaths([body.was]), visiblePaths([member])];
       return [...new Set([...before, ...after])].map((service) => ({
         type: !after.has(service) ? 'removed' : before.has(service) ? 'replaced' : 'added',
         service,

@@ -8,8 +8,6 @@ import { type Check, type Key, keyOf } from './messages.ts';
 import type { RemoteLink } from './remote-run.ts';
 import { Session, type SessionSettings } from './session.ts';
 
-export type IsolatedSettings = SessionSettings;
-
 /** Of the second that a forced stop has, the child gets this much before SIGKILL. */
 const FORCE_GRACE = 500;
 
@@ -25,7 +23,7 @@ export class IsolatedInstance extends ServiceInstance implements RemoteLink {
   /** Who said no to the last check. Missing while there is no answer. */
   private readonly noes: Partial<Record<Check, ReadonlySet<Key>>> = {};
 
-  constructor(tree: Tree, member: Member, settings: IsolatedSettings) {
+  constructor(tree: Tree, member: Member, settings: SessionSettings) {
     const hooks: UntypedHooks = {};
     super(tree, member, hooks);
     this.session = new Session(this, settings);

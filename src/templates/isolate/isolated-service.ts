@@ -6,7 +6,8 @@ import { checkSpec, commonFields, livenessField } from '../../base/spec/spec.ts'
 import { parseDuration, toMs } from '../../base/time/duration.ts';
 import { defineService } from '../../kinds/define.ts';
 import type { Needs, Service, ServiceSpec } from '../../public.ts';
-import { IsolatedInstance, type IsolatedSettings } from './isolated-instance.ts';
+import { IsolatedInstance } from './isolated-instance.ts';
+import type { SessionSettings } from './session.ts';
 import type { IsolatedResource, IsolatedServiceSpec, UncheckedNeeds } from './types.ts';
 
 /** A relative path gives none: it could be meant from the file or from the working folder. */
@@ -53,10 +54,10 @@ export function isolatedService<Module = unknown, N extends Needs = UncheckedNee
   spec: IsolatedServiceSpec<Module, N>,
 ): Service<IsolatedResource<Module>, N> {
   checkSpec('isolatedService', spec, fields);
-  const settings: IsolatedSettings = {
+  const settings: SessionSettings = {
     module: fileUrlOf(spec.module) as string,
     // The instance calls it with this service's own deps.
-    input: spec.input as IsolatedSettings['input'],
+    input: spec.input as SessionSettings['input'],
     maxHeapMb: spec.maxHeapMb ?? Infinity,
     stallTimeout: toMs(spec.stallTimeout, 10_000),
     maxCallsInFlight: spec.maxCallsInFlight ?? 1000,

@@ -59,21 +59,19 @@ export class RemoteMembers {
     this.own = undefined;
     for (const member of [...this.members.values()].reverse()) {
       if (member === this.top) continue;
-      const { instance } = member;
       const idle = {
         key: keyOf(member),
         state: MemberState.initial.value,
         restarts: this.restartsSent.get(member.path) ?? 0,
       };
-      const steps = instance?.isActive
-        ? (['stopping', 'stopped'] as const)
-        : instance?.state === 'stopping'
-          ? (['stopped'] as const)
-          : [];
-      for (const state of steps) {
-        const durationMs = monotonicTime(this.link.tree.clock) - (member.instance?.since ?? 0);
-        this.setStatus({ ...idle, run: { state, waitingFor: [] } });
-        this.emit(member, state === 'stopped' ? { type: state, durationMs } : { type: state });
+      if (member.instance?.isActive) {
+        this.setStatus({ ...idle, run: { state: 'stopping', waitingFor: [] } });
+        this.emit(member, { type: 'stopping' });
+      }
+      if (member.instance?.state === 'stopping') {
+        const durationMs = monotonicTime(this.link.tree.clock) - member.instance.since;
+        this.setStatus({ ...idle, run: { state: 'stopped', waitingFor: [] } });
+        this.emit(member, { type: 'stopped', durationMs });
       }
       this.setStatus(idle);
     }
