@@ -15,7 +15,7 @@ type Info = Action['info'];
 type Scheduler = Pick<Info['system']['scheduler'], 'schedule' | 'cancel'>;
 
 /** An action of a kept step. One that starts a timer has `delayOf`, and is run with what that gave. */
-interface Replay {
+interface Replay extends Pick<Action, 'type' | 'params'> {
   readonly delayOf?: (info: Info) => number;
   run(info: Info, scheduler: Scheduler, delay?: number): void;
 }
@@ -108,7 +108,11 @@ function replay(
   const info = { context, event, self: scope.self, system: scope.system };
   const delays = actions.map((action) => action.delayOf?.(info));
   scope.defer(() => {
-    for (const [index, action] of actions.entries()) action.run(info, scheduler, delays[index]);
+    for (const [index, { type, params, run }] of actions.entries()) {
+      const delay = delays[index];
+      tellOfAction(info, type, delay === undefined ? params : { ...params, delay });
+      run(info, scheduler, delay);
+    }
   });
   return next.status === 'done' ? { ...next, context, output: output({ context }) } : { ...next, context };
 }
@@ -144,13 +148,7 @@ function toStep(taken: readonly Action[], next: AnyMachineSnapshot): Step | unde
 function toReplay(machine: AnyStateMachine, action: Action): Replay | undefined {
   if (action.type.startsWith('xstate.')) return replayTimer(machine, action);
   const { type, params, exec } = action;
-  if (params) return undefined;
-  return {
-    run(info) {
-      tellOfAction(info, type, params);
-      exec?.(info, params);
-    },
-  };
+  return params ? undefined : { type, params, run: (info) => exec?.(info, params) };
 }
 
 /** It must not keep the action's `exec`, which is bound to the actor that took the step first. */
@@ -158,19 +156,13 @@ function replayTimer(machine: AnyStateMachine, { type, params }: Action): Replay
   const { id, sendId = id, event } = params as { id?: string; sendId?: string; event: EventObject };
   const delayName = /^xstate\.after\.(\w+)\./.exec(sendId ?? '')?.[1];
   if (!sendId || !delayName) return undefined;
-  if (type === 'xstate.cancel') {
-    return {
-      run(info, scheduler) {
-        tellOfAction(info, type, params);
-        scheduler.cancel(info.self, sendId);
-      },
-    };
-  }
+  if (type === 'xstate.cancel')
+    return { type, params, run: ({ self }, scheduler) => scheduler.cancel(self, sendId) };
+  const delayOf = machine.implementations.delays[delayName] as Replay['delayOf'];
   return {
-    delayOf: machine.implementations.delays[delayName] as Replay['delayOf'],
-    run(info, scheduler, delay) {
-      tellOfAction(info, type, { event, id, delay });
-      scheduler.schedule(info.self, info.self, event, delay as number, id);
-    },
+    type,
+    params,
+    delayOf,
+    run: ({ self }, scheduler, delay) => scheduler.schedule(self, self, event, delay as number, id),
   };
 }
