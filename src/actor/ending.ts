@@ -4,8 +4,6 @@ import { DEFAULT_DELAYS } from '../../machines/default-delays.ts';
 import { serviceMachine } from '../../machines/service.ts';
 import { isRecord } from '../base/spec/fields.ts';
 import type { Blueprint } from '../tree/blueprint.ts';
-import type { Member } from '../tree/member.ts';
-import type { Tree } from '../tree/tree.ts';
 import { Instance, type Kind } from './instance.ts';
 
 /** What runs in place of such a service, or undefined if it can start afresh. */
@@ -22,35 +20,21 @@ export function endsAtOnce(
       : missing.length > 0 &&
         `it was restored from a snapshot, which cannot hold what it needs (${missing.join(', ')}). Spawn or invoke it again, with its input`;
   if (!reason) return undefined;
-  return {
-    ...DEFAULT_DELAYS.service,
-    name,
-    needs: {},
-    machine: serviceMachine,
-    instantiate: (tree, member) => new Ending(tree, member, new Error(reason)),
-  };
-}
+  /** Fails its start, and runs no hook. */
+  class Ending extends Instance {
+    override start(): void {
+      super.start();
+      this.fail(new Error(String(reason)));
+    }
 
-/** Fails its start, and runs no hook. */
-class Ending extends Instance {
-  constructor(
-    tree: Tree,
-    member: Member,
-    private readonly cause: Error,
-  ) {
-    super(tree, member);
-  }
+    override cleanUp(): void {
+      this.send({ type: 'cleanedUp' });
+    }
 
-  override start(): void {
-    super.start();
-    this.fail(this.cause);
+    forceCleanUp(): void {
+      this.cleanUp();
+    }
   }
-
-  override cleanUp(): void {
-    this.send({ type: 'cleanedUp' });
-  }
-
-  forceCleanUp(): void {
-    this.cleanUp();
-  }
+  const instantiate: Kind['instantiate'] = (tree, member) => new Ending(tree, member);
+  return { ...DEFAULT_DELAYS.service, name, needs: {}, machine: serviceMachine, instantiate };
 }

@@ -16,6 +16,9 @@ export type UntypedHooks = Omit<ServiceSpec<unknown, Needs>, keyof CommonSpec> &
 
 export type HookName = 'onStart' | 'serve' | 'tick' | 'onOpen' | 'onMessage' | 'onReload' | 'onStop';
 
+const THENABLE =
+  'A resource that has a then method is awaited as if it were a promise: return it inside an object.';
+
 /** Runs the hooks of one service. */
 export class ServiceInstance extends WorkingInstance implements CheckedEffects {
   protected checkTimeout?: number;
@@ -158,33 +161,22 @@ export class ServiceInstance extends WorkingInstance implements CheckedEffects {
   }
 
   override hint(): string | undefined {
-    return hintFor(this.waitingFor(), {
-      hasOnStop: this.hooks.onStop !== undefined,
-      gaveThenable: this.gaveThenable,
-    });
+    const waitingFor = this.waitingFor();
+    if (waitingFor.includes('onStart')) {
+      if (this.gaveThenable)
+        return `onStart returned an object with a then method, which never called back. ${THENABLE}`;
+      // A template that names what it awaits has said all there is.
+      return waitingFor.length > 1
+        ? undefined
+        : `Work that goes on until the stop belongs in serve, not in onStart. ${THENABLE}`;
+    }
+    if (waitingFor.includes('serve')) {
+      const trap = this.hooks.onStop
+        ? 'onStop runs only after serve has ended, so it cannot be what ends serve. '
+        : '';
+      return `${trap}Make serve return when ctx.signal aborts, as with signal.addEventListener('abort', () => worker.close()).`;
+    }
+    const hook = waitingFor.find((label) => ['tick', 'onReload', 'onMessage', 'onOpen'].includes(label));
+    return hook && `Pass ctx.signal to what ${hook} awaits.`;
   }
-}
-
-const THENABLE =
-  'A resource that has a then method is awaited as if it were a promise: return it inside an object.';
-
-/** What to try when a hook misses its deadline. */
-function hintFor(
-  waitingFor: readonly string[],
-  { hasOnStop, gaveThenable }: { hasOnStop: boolean; gaveThenable: boolean },
-): string | undefined {
-  if (waitingFor.includes('onStart')) {
-    if (gaveThenable)
-      return `onStart returned an object with a then method, which never called back. ${THENABLE}`;
-    // A template that names what it awaits has said all there is.
-    return waitingFor.length > 1
-      ? undefined
-      : `Work that goes on until the stop belongs in serve, not in onStart. ${THENABLE}`;
-  }
-  if (waitingFor.includes('serve')) {
-    const trap = hasOnStop ? 'onStop runs only after serve has ended, so it cannot be what ends serve. ' : '';
-    return `${trap}Make serve return when ctx.signal aborts, as with signal.addEventListener('abort', () => worker.close()).`;
-  }
-  const hook = waitingFor.find((label) => ['tick', 'onReload', 'onMessage', 'onOpen'].includes(label));
-  return hook && `Pass ctx.signal to what ${hook} awaits.`;
 }

@@ -17,7 +17,7 @@ const CHECK_MARGIN = 250;
 /** One run of an isolated service: a service whose hooks ask its process. */
 export class IsolatedInstance extends ServiceInstance implements RemoteLink {
   protected override checkTimeout = CHECK_TIMEOUT + CHECK_MARGIN;
-  private readonly session: Session;
+  readonly session: Session;
   private reloadErrors: ServiceError[] = [];
   private missedStart = false;
   /** Who said no to the last check. Missing while there is no answer. */
@@ -29,7 +29,7 @@ export class IsolatedInstance extends ServiceInstance implements RemoteLink {
     this.session = new Session(this, settings);
     Object.assign(hooks, {
       onStart: () => this.launch(),
-      onReload: async () => this.reloadErrors.push(...(await this.reloadRemote(keyOf(member)))),
+      onReload: async () => this.reloadErrors.push(...(await this.session.reload(keyOf(member)))),
       isAlive: () => this.ask('isAlive'),
       isReady: () => this.ask('isReady'),
     } satisfies UntypedHooks);
@@ -97,13 +97,5 @@ export class IsolatedInstance extends ServiceInstance implements RemoteLink {
   async checkRemote(key: Key, hook: Check): Promise<boolean> {
     await this.check(hook);
     return this.noes[hook]?.has(key) === false;
-  }
-
-  reloadRemote(key: Key): Promise<ServiceError[]> {
-    return this.session.reload(key);
-  }
-
-  wakeRemote(key: Key): void {
-    this.session.wake(key);
   }
 }

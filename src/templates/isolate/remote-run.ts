@@ -10,9 +10,8 @@ import { type Check, type Key, keyOf, type Status } from './messages.ts';
 export interface RemoteLink {
   readonly tree: Tree;
   readonly actor: AnyActorRef;
+  readonly session: { reload(key: Key): Promise<ServiceError[]>; wake(key: Key): void };
   checkRemote(key: Key, hook: Check): Promise<boolean>;
-  reloadRemote(key: Key): Promise<ServiceError[]>;
-  wakeRemote(key: Key): void;
 }
 
 /** Stands for the run of a service in the child, as that process last described it. */
@@ -64,11 +63,11 @@ export class RemoteRun implements Running {
 
   /** Only its own orchestrator stops it. */
   send({ type }: AnyEventObject): void {
-    if (type === 'tick') this.link.wakeRemote(keyOf(this.member));
+    if (type === 'tick') this.link.session.wake(keyOf(this.member));
   }
 
   requestReload(): Promise<ServiceError[]> {
-    return this.link.reloadRemote(keyOf(this.member));
+    return this.link.session.reload(keyOf(this.member));
   }
 
   report(error: ServiceError): void {

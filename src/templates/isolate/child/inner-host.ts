@@ -96,7 +96,7 @@ export class InnerHost {
 
   private async reload(key: Key): Promise<unknown> {
     const errors = (await this.find(key)?.instance?.requestReload()) ?? [];
-    return errors.map((error) => this.reporter.toSent(error));
+    return errors.map(this.reporter.toSent);
   }
 
   private answer(request: Request & { id: number }, isError: boolean, outcome: unknown): void {

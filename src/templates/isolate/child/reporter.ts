@@ -18,11 +18,11 @@ export class Reporter {
     tree.subscribe((event) => this.pass(event));
   }
 
-  toSent(error: ServiceError): SentError {
+  readonly toSent = (error: ServiceError): SentError => {
     const id = this.ids.get(error) ?? ++this.lastId;
     this.ids.set(error, id);
     return { id, error: pack(error, 'error') };
-  }
+  };
 
   /** Substates, and what a start or a stop waits for, change with no event. */
   catchUp(members: Iterable<Member> = this.tree.root.walkWithRemote()): void {
@@ -47,11 +47,7 @@ export class Reporter {
         // After a tick, once the service has worked out when it runs next.
         if (event.type === 'tick') setImmediate(() => this.catchUp([member]));
         else this.catchUpAround(member);
-        tell({
-          type: 'event',
-          key: keyOf(member),
-          event: convertError(event, (error) => this.toSent(error)),
-        });
+        tell({ type: 'event', key: keyOf(member), event: convertError(event, this.toSent) });
     }
     this.sendOutcome();
   }
@@ -71,7 +67,7 @@ export class Reporter {
   private sendOutcome(): void {
     const errors = [...(this.tree.root.instance?.errors ?? [])].filter((error) => !this.inOutcome.has(error));
     for (const error of errors) this.inOutcome.add(error);
-    if (errors.length > 0) tell({ type: 'outcome', errors: errors.map((error) => this.toSent(error)) });
+    if (errors.length > 0) tell({ type: 'outcome', errors: errors.map(this.toSent) });
   }
 
   private sendOutline(): void {
