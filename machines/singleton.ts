@@ -1,18 +1,6 @@
 import { setup } from 'xstate';
-import {
-  actions,
-  delays,
-  EFFECTS,
-  guards,
-  type LifecycleContext,
-  type LifecycleEffects,
-  type LifecycleEvent,
-  output,
-  ready,
-  starting,
-  stopped,
-  stopping,
-} from './lifecycle.ts';
+import type { LifecycleContext, LifecycleEffects, LifecycleEvent } from './lifecycle.ts';
+import { actions, delays, EFFECTS, guards, output, ready, starting, stopped, stopping } from './lifecycle.ts';
 
 export type SingletonChartEvent =
   LifecycleEvent | { type: 'lock.acquired' | 'lock.lost' | 'child.stopped' | 'child.failed' };

@@ -1,17 +1,6 @@
 import { setup } from 'xstate';
-import {
-  actions,
-  delays,
-  EFFECTS,
-  guards,
-  type LifecycleContext,
-  type LifecycleEvent,
-  output,
-  type ServiceEvent,
-  starting,
-  stopped,
-  stopping,
-} from './lifecycle.ts';
+import type { LifecycleContext, LifecycleEvent, ServiceEvent } from './lifecycle.ts';
+import { actions, delays, EFFECTS, guards, output, starting, stopped, stopping } from './lifecycle.ts';
 import { type CheckedEffects, checkedReady, livenessActions, livenessDelays } from './service.ts';
 
 /** The events that callers may send to a tick service. */
