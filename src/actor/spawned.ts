@@ -16,8 +16,8 @@ import { type Fields, field, text } from '../base/spec/fields.ts';
 import { type Cancel, type Clock, startTimer } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
 import { createIdleActor, stopChild, tellInspectors, wrapDelivery } from './internals.ts';
-import { restore, restoreWarnings } from './restore.ts';
-import type { Handles } from './snapshots.ts';
+import { restore, restoreWarnings } from './persist/restore.ts';
+import type { Handles } from './persist/snapshots.ts';
 
 export interface Spawner {
   readonly actor: AnyActorRef;

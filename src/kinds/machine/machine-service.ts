@@ -5,7 +5,7 @@ import { checkSpec, commonFields, livenessField, logicField } from '../../base/s
 import type { CommonSpec, Hooks, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
 import { defineService } from '../define.ts';
 import { ServiceInstance, type UntypedHooks } from '../service-instance.ts';
-import { type MachineSettings, runMachine } from './machine-run.ts';
+import { type MachineSettings, runMachine } from './machine-instance.ts';
 
 /** In `context`, a mark stands for each live object of the input. */
 type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &

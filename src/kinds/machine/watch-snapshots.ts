@@ -1,5 +1,5 @@
 import type { AnyActor, AnyActorRef } from 'xstate';
-import { type Handles, snapshotTaker } from '../../actor/snapshots.ts';
+import { type Handles, snapshotTaker } from '../../actor/persist/snapshots.ts';
 import { soon } from '../../base/async/promises.ts';
 import type { Saver } from './saver.ts';
 

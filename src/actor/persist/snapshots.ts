@@ -4,7 +4,7 @@
  */
 import { types } from 'node:util';
 import type { AnyActor, AnyActorRef, Snapshot } from 'xstate';
-import { isPlainObject } from '../base/spec/fields.ts';
+import { isPlainObject } from '../../base/spec/fields.ts';
 
 export const MARK = 'statehost.input';
 

@@ -1,6 +1,6 @@
 /** The start and the stop of a user's machine. */
 import type { AnyActor, AnyActorLogic, AnyEventObject, AnyMachineSnapshot } from 'xstate';
-import { findHandles } from '../../actor/snapshots.ts';
+import { findHandles } from '../../actor/persist/snapshots.ts';
 import { deferred, isThenable } from '../../base/async/promises.ts';
 import { invalid } from '../../base/errors.ts';
 import { awaiting } from '../../base/spec/template.ts';

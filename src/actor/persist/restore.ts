@@ -1,9 +1,9 @@
 /** From a stored snapshot to an actor that can go on. */
 
 import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
-import { EFFECTS } from '../../machines/lifecycle.ts';
-import { describe } from '../base/errors.ts';
-import { isRecord } from '../base/spec/fields.ts';
+import { EFFECTS } from '../../../machines/lifecycle.ts';
+import { describe } from '../../base/errors.ts';
+import { isRecord } from '../../base/spec/fields.ts';
 import { type Container, type Handles, isContainer, MARK, mapInside } from './snapshots.ts';
 
 /** Creates an actor from a stored snapshot, which is left as it is. Throws if the actor could not go on from there. */
