@@ -1,8 +1,8 @@
 import { createHost, machineService, service } from 'statehost';
 import { describe, expect, it } from 'vitest';
 import { createMachine, fromPromise, fromTransition } from 'xstate';
-import { app, messages, never, rejection, scene, throws } from '../support/hosts.ts';
-import { cli, compile, launch, project } from '../support/programs.ts';
+import { app, messages, never, rejection, scene, throws } from '../../support/hosts.ts';
+import { cli, compile, launch, project } from '../../support/programs.ts';
 
 const shop = createMachine({
   context: ({ input }) => ({ ...input }),

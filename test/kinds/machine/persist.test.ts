@@ -4,8 +4,8 @@ import fc from 'fast-check';
 import { machineService, service } from 'statehost';
 import { describe, expect, it } from 'vitest';
 import { assign, createMachine, fromPromise, sendTo, setup, spawnChild } from 'xstate';
-import { app, gate, messages, never, scene, throws } from '../support/hosts.ts';
-import { cli, launch, project } from '../support/programs.ts';
+import { app, gate, messages, never, scene, throws } from '../../support/hosts.ts';
+import { cli, launch, project } from '../../support/programs.ts';
 
 const counter = createMachine({
   context: { count: 0 },
