@@ -15,6 +15,7 @@ export type { HostEvent, HostView, Plugin, ServiceInfo } from './tree/observing.
 export type {
   AnyService,
   CommonSpec,
+  MachineActor,
   Needs,
   NoNeeds,
   OrchestratorSpec,

@@ -1,12 +1,17 @@
 /** The parts of XState that we use and that it does not promise to keep. */
 import {
   type AnyActor,
+  type AnyActorLogic,
   type AnyActorRef,
   type AnyActorScope,
   type AnyEventObject,
+  type AnyMachineSnapshot,
+  type AnyStateMachine,
+  type AnyStateNode,
   createActor,
   type InspectionEvent,
 } from 'xstate';
+import { EFFECTS } from '../../machines/lifecycle.ts';
 import { serviceMachine } from '../../machines/service.ts';
 
 type System = AnyActorRef['system'];
@@ -25,10 +30,19 @@ export function relay(source: AnyActorRef | undefined, target: AnyActorRef, even
   hidden(target.system)._relay(source, target, event);
 }
 
-/** Has every event within a system delivered inside `around`. */
-export function wrapDelivery(system: System, around: (deliver: () => void) => void): void {
+/** The same through the sender's system, as XState delivers a delayed event. */
+export function relayFrom(source: AnyActorRef, target: AnyActorRef, event: AnyEventObject): void {
+  hidden(source.system)._relay(source, target, event);
+}
+
+/** Has every event within a system delivered inside `around`. Returns the undo. */
+export function wrapDelivery(
+  system: System,
+  around: (deliver: () => void, event: AnyEventObject) => void,
+): () => void {
   const { _relay } = hidden(system);
-  hidden(system)._relay = (...args) => around(() => _relay(...args));
+  hidden(system)._relay = (source, target, event) => around(() => _relay(source, target, event), event);
+  return () => void Object.assign(system, { _relay });
 }
 
 export function tellInspectors(system: System, event: Partial<InspectionEvent>): void {
@@ -39,6 +53,39 @@ export function tellInspectors(system: System, event: Partial<InspectionEvent>):
 export const stopChild = (actor: AnyActorRef): void => hidden(actor)._stop();
 
 export const parentOf = (actor: AnyActorRef): AnyActorRef | undefined => actor._parent;
+
+/** Runs `task` while the actor has another parent. */
+export function withParent(actor: AnyActorRef, parent: AnyActorRef, task: () => void): void {
+  const own = actor._parent;
+  actor._parent = parent;
+  try {
+    task();
+  } finally {
+    actor._parent = own;
+  }
+}
+
+export const isServiceSnapshot = ({ context }: Partial<AnyMachineSnapshot>): boolean =>
+  context?.[EFFECTS] !== undefined;
+
+/** The active states of a user's machine that is running, in the order of its chart. A service has its own timers, and starts afresh. */
+export function activeStatesOf(snapshot: Partial<AnyMachineSnapshot>): AnyStateNode[] {
+  const { status, _nodes = [] } = snapshot;
+  return status === 'active' && !isServiceSnapshot(snapshot)
+    ? _nodes.toSorted((one, other) => one.order - other.order)
+    : [];
+}
+
+export const stateWithId = (machine: AnyStateMachine, id: string): AnyStateNode | undefined =>
+  Reflect.get(machine, 'idMap').get(id);
+
+/** The logic that a machine knows by this name. XState names an inline `invoke` by its place in the chart. */
+export function logicOf(machine: AnyStateMachine, src: string): AnyActorLogic | undefined {
+  const [, index, stateId] = /^xstate\.invoke\.(\d+)\.(.*)/.exec(src) ?? [];
+  const invoked = stateId && [stateWithId(machine, stateId)?.config.invoke].flat()[Number(index)];
+  const logic = invoked ? invoked.src : machine.implementations.actors[src];
+  return typeof logic === 'object' ? (logic as AnyActorLogic) : undefined;
+}
 
 /** An actor that does nothing, for the sake of its system or its scope. */
 export function createIdleActor(
@@ -69,7 +116,7 @@ export function checkXState(): void {
     ['actor', actor, ['_parent', '_send', '_stop']],
     ['system', actor.system, ['_relay', '_sendInspectionEvent', '_clock', 'scheduler']],
     ['scope', scope, ['actionExecutor', 'defer']],
-    ['machine', serviceMachine, ['getTransitionData', 'implementations']],
+    ['machine', serviceMachine, ['getTransitionData', 'implementations', 'idMap']],
     ['snapshot', serviceMachine.resolveState({ value: 'ready', context: {} as never }), ['_nodes']],
   ];
   const missing = used.flatMap(([name, holder, keys]) =>

@@ -13,11 +13,12 @@ import {
 } from 'xstate';
 import { throttled } from '../base/log/throttle.ts';
 import { type Fields, field, text } from '../base/spec/fields.ts';
-import { type Cancel, type Clock, startTimer } from '../base/time/clock.ts';
+import type { Clock } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
 import { createIdleActor, stopChild, tellInspectors, wrapDelivery } from './internals.ts';
-import { restore, restoreWarnings } from './persist/restore.ts';
-import type { Handles } from './persist/snapshots.ts';
+import { restore } from './persist/restore.ts';
+import type { Handles } from './persist/values.ts';
+import { Timers } from './timers.ts';
 
 export interface Spawner {
   readonly actor: AnyActorRef;
@@ -54,10 +55,11 @@ export class Spawned {
   constructor(private readonly spawner: Spawner) {
     const { actor, tree, log } = spawner;
     const { system } = createIdleActor({
-      clock: forAnyDelay(tree.clock),
+      clock: tree.clock,
       logger: (...values) => log.info('%s', format(...values)),
     });
     spawners.set(system, spawner);
+    new Timers(system, tree.clock);
     // What an actor does about an event is its service's work, not the sender's.
     wrapDelivery(system, (deliver) => spawner.trace('an actor', deliver));
     system.inspect((event) => this.observe(event));
@@ -78,11 +80,13 @@ export class Spawned {
 
   /** An actor that has yet to start. */
   create(logic: AnyActorLogic, { id, input, snapshot: stored }: SpawnSettings, handles: Handles): AnyActor {
-    const from = (snapshot?: Snapshot<unknown>): AnyActor =>
+    const create = (snapshot?: Snapshot<unknown>): AnyActor =>
       createActor(logic, { id, input, snapshot, parent: this.parent });
-    const isRestored = stored !== undefined && stored !== null;
-    const actor = isRestored ? restore(stored, handles, from) : from();
-    if (isRestored) for (const warning of new Set(restoreWarnings(actor))) this.spawner.log.warn(warning);
+    const warn = (message: string): void => this.spawner.log.warn(message);
+    const actor =
+      stored === undefined || stored === null
+        ? create()
+        : restore(stored, { logic, input, handles, create, warn });
     const subscribe = actor.subscribe.bind(actor);
     return Object.assign(actor, {
       stop() {
@@ -124,13 +128,4 @@ export class Spawned {
     for (const child of Object.values<AnyActorRef>(snapshot.children ?? {})) stopChild(child);
     tellInspectors(this.spawner.actor.system, { type: '@xstate.snapshot', actorRef: actor, event, snapshot });
   }
-}
-
-/** XState's scheduler hands each delay to the clock as it is, and Node fires one of over 24 days at once. */
-function forAnyDelay(clock: Clock): Clock {
-  return {
-    setTimeout: (callback, ms) => startTimer(clock, ms, callback),
-    clearTimeout: (cancel) => (cancel as Cancel)(),
-    now: clock.now?.bind(clock),
-  };
 }

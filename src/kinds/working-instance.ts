@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { AnyActor, AnyActorLogic } from 'xstate';
 import { Instance } from '../actor/instance.ts';
-import type { Handles } from '../actor/persist/snapshots.ts';
+import type { Handles } from '../actor/persist/values.ts';
 import { Spawned, type SpawnSettings, spawnFields } from '../actor/spawned.ts';
 import { LazyAbort } from '../base/async/abort.ts';
 import { isThenable, soon } from '../base/async/promises.ts';

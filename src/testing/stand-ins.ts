@@ -4,13 +4,13 @@ import { field } from '../base/spec/fields.ts';
 import { service } from '../kinds/service.ts';
 import { type Blueprint, blueprintOf, isService } from '../tree/blueprint.ts';
 import type { Seams, Tree } from '../tree/tree.ts';
-import type { AnyService } from '../tree/types.ts';
+import type { AnyService, StandIn } from '../tree/types.ts';
 
 /** Pairs of a service and what stands in for it: a resource of the same type, or a service that gives one. */
 export type Replacements<Resources extends readonly unknown[]> = {
   readonly [Index in keyof Resources]: readonly [
     AnyService<Resources[Index]>,
-    NoInfer<Resources[Index] | AnyService<Resources[Index]>>,
+    NoInfer<StandIn<Resources[Index]> | AnyService<StandIn<Resources[Index]>>>,
   ];
 };
 

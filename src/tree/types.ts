@@ -44,10 +44,28 @@ export type ServiceSnapshot = MachineSnapshot<
   StateSchema
 >;
 
+/** The resource of a `machineService`: its running actor. */
+export type MachineActor<Logic extends AnyActorLogic> = Actor<Logic> & {
+  /**
+   * With `persist`: resolves once all that was sent before this call is stored, and rejects if it will not be.
+   *
+   * @example
+   * deps.till.send({ type: 'sale', cents: 250 });
+   * await deps.till.saved();
+   */
+  saved(): Promise<void>;
+};
+
+/** What may be given in place of a resource. For a `machineService`, any actor of its machine will do. */
+export type StandIn<Resource> =
+  Resource extends MachineActor<infer Logic> ? Resource | Actor<Logic> : Resource;
+
+type GivenDeps<N extends Needs> = { readonly [Key in keyof N]: StandIn<ResourceOf<N[Key]>> };
+
 /** What stands in for the host when a service runs in a machine of your own. */
 export type ServiceInput<N extends Needs> = NoNeeds extends N
-  ? { deps?: Deps<N>; logger?: Logger } | undefined
-  : { deps: Deps<N>; logger?: Logger };
+  ? { deps?: GivenDeps<N>; logger?: Logger } | undefined
+  : { deps: GivenDeps<N>; logger?: Logger };
 
 /** A service definition. It is XState actor logic and holds no run-time state. */
 export interface Service<

@@ -38,6 +38,7 @@ it.each([
   'scope.defer',
   'machine.getTransitionData',
   'machine.implementations',
+  'machine.idMap',
   'snapshot._nodes',
 ])('says so when XState lacks %s', async (internal) => {
   const program = launch(['app.mjs'], { cwd: withoutInternal(internal.split('.')[1]) });

@@ -14,6 +14,7 @@ export const EXPORTS = {
       'Plugin',
       'ServiceInfo',
       'Lock',
+      'MachineActor',
       'MachineServiceSpec',
       'Needs',
       'NoNeeds',

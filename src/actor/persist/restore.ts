@@ -1,90 +1,262 @@
-/** From a stored snapshot to an actor that can go on. */
-
-import type { AnyActor, AnyActorRef, AnyMachineSnapshot, Snapshot } from 'xstate';
-import { EFFECTS } from '../../../machines/lifecycle.ts';
-import { describe } from '../../base/errors.ts';
+/** From a stored snapshot to an actor that goes on where the snapshot was taken. */
+import {
+  type AnyActor,
+  type AnyActorLogic,
+  type AnyActorRef,
+  type AnyEventObject,
+  type AnyStateNode,
+  createActor,
+  fromCallback,
+  type Snapshot,
+} from 'xstate';
+import { describe, show } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
-import { type Container, type Handles, isContainer, MARK, mapInside } from './snapshots.ts';
+import { activeStatesOf, isServiceSnapshot, logicOf, wrapDelivery } from '../internals.ts';
+import { type Timer, Timers } from '../timers.ts';
+import { type Complete, complete, isMachine } from './complete.ts';
+import { type AnySnapshot, childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS } from './snapshots.ts';
+import {
+  type ActorPath,
+  type Container,
+  type Decoding,
+  decode,
+  type Handles,
+  isObject,
+  mapInside,
+} from './values.ts';
 
-/** Creates an actor from a stored snapshot, which is left as it is. Throws if the actor could not go on from there. */
-export function restore(
-  stored: unknown,
-  handles: Handles,
-  create: (snapshot: Snapshot<unknown>) => AnyActor,
-): AnyActor {
+export interface RestoreSettings {
+  readonly logic: AnyActorLogic;
+  readonly input: unknown;
+  /** They fill the places that the snapshot keeps for them. */
+  readonly handles: Handles;
+  /** Makes the root actor, in a system that has `Timers`. */
+  create(snapshot: Snapshot<unknown>): AnyActor;
+  warn(message: string): void;
+}
+
+/** The event that entered a state is not stored, so a delay or an input that is worked out afresh gets this one. */
+const NO_EVENT = { type: 'xstate.init' };
+
+/** Returns an actor that has yet to start, and leaves `stored` as it is. Throws if the actor could not go on from there. */
+export function restore(stored: unknown, { logic, input, handles, create, warn }: RestoreSettings): AnyActor {
   try {
-    if (!isRecord(stored) || typeof stored.status !== 'string') {
-      const found = typeof stored === 'string' ? 'a string. Parse it first' : 'a value without a "status"';
-      throw new Error(`expected what getPersistedSnapshot() gives, not ${found}`);
+    const whole = complete(stored, logic, warn);
+    const root = create(withoutContexts(whole, logic) as Snapshot<unknown>);
+    const storedOf = matchActors(root, whole);
+    const decodingFor = (owner: AnyActorRef): Decoding => ({
+      handles,
+      actorAt: (path) => (path && actorAt(root, path)) || stoppedActor(),
+      childNamed: (id) => actorAt(owner, [id]) ?? stoppedActor(),
+    });
+    for (const [actor, own] of storedOf) fillIn(actor, own, decodingFor(actor));
+    const isByHand = !(stored as Container).status || !whole.context;
+    if (isByHand) addInitialContext(root, input);
+
+    const timers = readTimers(whole[TIMERS], root, decodingFor);
+    const restored = new Set([...storedOf.keys()].map((actor) => actor.getSnapshot()));
+    const timerIds = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
+    for (const [actor, own] of storedOf) {
+      const ended = Array.isArray(own[ENDED]) ? own[ENDED] : [];
+      const lacks = (id: string): boolean =>
+        !ended.includes(id) && !timerIds.has(`${actor.sessionId} ${id}`) && !actor.getSnapshot().children[id];
+      for (const state of activeStatesOf(actor.getSnapshot())) {
+        timers.push(...newTimers(actor, state, lacks));
+        invokeAfresh(actor, state, lacks);
+      }
     }
-    const fillIn: (() => void)[] = [];
-    const actor = create(copyFor(handles, stored, fillIn) as Snapshot<unknown>);
-    checkRestored(actor, stored);
-    for (const fill of fillIn) fill();
-    return actor;
+    const { start } = root;
+    root.start = () => {
+      root.start = start;
+      resume(root, timers, restored);
+      return root;
+    };
+    return root;
   } catch (cause) {
     throw new Error(`the snapshot cannot be restored: ${describe(cause)}`, { cause });
   }
 }
 
-/** XState writes into what it restores, and would search each handle, so it gets a copy and the handles come later. */
-function copyFor(handles: Handles, value: unknown, fillIn: (() => void)[]): unknown {
-  if (!isContainer(value)) return value;
-  const copy = mapInside(value, (inner) => copyFor(handles, inner, fillIn));
-  for (const [key, inner] of Object.entries(copy)) {
-    const path = isContainer(inner) ? inner[MARK] : undefined;
-    if (typeof path !== 'string') continue;
-    if (!handles.has(path))
-      throw new Error(`it refers to "${path}" of the input, which the input no longer has`);
-    fillIn.push(() => (copy[key] = handles.get(path)));
+/** XState writes into a context as it restores it, and searches every part of it. So the contexts are put in afterwards. */
+function withoutContexts(stored: Complete, logic: AnyActorLogic): unknown {
+  if (!isMachine(logic)) return isRecord(stored) ? { ...stored } : stored;
+  const children = mapInside(stored.children ?? {}, (child) => {
+    const { src, snapshot } = child as { src: string; snapshot: Complete };
+    return {
+      ...(child as Container),
+      snapshot: withoutContexts(snapshot, logicOf(logic, src) as AnyActorLogic),
+    };
+  });
+  return { ...stored, context: {}, children };
+}
+
+/** Each restored actor, parents first, with what was stored for it. XState keeps the error of a restore in the actor. */
+function matchActors(root: AnyActorRef, whole: Complete): Map<AnyActorRef, Complete> {
+  const storedOf = new Map([[root, whole]]);
+  for (const [actor, stored] of storedOf) {
+    const live = actor.getSnapshot();
+    if (live.status === 'error' && stored.status !== 'error') throw live.error;
+    for (const [id, child] of Object.entries(childrenIn(live)))
+      storedOf.set(child, stored.children?.[id]?.snapshot ?? {});
   }
-  return copy;
+  return storedOf;
 }
 
-/** XState keeps a restore's error in the actor, and drops a child whose logic has gone without a word. */
-function checkRestored(actor: AnyActorRef, stored: Container): void {
-  const { status, error, children = {} } = actor.getSnapshot();
-  if (status === 'error' && stored.status !== 'error') throw error;
-  for (const [id, child] of Object.entries(stored.children ?? {})) {
-    if (!children[id])
-      throw new Error(`the machine no longer has the actor "${child.src}" of its child "${id}"`);
-    checkRestored(children[id], child.snapshot ?? {});
+/** No one has seen the restored snapshot yet, so it can still be written to. */
+function fillIn(actor: AnyActorRef, stored: Complete, decoding: Decoding): void {
+  const live = actor.getSnapshot();
+  if (isServiceSnapshot(live)) return;
+  const { logic } = actor as AnyActor;
+  if (isMachine(logic))
+    live.context = stored.context ?? (isRecord(logic.config.context) ? logic.config.context : {});
+  for (const key of ['context', 'input', 'output', 'error'])
+    if (isObject(live[key])) live[key] = decode(live[key], decoding);
+}
+
+function actorAt(from: AnyActorRef | undefined, path: ActorPath): AnyActorRef | undefined {
+  return path.reduce((actor, id) => actor && childrenIn(actor.getSnapshot())[id], from);
+}
+
+/** With `undefined` in its place, XState would deliver what is sent to it to the sender. */
+const stoppedActor = (): AnyActorRef =>
+  createActor(fromCallback(() => {}))
+    .start()
+    .stop();
+
+/** Gives a machine's context the fields that it lacks, as a fresh start would have them. */
+function addInitialContext(root: AnyActor, input: unknown): void {
+  if (!isMachine(root.logic)) return;
+  const { context, children }: AnySnapshot = root.getSnapshot();
+  const given = root.logic.config.context;
+  function spawn(src: unknown, { id = '' } = {}): AnyActorRef {
+    const child = children?.[id];
+    if (child) return child;
+    throw new Error(
+      `its "children" lack ${id ? `"${id}"` : 'an actor'}, which the machine's context spawns from ${show(src)}`,
+    );
   }
-  checkInvocations(actor);
+  const initial = typeof given === 'function' ? given({ input, self: root, spawn }) : given;
+  for (const [key, value] of Object.entries(initial ?? {})) if (!(key in context)) context[key] = value;
 }
 
-/** A child that an `invoke` started is told apart by its id alone, which by default is its place in the chart. */
-function checkInvocations(actor: AnyActorRef): void {
-  const { children = {} } = actor.getSnapshot();
-  const invoked = new Map(activeNodes(actor).flatMap(({ invoke }) => invoke.map(({ id, src }) => [id, src])));
-  for (const [id, { src }] of Object.entries<AnyActorRef>(children)) {
-    const isAsBefore = invoked.has(id) ? invoked.get(id) === src : !/^\d+\.\D/.test(id);
-    if (!isAsBefore)
-      throw new Error(`its child "${id}" ran "${src}", which the machine no longer invokes under that id`);
+/** Leaves out the timers of actors that have gone, and those of an `after` that the active states no longer have. */
+function readTimers(
+  stored: unknown = [],
+  root: AnyActorRef,
+  decodingFor: (owner: AnyActorRef) => Decoding,
+): Timer[] {
+  if (!Array.isArray(stored)) throw new Error(`its "${TIMERS}" is ${show(stored)}, not an array`);
+  return stored.flatMap((timer: Partial<StoredTimer> | null, index): Timer[] => {
+    const { source: path = [], target, event, id, dueAt, startedAt } = timer ?? {};
+    if (typeof event?.type !== 'string' || typeof dueAt !== 'number' || !Array.isArray(path))
+      throw new Error(
+        `timer ${index} of its "${TIMERS}" needs an "event", a "dueAt" in ms since 1970, and ids as its "source"`,
+      );
+    const source = actorAt(root, path);
+    if (source?.getSnapshot().status !== 'active') return [];
+    const delays = activeStatesOf(source.getSnapshot()).flatMap(({ after }) => after);
+    if (event.type.startsWith('xstate.after.') && !delays.some(({ eventType }) => eventType === event.type))
+      return [];
+    const decoded = decode({ target, event }, decodingFor(source)) as {
+      target?: AnyActorRef;
+      event: AnyEventObject;
+    };
+    return [
+      {
+        source,
+        target: decoded.target ?? source,
+        event: decoded.event,
+        id,
+        dueAt,
+        startedAt: startedAt ?? dueAt,
+      },
+    ];
+  });
+}
+
+type Lacks = (id: string) => boolean;
+
+/** Timers for the delays of a state that the snapshot knows nothing of. They start now. */
+function newTimers(actor: AnyActorRef, { id: stateId, after, machine }: AnyStateNode, lacks: Lacks): Timer[] {
+  const { now } = Timers.of(actor);
+  const delays = new Map(after.map(({ eventType, delay }) => [eventType, delay]));
+  return [...delays].flatMap(([id, name]): Timer[] => {
+    if (!lacks(id)) return [];
+    const given = typeof name === 'string' ? machine.implementations.delays[name] : name;
+    const delay = afresh(`the delay "${name}" of "${stateId}"`, () => {
+      const ms = typeof given === 'function' ? given(argumentsOf(actor), undefined) : given;
+      if (Number.isNaN(ms)) throw new Error('it is NaN');
+      return ms ?? 0;
+    });
+    return delay === Infinity
+      ? []
+      : [{ source: actor, target: actor, event: { type: id }, id, startedAt: now, dueAt: now + delay }];
+  });
+}
+
+/** Adds the actors that a state invokes and the snapshot knows nothing of. They start with their parent. */
+function invokeAfresh(
+  parent: AnyActorRef,
+  { id: stateId, invoke, machine }: AnyStateNode,
+  lacks: Lacks,
+): void {
+  for (const { id, src, input, systemId, onSnapshot } of invoke.filter(({ id }) => lacks(id))) {
+    const logic = logicOf(machine, src as string);
+    if (!logic) throw new Error(`the machine has no actor "${src}", which "${stateId}" invokes`);
+    parent.getSnapshot().children[id] = afresh(`the actor "${src}" of "${stateId}"`, () => {
+      const given = typeof input === 'function' ? input(argumentsOf(parent)) : input;
+      const options = { id, src, input: given, systemId, parent, syncSnapshot: Boolean(onSnapshot) };
+      const child = createActor(logic, options);
+      if (child.getSnapshot().status === 'error') throw child.getSnapshot().error;
+      return child;
+    });
   }
 }
 
-/** Those of a service do not count: it starts afresh. */
-function activeNodes(actor: AnyActorRef): AnyMachineSnapshot['_nodes'] {
-  const { _nodes = [], context }: Partial<AnyMachineSnapshot> = actor.getSnapshot();
-  return context?.[EFFECTS] ? [] : _nodes;
+const argumentsOf = (self: AnyActorRef) => ({
+  context: self.getSnapshot().context,
+  event: NO_EVENT,
+  self,
+  system: self.system,
+});
+
+function afresh<T>(what: string, task: () => T): T {
+  try {
+    return task();
+  } catch (cause) {
+    throw new Error(
+      `${what} has to start afresh, without the event that entered that state, and cannot: ${describe(cause)}`,
+      { cause },
+    );
+  }
 }
 
-/** What a restored actor, or one of its children, may now wait for in vain. */
-export function restoreWarnings(actor: AnyActorRef): string[] {
-  const { children = {} } = actor.getSnapshot();
-  const own = activeNodes(actor).flatMap(({ id, after, invoke }) => [
-    ...(after.length > 0
-      ? [
-          `restored in "${id}", whose "after" XState does not resume. Keep the due time in the context, and invoke an actor that waits for it`,
-        ]
-      : []),
-    ...invoke
-      .filter((invocation) => !children[invocation.id])
-      .map(
-        ({ src }) =>
-          `restored in "${id}" without its actor "${src}", which XState starts only on entering the state`,
-      ),
-  ]);
-  return [...own, ...Object.values<AnyActorRef>(children).flatMap(restoreWarnings)];
+/** Starts the actors, and fires the timers that are overdue, in order, before any other event can reach them. */
+function resume(root: AnyActor, timers: readonly Timer[], restored: Set<unknown>): void {
+  const scheduler = Timers.of(root);
+  const { now } = scheduler;
+  const inOrder = timers.toSorted((one, other) => one.dueAt - other.dueAt);
+  for (const timer of inOrder) scheduler.add(timer, now);
+  const overdue = inOrder.filter(({ dueAt }) => dueAt <= now);
+
+  // An overdue timer may end an invocation, whose work should then not begin again. So all but machines start last.
+  const held =
+    overdue.length > 0
+      ? [...pathsIn(root)].filter(([actor]) => actor !== root && !isMachine((actor as AnyActor).logic))
+      : [];
+  for (const [actor] of held) actor.start = () => {};
+  // As it starts, a child tells `onSnapshot` of its snapshot, which the parent has had before.
+  const unwrap = wrapDelivery(root.system, (deliver, event) => {
+    if (!(event.type.startsWith('xstate.snapshot.') && restored.delete(event.snapshot))) deliver();
+  });
+  try {
+    root.start();
+    for (const timer of overdue) scheduler.fire(timer);
+    for (const [actor, path] of held) {
+      Reflect.deleteProperty(actor, 'start');
+      if (actorAt(root, path) === actor && actor.getSnapshot().status === 'active') actor.start();
+    }
+  } finally {
+    unwrap();
+  }
 }

@@ -1,108 +1,149 @@
-/**
- * Persisted snapshots of a user's actor. A pool or a logger that came in through `input` cannot be stored, so
- * a snapshot holds `{ "statehost.input": "db" }` in its place, and a restore puts in what `input` gives then.
- */
-import { types } from 'node:util';
-import type { AnyActor, AnyActorRef, Snapshot } from 'xstate';
-import { isPlainObject } from '../../base/spec/fields.ts';
+/** From a tree of actors to a snapshot for a store. It is XState's own, with our additions under `statehost.` keys. */
+import type { AnyActor, AnyActorRef, AnyEventObject, AnyMachineSnapshot, Snapshot } from 'xstate';
+import { activeStatesOf } from '../internals.ts';
+import type { Timer } from '../timers.ts';
+import {
+  type ActorPath,
+  actorMark,
+  childMark,
+  encode,
+  type Fallback,
+  type Handles,
+  isContainer,
+  isObject,
+  mapInside,
+  salvage,
+} from './values.ts';
 
-export const MARK = 'statehost.input';
+/** On the root: the pending timers of all actors, in the order in which they were set. */
+export const TIMERS = 'statehost.timers';
 
-/** The live objects in an input, by their path in it. */
-export type Handles = ReadonlyMap<string, object>;
+/** On a machine: the ids of the delays and invocations of its active states that are over, and must not start again. */
+export const ENDED = 'statehost.ended';
 
-export type Container = Record<string, unknown>;
-
-const isObject = (value: unknown): value is object => Object(value) === value;
-
-export const isContainer = (value: unknown): value is Container =>
-  Array.isArray(value) || isPlainObject(value);
-
-const tagOf = (value: object): string => Object.prototype.toString.call(value).slice(8, -1);
-
-/** What a serialiser can be expected to know. */
-function isData(value: unknown): boolean {
-  if (!isObject(value) || isContainer(value) || ArrayBuffer.isView(value)) return true;
-  if (types.isMap(value) || types.isSet(value)) return [...value.values()].every(isData);
-  return /^(Date|RegExp|Error|DOMException|URL)$/.test(tagOf(value));
+export interface StoredTimer {
+  readonly source: ActorPath;
+  /** A mark. Without it, the timer's event goes to its source. */
+  readonly target?: unknown;
+  readonly event: AnyEventObject;
+  readonly id?: string;
+  readonly startedAt: number;
+  readonly dueAt: number;
 }
 
-/** Each resource of `deps` is live, as is whatever is no data, and the parts of either that are not plain. */
-export function findHandles(input: unknown, deps: object): Handles {
-  const resources = new Set(Object.values(deps));
-  const handles = new Map<string, object>();
-  const found = new Map<unknown, { path: string; isPart: boolean }>([[input, { path: '', isPart: false }]]);
-  for (const [value, { path, isPart }] of found) {
-    if (!isObject(value)) continue;
-    const isLive =
-      resources.has(value) || !isData(value) || (isPart && (types.isMap(value) || types.isSet(value)));
-    if (isLive) handles.set(path, value);
-    // One level into a client, and no further: its sockets lead everywhere.
-    if (!isContainer(value) && (isPart || !isLive)) continue;
-    for (const [key, { value: inner }] of Object.entries(Object.getOwnPropertyDescriptors(value))) {
-      if (!isObject(inner) || found.has(inner) || (!isContainer(value) && isContainer(inner))) continue;
-      found.set(inner, { path: path ? `${path}.${key}` : key, isPart: isPart || isLive });
-    }
+/** The state of a tree of actors at a moment when none of them was handling an event. */
+export interface TreeState {
+  readonly root: AnyActorRef;
+  readonly timers: Iterable<Timer>;
+  snapshotOf(actor: AnyActorRef): AnySnapshot;
+}
+
+/** Only a machine's has all of these. */
+export type AnySnapshot = Partial<AnyMachineSnapshot> & { input?: unknown };
+
+/** The children of an actor that has ended have been stopped, though XState still lists them. */
+export const childrenIn = ({ status, children }: AnySnapshot): Record<string, AnyActorRef> =>
+  (status === 'active' && children) || {};
+
+/** Each actor of a tree with its path, parents first. */
+export function pathsIn(
+  root: AnyActorRef,
+  snapshotOf: TreeState['snapshotOf'] = (actor) => actor.getSnapshot(),
+): Map<AnyActorRef, ActorPath> {
+  const paths = new Map<AnyActorRef, ActorPath>([[root, []]]);
+  for (const [actor, path] of paths) {
+    for (const [id, child] of Object.entries(childrenIn(snapshotOf(actor)))) paths.set(child, [...path, id]);
   }
-  return handles;
+  return paths;
 }
 
-/** A copy of a container, with each value in it passed through `convert`. */
-export function mapInside(
-  container: Container,
-  convert: (value: unknown, key: string) => unknown,
-): Container {
-  if (Array.isArray(container))
-    return container.map((value, index) => convert(value, String(index))) as unknown as Container;
-  return Object.fromEntries(Object.entries(container).map(([key, value]) => [key, convert(value, key)]));
-}
+const refuse: Fallback = (problem) => {
+  throw new Error(problem);
+};
 
-/** Returns a function that takes an actor's snapshot, with its children's. It shares no container with the actor. */
-export function snapshotTaker(handles: Handles): (actor: AnyActorRef) => Snapshot<unknown> {
-  const paths = new Map<unknown, string>([...handles].map(([path, handle]) => [handle, path]));
-  const around = new Set<unknown>();
+/** Throws, with the path, for a value in a context or an input that cannot be stored. `warn` hears of lesser losses. */
+export function takeSnapshot(
+  state: TreeState,
+  handles: Handles,
+  warn: (message: string) => void,
+): Snapshot<unknown> {
+  const { root, snapshotOf } = state;
+  const paths = pathsIn(root, snapshotOf);
+  const handlePaths = new Map<unknown, string>([...handles].map(([path, handle]) => [handle, path]));
+  const timers = [...state.timers].filter(({ source }) => paths.has(source));
+  const timerIds = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
 
-  function mark(value: unknown, at: string): unknown {
-    if (paths.has(value)) return { [MARK]: paths.get(value) };
-    if (isContainer(value)) return markInside(value, at);
-    if (isData(value) || typeof (value as { toJSON?: unknown }).toJSON === 'function') return value;
-    const what = typeof value === 'function' ? 'function' : ((value as object).constructor?.name ?? 'object');
-    throw new Error(
-      `${at} is a ${what}, which cannot be stored. Pass it in as it is through input, or give it a toJSON`,
-    );
-  }
+  const leaveOut: Fallback = (problem, value) => {
+    warn(`${problem}. Until then, a restore does not bring it back whole`);
+    return salvage(value);
+  };
 
-  function markInside(container: Container, at: string): Container {
-    if (around.has(container)) throw new Error(`${at} refers back to what holds it, so it cannot be stored`);
-    around.add(container);
-    try {
-      return mapInside(container, (value, key) => mark(value, `${at}.${key}`));
-    } finally {
-      around.delete(container);
+  function encodeFor(owner: AnyActorRef, value: unknown, at: string, fallback: Fallback): unknown {
+    function markActor(actor: AnyActorRef, at: string): object {
+      if (childrenIn(snapshotOf(owner))[actor.id] === actor) return childMark(actor.id);
+      if (!paths.has(actor) && actor.system !== root.system && actor.getSnapshot().status === 'active')
+        warn(
+          `${at} is an actor outside this machine, so it is stopped after a restore. Pass it in through input`,
+        );
+      return actorMark(paths.get(actor));
     }
+    return encode(value, `${owner.id}: ${at}`, { handlePaths, markActor, fallback });
   }
 
   function standIn(child: AnyActorRef): AnyActorRef {
-    if (typeof child.src !== 'string') {
+    if (typeof child.src !== 'string')
       throw new Error(
         `its child "${child.id}" was spawned from inline logic. Name that in setup({ actors })`,
       );
-    }
     // XState numbers such children afresh in each process, so a new one would replace a restored one.
     if (child.id === child.sessionId)
       throw new Error(`a child was spawned from "${child.src}" without an id. Give each its own`);
-    return Object.create(child, { getPersistedSnapshot: { value: () => take(child) } });
+    return { ...child, getPersistedSnapshot: () => take(child) };
   }
 
-  // Before XState sees it, which would follow a pool's references round and round.
   function take(actor: AnyActorRef): Snapshot<unknown> {
-    const snapshot = { ...actor.getSnapshot() };
-    if (isContainer(snapshot.context))
-      snapshot.context = markInside(snapshot.context, `${actor.id}: context`);
-    if (snapshot.input) snapshot.input = mark(snapshot.input, `${actor.id}: input`);
-    if (snapshot.children)
-      snapshot.children = mapInside(snapshot.children, (child) => standIn(child as AnyActorRef));
-    return (actor as AnyActor).logic.getPersistedSnapshot(snapshot);
+    const live = snapshotOf(actor);
+    const children = childrenIn(live);
+    const fallbacks: Record<string, Fallback> = {
+      // That of a reducer or an observable may be any value.
+      context: isContainer(live.context) ? refuse : (_, value) => value,
+      input: refuse,
+      // A parent has had its child's result already.
+      output: actor === root ? leaveOut : (_, value) => salvage(value),
+      error: (_, value) => salvage(value),
+    };
+    const encoded: AnySnapshot = { ...live };
+    for (const [key, fallback] of Object.entries(fallbacks)) {
+      const value = Reflect.get(live, key);
+      if (isObject(value)) Reflect.set(encoded, key, encodeFor(actor, value, key, fallback));
+    }
+    if (live.children) encoded.children = mapInside(children, (child) => standIn(child as AnyActorRef));
+
+    // XState would walk a machine's context with no check for circles, and each byte of a Buffer in it.
+    const { logic } = actor as AnyActor;
+    const persisted =
+      live.machine === logic
+        ? { ...logic.getPersistedSnapshot({ ...encoded, context: {} }), context: encoded.context }
+        : logic.getPersistedSnapshot(encoded);
+    const ended = activeStatesOf(live).flatMap(({ after, invoke }) => [
+      ...after.map(({ eventType }) => eventType).filter((id) => !timerIds.has(`${actor.sessionId} ${id}`)),
+      ...invoke.map(({ id }) => id).filter((id) => !children[id]),
+    ]);
+    return ended.length > 0 ? { ...persisted, [ENDED]: [...new Set(ended)] } : persisted;
   }
-  return take;
+
+  function store({ source, target, event, id, startedAt, dueAt }: Timer): StoredTimer {
+    const at = `the delayed event "${event.type}"`;
+    return {
+      source: paths.get(source) as ActorPath,
+      ...(target !== source && { target: encodeFor(source, target, `the target of ${at}`, leaveOut) }),
+      event: encodeFor(source, { ...event }, at, leaveOut) as AnyEventObject,
+      ...(id !== undefined && { id }),
+      startedAt,
+      dueAt,
+    };
+  }
+
+  const snapshot = take(root);
+  return timers.length > 0 ? Object.assign(snapshot, { [TIMERS]: timers.map(store) }) : snapshot;
 }

@@ -1,11 +1,19 @@
-import type { Actor, AnyActorLogic, EventFromLogic, InputFrom, Snapshot, SnapshotFrom } from 'xstate';
+import type { AnyActorLogic, EventFromLogic, InputFrom, OutputFrom, Snapshot, SnapshotFrom } from 'xstate';
 import { serviceMachine } from '../../../machines/service.ts';
 import { callback, field, isRecord, required, section, text } from '../../base/spec/fields.ts';
 import { checkSpec, commonFields, livenessField, logicField } from '../../base/spec/spec.ts';
-import type { CommonSpec, Hooks, Needs, NoNeeds, Service, StartContext } from '../../tree/types.ts';
+import type {
+  CommonSpec,
+  Hooks,
+  MachineActor,
+  Needs,
+  NoNeeds,
+  Service,
+  ServiceContext,
+  StartContext,
+} from '../../tree/types.ts';
 import { defineService } from '../define.ts';
-import { ServiceInstance, type UntypedHooks } from '../service-instance.ts';
-import { type MachineSettings, runMachine } from './machine-instance.ts';
+import { MachineInstance, type MachineSettings } from './machine-instance.ts';
 
 /** In `context`, a mark stands for each live object of the input. */
 type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &
@@ -13,16 +21,21 @@ type Saved<Logic extends AnyActorLogic> = Snapshot<unknown> &
 
 interface Fixed<Logic extends AnyActorLogic, N extends Needs>
   extends CommonSpec<N>,
-    Pick<Hooks<Actor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady' | 'liveness'> {
+    Pick<Hooks<MachineActor<NoInfer<Logic>>, N>, 'onReload' | 'isAlive' | 'isReady' | 'liveness'> {
   /** Any XState actor logic. */
   machine: Logic;
   /** Default: once it has started. */
   readyWhen?(snapshot: SnapshotFrom<NoInfer<Logic>>): boolean;
   /** Sent at a stop, once the machine can take it; the stop then waits for a final state. Default: `actor.stop()`. */
   stopEvent?: EventFromLogic<NoInfer<Logic>>;
-  /** Lets a restart, or a new process, go on from the last saved snapshot. */
+  /**
+   * Makes a final state a success: the service stays ready. With `persist` it is called once the end is saved,
+   * and again at each later start from that snapshot.
+   */
+  onDone?(output: OutputFrom<NoInfer<Logic>>, ctx: ServiceContext<MachineActor<NoInfer<Logic>>, N>): unknown;
+  /** Lets a restart, or a new process, go on from the last saved snapshot, with its timers. */
   persist?: {
-    /** What `save` was last given, or `undefined` or `null` to begin afresh. */
+    /** What `save` was last given, a `{ value, context }` of your own, or `undefined` or `null` to begin afresh. */
     load(ctx: StartContext<N>): unknown;
     /** One at a time, with the latest snapshot. Its `signal` aborts only when the service can wait no longer. */
     save(snapshot: Saved<NoInfer<Logic>>, ctx: StartContext<N>): unknown;
@@ -43,6 +56,7 @@ const fields = {
   machine: logicField,
   input: callback,
   readyWhen: callback,
+  onDone: callback,
   stopEvent: field(
     "an event such as { type: 'close' }",
     (value) => isRecord(value) && text.accepts(value.type),
@@ -55,8 +69,8 @@ const fields = {
 };
 
 /**
- * Runs an XState machine of your own as a service. Its resource is the actor. An error of the actor, or an
- * end before the stop, is a failure.
+ * Runs an XState machine of your own as a service. Its resource is the actor. An error of the actor is a failure,
+ * and so is an end before the stop, unless the service has `onDone`.
  *
  * @example
  * const checkout = machineService({
@@ -69,19 +83,13 @@ const fields = {
  */
 export function machineService<Logic extends AnyActorLogic, N extends Needs = NoNeeds>(
   spec: MachineServiceSpec<Logic, N>,
-): Service<Actor<Logic>, N> {
+): Service<MachineActor<Logic>, N> {
   checkSpec('machineService', spec, fields);
   // The run calls each function with this service's own actor and deps.
-  const settings = { ...spec } as MachineSettings & UntypedHooks;
+  const settings = { ...spec } as MachineSettings;
   return defineService(spec, {
     machine: serviceMachine,
     chart: spec.machine,
-    instantiate(tree, member) {
-      const instance: ServiceInstance = new ServiceInstance(tree, member, {
-        ...settings,
-        onStart: () => runMachine(instance, settings),
-      });
-      return instance;
-    },
+    instantiate: (tree, member) => new MachineInstance(tree, member, settings),
   });
 }

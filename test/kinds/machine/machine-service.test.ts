@@ -141,7 +141,8 @@ describe('a bare machine', () => {
 it('takes its types from the machine', async () => {
   const source = `
     import { machineService, service } from 'statehost';
-    import { createMachine, fromPromise, setup } from 'xstate';
+    import { createTestHost } from 'statehost/testing';
+    import { createActor, createMachine, fromPromise, setup } from 'xstate';
     const machine = setup({
       types: {} as { input: { size: number }; context: { size: number }; events: { type: 'order'; id: string } | { type: 'close' } },
     }).createMachine({ context: ({ input }) => input, initial: 'open', states: { open: {} } });
@@ -158,6 +159,15 @@ it('takes its types from the machine', async () => {
     });
     export const plain = machineService({ name: 'plain', machine: createMachine({}) });
     machineService({ name: 'any', machine: fromPromise(async () => 1), needs: { db }, input: ({ deps }) => deps.db.size });
+    machineService({ name: 'sum', machine: fromPromise(async () => 1), onDone: (output, { resource }) => [output.toFixed(), resource.saved()] });
+    const user = service({ name: 'user', needs: { shop }, onStart: ({ deps }) => deps.shop.saved() });
+    // An actor that XState made may still stand in for the service.
+    const standIn = createActor(machine, { input: { size: 1 } });
+    createActor(user, { input: { deps: { shop: standIn } } });
+    createTestHost(user, { replace: [[shop, standIn]] });
+    createTestHost(user, { replace: [[shop, service({ name: 'fake', onStart: () => standIn })]] });
+    // @ts-expect-error
+    createTestHost(user, { replace: [[shop, 1]] });
     // @ts-expect-error
     machineService({ name: 'a', machine });
     // @ts-expect-error

@@ -1,57 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { machineService, service } from 'statehost';
-import { describe, expect, it } from 'vitest';
-import { assign, createMachine, fromPromise, sendTo, setup, spawnChild } from 'xstate';
-import { app, gate, messages, never, scene, throws } from '../../support/hosts.ts';
+import { service } from 'statehost';
+import { describe, expect, it, vi } from 'vitest';
+import { createMachine, fromPromise, sendTo, setup, spawnChild } from 'xstate';
+import { gate, messages, never, throws } from '../../support/hosts.ts';
 import { cli, launch, project } from '../../support/programs.ts';
-
-const counter = createMachine({
-  context: { count: 0 },
-  initial: 'open',
-  states: {
-    open: {
-      on: {
-        add: { actions: assign({ count: ({ context }) => context.count + 1 }) },
-        crash: { actions: [assign({ count: -1 }), throws('boom')] },
-        close: 'closing',
-        quit: 'closed',
-      },
-    },
-    closing: { entry: assign({ count: -2 }), after: { 1: 'closed' } },
-    closed: { type: 'final' },
-  },
-});
-
-/** A running machine whose snapshots go through JSON. `beforeSave` can hold a save up or fail it. */
-async function persisted({ stored, beforeSave, needs, ...spec } = {}) {
-  const stage = scene();
-  const saved = [];
-  const persist = {
-    load: () => saved.at(-1) ?? stored,
-    async save(snapshot, ctx) {
-      await beforeSave?.(snapshot, ctx);
-      saved.push(JSON.parse(JSON.stringify(snapshot)));
-    },
-  };
-  const machine = machineService({ name: 'job', machine: counter, persist, needs, ...spec });
-  const running = stage.host(app([...Object.values(needs ?? {}), machine]));
-  const failure = await running.start().catch((error) => error.message);
-  await stage.settle();
-  const send = (...types) => types.map((type) => running.get(machine).send({ type }));
-  const counts = () => saved.map(({ context }) => context.count);
-  return {
-    ...stage,
-    running,
-    machine,
-    saved,
-    send,
-    counts,
-    failure,
-    now: () => running.get(machine).getSnapshot(),
-  };
-}
+import { counter, persisted } from './persisting.ts';
 
 it('saves one at a time, the latest wins, and the last ends before the service has stopped', async () => {
   const gates = [gate(), gate()];
@@ -73,15 +28,12 @@ it('saves one at a time, the latest wins, and the last ends before the service h
   expect([(await stopped).errors, counts()]).toEqual([[], [0, 1, 3]]);
 });
 
-it.each(['crash', 'quit'])(
-  'goes on from the last good snapshot after a %s in the same turn',
-  async (type) => {
-    const { send, clock, now, counts } = await persisted({ restart: true });
-    send('add', 'add', type);
-    await clock.advance(100);
-    expect([now().value, now().context.count, counts()]).toEqual(['open', 2, [0, 2]]);
-  },
-);
+it('goes on from the last good snapshot after a crash in the same turn', async () => {
+  const { send, clock, now, counts } = await persisted({ restart: true });
+  send('add', 'add', 'crash');
+  await clock.advance(100);
+  expect([now().value, now().context.count, counts()]).toEqual(['open', 2, [0, 2]]);
+});
 
 it('saves nothing that stopEvent led to', async () => {
   const { send, running, clock, counts } = await persisted({ stopEvent: { type: 'close' } });
@@ -240,13 +192,11 @@ describe('with a changed invoke', () => {
   };
   const invoking = (sources, id = 'order') =>
     setup({ actors }).createMachine({ id, invoke: sources.map((src) => ({ src })) });
-  async function changed(before, after) {
-    const { failure, logs } = await persisted({
-      machine: after,
-      stored: (await persisted({ machine: before })).saved.at(-1),
-    });
-    return failure ?? logs.filter(({ level }) => level === 40).map(({ msg }) => msg);
-  }
+  const restored = async (before, after) =>
+    persisted({ machine: after, stored: (await persisted({ machine: before })).saved.at(-1) });
+  const changed = async (before, after) => (await restored(before, after)).failure;
+  const childrenOf = ({ now }) =>
+    Object.values(now().children).map((child) => `${child.src} ${child.getSnapshot().status}`);
 
   it.each([
     ['in another order', invoking(['deadline', 'charge'])],
@@ -257,35 +207,61 @@ describe('with a changed invoke', () => {
     );
   });
 
-  it('warns of one that is new, and not of one that has ended or is a service', async () => {
-    expect(await changed(invoking(['done', 'db']), invoking(['done', 'db', 'charge']))).toEqual([
-      expect.stringContaining('restored in "order" without its actor "charge"'),
+  it('starts one that is new, and not one that has ended', async () => {
+    const run = await restored(invoking(['done', 'db']), invoking(['done', 'db', 'charge']));
+    expect([childrenOf(run), run.warnings()]).toEqual([['done done', 'db active', 'charge active'], []]);
+  });
+
+  it('drops one that has gone, and says so', async () => {
+    const run = await restored(invoking(['charge', 'deadline']), invoking(['charge']));
+    expect([childrenOf(run), run.warnings()]).toEqual([
+      ['charge active'],
+      [expect.stringContaining('dropped the stored actor "deadline"')],
     ]);
   });
 });
 
-describe('on a restore, as the docs say, XState', () => {
-  it('runs an invoked promise again, but no entry action and no pending delay, which is logged', async () => {
-    const did = [];
-    const machine = createMachine({
-      initial: 'waiting',
-      states: {
-        waiting: {
-          entry: () => did.push('entry'),
-          invoke: { src: fromPromise(() => did.push('invoke') && never()) },
-          after: { 50: 'late' },
-        },
-        late: {},
-      },
-    });
-    const { running, machine: job, clock, now, logs } = await persisted({ machine });
-    await running.restart(job);
-    await clock.advance(1000);
-    expect([did.toSorted(), now().value]).toEqual([['entry', 'invoke', 'invoke'], 'waiting']);
-    expect(logs.filter(({ level }) => level === 40).map(({ msg }) => msg)).toEqual([
-      expect.stringContaining('restored in "(machine).waiting", whose "after" XState does not resume'),
-    ]);
+it('runs an invoked promise again on a restore, but no entry action', async () => {
+  const did = [];
+  const machine = createMachine({
+    entry: () => did.push('entry'),
+    invoke: { src: fromPromise(() => did.push('invoke') && never()) },
   });
+  const { running, machine: job } = await persisted({ machine });
+  await running.restart(job);
+  expect(did.toSorted()).toEqual(['entry', 'invoke', 'invoke']);
+});
+
+it('builds a snapshot once for each save, and saves once for the changes that come together', async () => {
+  const order = createMachine({
+    initial: 'unpaid',
+    states: { unpaid: { after: { 50: 'expired' } }, expired: {} },
+  });
+  const machine = setup({ actors: { order } }).createMachine({
+    entry: Array.from({ length: 200 }, (_, index) => spawnChild('order', { id: `o${index}` })),
+  });
+  const built = vi.spyOn(order, 'getPersistedSnapshot');
+  const slow = gate();
+  const { clock, saved, settle } = await persisted({
+    machine,
+    beforeSave: ({ children }) => children.o0.snapshot.value === 'expired' && slow,
+  });
+  await clock.advance(50);
+  slow.open();
+  await settle();
+  expect(Object.values(saved.at(-1).children).map(({ snapshot }) => snapshot.value)).toEqual(
+    Array(200).fill('expired'),
+  );
+  expect([saved.length, built.mock.calls.length]).toEqual([3, 600]);
+});
+
+it('saves once in a turn of the event loop, however quick the store is', async () => {
+  const { send, counts, settle } = await persisted();
+  // As for callbacks of timers or sockets, microtasks run between the changes.
+  for (let sent = 0; sent < 100; sent++)
+    await Promise.resolve(send('add')).then().then().then().then().then();
+  await settle();
+  expect(counts()).toEqual([0, 1, 100]);
 });
 
 it('goes on from its last saved state after SIGKILL at seeded moments', async () => {
