@@ -15,9 +15,16 @@ import { throttled } from '../base/log/throttle.ts';
 import { type Fields, field, text } from '../base/spec/fields.ts';
 import type { Clock } from '../base/time/clock.ts';
 import type { Member } from '../tree/member.ts';
-import { createIdleActor, stopChild, tellInspectors, wrapDelivery } from './internals.ts';
+import {
+  createIdleActor,
+  parentOf,
+  stopChild,
+  tellInspectors,
+  withParent,
+  wrapDelivery,
+} from './internals.ts';
 import { restore } from './persist/restore.ts';
-import type { Handles } from './persist/values.ts';
+import { dataIn, type Handles } from './persist/values.ts';
 import { Timers } from './timers.ts';
 
 export interface Spawner {
@@ -103,7 +110,6 @@ export class Spawned {
 
   private observe(inspection: InspectionEvent): void {
     const actor = inspection.actorRef as AnyActorRef;
-    const { system, ref } = this.spawner.actor as AnyActor;
     if (inspection.type === '@xstate.event' && inspection.event.type === 'xstate.init')
       this.running.add(actor);
     if (inspection.type === '@xstate.snapshot') {
@@ -111,12 +117,12 @@ export class Spawned {
         this.running.delete(actor);
     }
     if (inspection.type !== '@xstate.event') {
-      tellInspectors(system, inspection);
+      this.forward(inspection);
       return;
     }
     const { sourceRef, event } = inspection;
     if (actor !== this.parent)
-      tellInspectors(system, { ...inspection, sourceRef: sourceRef === this.parent ? ref : sourceRef });
+      this.forward({ ...inspection, sourceRef: sourceRef === this.parent ? this.spawner.actor : sourceRef });
     if (sourceRef && event.type.startsWith('xstate.error.actor.'))
       this.afterFailure(sourceRef as AnyActorRef, event);
   }
@@ -126,6 +132,32 @@ export class Spawned {
     const snapshot = actor.getSnapshot();
     if (snapshot.status !== 'error' || !this.running.delete(actor)) return;
     for (const child of Object.values<AnyActorRef>(snapshot.children ?? {})) stopChild(child);
-    tellInspectors(this.spawner.actor.system, { type: '@xstate.snapshot', actorRef: actor, event, snapshot });
+    this.forward({ type: '@xstate.snapshot', actorRef: actor, event, snapshot });
   }
+
+  /** The host's inspectors must find the service's actor as the parent. They may refuse the stand-in, which has its `sessionId`. */
+  private forward(inspection: Partial<InspectionEvent>): void {
+    const { actor } = this.spawner;
+    const tell = (): void => tellInspectors(actor.system, withPlainInput(inspection));
+    let top = inspection.actorRef as AnyActorRef | undefined;
+    while (top && parentOf(top) !== this.parent) top = parentOf(top);
+    if (top) withParent(top, actor, tell);
+    else tell();
+  }
+}
+
+/** An input often holds a pool. An inspector that writes it as JSON would throw on its circles, or send its password. */
+function withPlainInput(inspection: Partial<InspectionEvent>): Partial<InspectionEvent> {
+  const plain = <Holder extends object>(holder: Holder): Holder =>
+    Object.defineProperty({ ...holder }, 'toJSON', {
+      value: () => ({ ...holder, input: dataIn(Reflect.get(holder, 'input')) }),
+    });
+  if ('event' in inspection && inspection.event?.type === 'xstate.init')
+    return { ...inspection, event: plain(inspection.event) };
+  if ('action' in inspection && inspection.action?.type === 'xstate.spawnChild')
+    return {
+      ...inspection,
+      action: { ...inspection.action, params: plain(Object(inspection.action.params)) },
+    };
+  return inspection;
 }
