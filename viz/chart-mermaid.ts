@@ -25,20 +25,19 @@ const LABEL_WIDTH = 21;
 type Entries = (id: string) => Entry;
 
 /**
- * A chart as a Mermaid state diagram. Transitions that only run actions are left out, unless the machine
- * has no states.
+ * A chart as a Mermaid state diagram. A transition that only runs actions is listed in its state.
  *
  * @example
  * console.log(toMermaid(mailer));
  */
 export function toMermaid(chart: Chart): string {
-  const states = outline(chart);
+  const states = outline(chart, { allTransitions: true });
   const entries = new Map<string, Entry>();
   const enter = (state: ChartState, above: readonly ChartState[]): void => {
     const lineage = [...above, state];
     entries.set(state.id, {
       lineage,
-      notes: remarksOf(state),
+      notes: remarksOf(state, true),
       arrows: new Map(),
     });
     for (const inner of state.states) enter(inner, lineage);

@@ -7,14 +7,15 @@ import type { ChartState, ChartTransition } from './model.ts';
 /**
  * A chart's states and transitions, with every target resolved. The list holds the root's states, or the
  * root itself if there is more to draw of it: regions, actors, or a transition that leads from it or to it.
+ * With `allTransitions`, one of the root that only runs actions counts too.
  */
-export function outline(chart: Chart): ChartState[] {
+export function outline(chart: Chart, { allTransitions = false } = {}): ChartState[] {
   const root = describe(createMachine(resolveChart(chart).config).root);
   const targetsOf = (state: ChartState): string[] => state.transitions.flatMap(({ targets }) => targets);
   const isOnlyAFrame =
     root.kind === 'compound' &&
     root.invokes.length === 0 &&
-    targetsOf(root).length === 0 &&
+    (allTransitions ? root.transitions : targetsOf(root)).length === 0 &&
     !flatten(root).flatMap(targetsOf).includes(root.id);
   return isOnlyAFrame ? root.states : [root];
 }

@@ -38,8 +38,22 @@ it('writes every transition that has a target, once', () => {
   }
 });
 
+const counter = createMachine({
+  id: 'counter',
+  initial: 'open',
+  on: { reset: { actions: 'clear' } },
+  states: {
+    open: {
+      on: { add: { guard: 'hasRoom', actions: ['count', 'tell'] } },
+      after: { 500: { actions: 'flush' } },
+    },
+  },
+});
+
 it.each([
-  ['a loop', charts.tickServiceMachine, 's_ready_ticking : ↻ tick.settled [wasWoken]'],
+  ['what only runs actions', counter, 's_open : add [hasRoom] / count, tell<br>after 500 ms / flush'],
+  ['the same of the root', counter, 'state "throughout counter<br>reset / clear" as any_s_'],
+  ['a loop', charts.tickServiceMachine, 's_ready_idle : ↻ after tickDelay [isEarly]'],
   ['a start inside a state', bigMachine, 's_checkout --> s_payment : (in review) confirm'],
   [
     'ends inside a state',

@@ -20,12 +20,16 @@ export function summaryOf(transition: ChartTransition): string {
   return triggerOf(transition) + to + (actions.length > 0 ? ` / ${actions.join(', ')}` : '');
 }
 
-/** Under a state's name: its actors and its loops. A machine with no states has only its actions to show. */
-export function remarksOf({ id, invokes, transitions, states }: ChartState): string[] {
-  const isAlone = id === '' && states.length === 0;
+/** Under a state's name: its actors and its loops, and with `allTransitions` also those that only run actions. */
+export function remarksOf(
+  { id, invokes, transitions, states }: ChartState,
+  allTransitions = false,
+): string[] {
+  // A machine with no states has nothing else to show.
+  const showsActions = allTransitions || (id === '' && states.length === 0);
   const own = transitions.flatMap((transition) => {
     if (transition.targets.includes(id)) return [`↻ ${triggerOf(transition)}`];
-    return isAlone ? [summaryOf(transition)] : [];
+    return showsActions && transition.targets.length === 0 ? [summaryOf(transition)] : [];
   });
   return [...invokes.map((name) => `invoke ${name}`), ...own];
 }
