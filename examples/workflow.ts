@@ -7,13 +7,11 @@
  *
  * Then `orders_pay`, `orders_ship`, `orders_cancel` and `orders_list`. Kill it at any point, and run it again.
  */
-import { EventEmitter, once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { machineService, orchestrator, service } from 'statehost';
 import { httpService, RpcError } from 'statehost/http';
-import { type AnyActorRef, fromPromise, setup, spawnChild, stopChild } from 'xstate';
+import { type AnyActorRef, setup, spawnChild, stopChild } from 'xstate';
 import { z } from 'zod';
 
 const FILE = process.env.WORKFLOW_FILE ?? '.data/orders.json';
@@ -22,24 +20,14 @@ const TIME_TO_PAY = Number(process.env.WORKFLOW_TIME_TO_PAY ?? 15 * 60_000);
 const MAX_OPEN_ORDERS = 1000;
 
 const order = setup({
-  types: {} as {
-    input: { payBy: number };
-    context: { payBy: number };
-    events: { type: 'pay' | 'ship' | 'cancel' };
-  },
-  actors: {
-    // A restore starts invoked actors again, but not `after`. So the due time is in the context.
-    deadline: fromPromise<void, number>(({ input, signal }) =>
-      sleep(Math.max(0, input - Date.now()), undefined, { signal }),
-    ),
-  },
+  types: {} as { events: { type: 'pay' | 'ship' | 'cancel' } },
+  delays: { timeToPay: TIME_TO_PAY },
 }).createMachine({
   id: 'order',
-  context: ({ input }) => input,
   initial: 'unpaid',
   states: {
     unpaid: {
-      invoke: { src: 'deadline', input: ({ context }) => context.payBy, onDone: 'expired' },
+      after: { timeToPay: 'expired' },
       on: { pay: 'paid', cancel: 'cancelled' },
     },
     paid: { on: { ship: 'shipped', cancel: 'cancelled' } },
@@ -55,12 +43,7 @@ const shop = setup({
 }).createMachine({
   id: 'shop',
   on: {
-    place: {
-      actions: spawnChild('order', {
-        id: ({ event }) => event.id,
-        input: () => ({ payBy: Date.now() + TIME_TO_PAY }),
-      }),
-    },
+    place: { actions: spawnChild('order', { id: ({ event }) => event.id }) },
     // Forgets an order that has ended.
     'xstate.done.actor.*': { actions: stopChild(({ event }) => event.actorId) },
   },
@@ -70,16 +53,12 @@ const store = service({
   name: 'store',
   onStart() {
     mkdirSync(dirname(FILE), { recursive: true });
-    const writes = new EventEmitter().setMaxListeners(0);
     return {
       read: (): unknown => (existsSync(FILE) ? JSON.parse(readFileSync(FILE, 'utf8')) : undefined),
-      // Synchronous, so that the next write always holds every event so far.
       write(snapshot: unknown): void {
         writeFileSync(`${FILE}.new`, JSON.stringify(snapshot), { flush: true });
         renameSync(`${FILE}.new`, FILE);
-        writes.emit('done');
       },
-      nextWrite: (signal: AbortSignal): Promise<unknown> => once(writes, 'done', { signal }),
     };
   },
 });
@@ -99,7 +78,7 @@ const http = httpService({ name: 'http', port: PORT });
 
 const api = service({
   name: 'api',
-  needs: { http, orders, store },
+  needs: { http, orders },
   onStart(ctx) {
     const { deps } = ctx;
     const open = (): Map<string, AnyActorRef | undefined> =>
@@ -110,7 +89,7 @@ const api = service({
       params: z.tuple([z.string().regex(/^[a-z]{1,8}\d{1,24}$/)]),
       async handler([id]: [string]): Promise<string> {
         const actor = act(id);
-        await deps.store.nextWrite(ctx.signal);
+        await deps.orders.saved();
         return actor?.getSnapshot().value;
       },
     });
