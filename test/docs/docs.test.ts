@@ -62,6 +62,14 @@ it('goes on with the sum when the first program of docs/machines.md runs twice',
   expect(sums).toEqual(sums.map((_, index) => 250 * (index + 1)));
 });
 
+it('starts the order of docs/snapshots.md from its row', async () => {
+  const [code] = codeIn('docs/snapshots.md');
+  const program = launch(['--import', 'tsx', 'app.mts'], {
+    cwd: project({ 'app.mts': code }, ['xstate', 'tsx']),
+  });
+  expect([await program.exited, program.stdout]).toEqual([0, `${/\/\/ (paid .*)/.exec(code)[1]}\n`]);
+});
+
 it('keeps the clock ticking while the mailer of docs/containment.md throws', async () => {
   const program = launch([cli, 'run', 'app.ts'], {
     cwd: project({ 'app.ts': codeIn('docs/containment.md')[0] }),
