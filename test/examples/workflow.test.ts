@@ -1,3 +1,4 @@
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { call } from '../support/network.ts';
@@ -41,4 +42,11 @@ it('lets an unpaid order expire, also in a later process', async () => {
   await first.end('SIGKILL');
   const { ask } = await start(folder);
   await expect.poll(() => ask('list')).toEqual({});
+});
+
+it('opens the orders that it stored in version 0.2, whose deadline was an actor', async () => {
+  const folder = folderWith();
+  cpSync(new URL('workflow-0.2.json', import.meta.url), join(folder, 'data/orders.json'));
+  const { ask } = await start(folder);
+  expect([await ask('list'), await ask('pay', 'a1')]).toEqual([{ a1: 'unpaid', a2: 'paid' }, 'paid']);
 });
