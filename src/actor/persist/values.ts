@@ -160,7 +160,7 @@ function copyError(error: Error, at: string, around: readonly object[]): Error {
   const all = {
     ...(isPlainObject(json) && json),
     ...Object.fromEntries(own.map(([key, { value }]) => [key, value])),
-    ...{ name, message, stack, code: Reflect.get(error, 'code'), toJSON: undefined },
+    ...{ name, message, stack, code: Reflect.get(error, 'code'), toJSON: undefined, [ERROR]: undefined },
   };
   const fields = mapInside(all, (value, key) => dataIn(value, `${at}.${key}`, [...around, error]));
   const copy = errorWith(Object.getPrototypeOf(error), fields);
