@@ -3,12 +3,13 @@
  *
  *     { "statehost.input": "db" }                     a live object, by its path in the input
  *     { "statehost.actor": ["order", "payment"] }     an actor, by the ids from the root down. null if it has stopped
- *     { "statehost.error": true, "message": "…" }     an error, once it is written as JSON
+ *     { "statehost.error": true, "message": "…" }     an error, with its data
  */
 import { types } from 'node:util';
 import type { AnyActorRef } from 'xstate';
 import { isError } from '../../base/errors.ts';
-import { isPlainObject } from '../../base/spec/fields.ts';
+import { withoutCredentials } from '../../base/secrets.ts';
+import { isPlainObject, isRecord } from '../../base/spec/fields.ts';
 
 const INPUT = 'statehost.input';
 const ACTOR = 'statehost.actor';
@@ -122,8 +123,6 @@ export function encode(value: unknown, at: string, how: Encoding, around = new S
   return how.fallback(`${at} is a ${what}, which cannot be stored. ${advice}`, value);
 }
 
-/** HTTP clients hang the request on their errors and responses, with its credentials. */
-const CREDENTIALS = /\.(config|request|options)\.(headers|auth)$/;
 const MAX_DEPTH = 20;
 
 /** The plain data in a value. Functions, sockets, other instances and circles are left out. */
@@ -131,8 +130,11 @@ export function dataIn(value: unknown, at = '', around: readonly object[] = []):
   if (typeof value === 'bigint') return String(value);
   if (!isObject(value)) return typeof value === 'symbol' ? undefined : value;
   if (isAtom(value)) return value;
-  if (around.includes(value) || around.length > MAX_DEPTH || CREDENTIALS.test(at)) return undefined;
+  if (around.includes(value) || around.length > MAX_DEPTH || at.endsWith('.set-cookie')) return undefined;
   if (isError(value) && !isPlainObject(value)) return copyError(value, at, around);
+  // HTTP clients hang the request on their errors and responses, with its credentials and its body.
+  if (/\.(config|request|options)$/.test(at) && 'url' in value && 'method' in value)
+    return { method: String(value.method), url: withoutCredentials(String(value.url)) };
   const inside = [...around, value];
   if (hasToJson(value)) return dataIn(jsonOf(value), at, inside);
   return isContainer(value)
@@ -152,19 +154,23 @@ function jsonOf(value: object): unknown {
   }
 }
 
-/** An error of the same class with only the data of the first. JSON would lose its message, so it has a `toJSON`. */
-function copyError(error: Error, at: string, around: readonly object[]): Error {
+/**
+ * Serialisers lose the message or the data of a real error, so this is an ordinary object with the data of one.
+ * It still has the error's class, for a store that looks for that.
+ */
+function copyError(error: Error, at: string, around: readonly object[]): object {
   const { name, message, stack } = error;
   const own = Object.entries(Object.getOwnPropertyDescriptors(error)).filter(([, field]) => 'value' in field);
   const json = jsonOf(error);
   const all = {
     ...(isPlainObject(json) && json),
     ...Object.fromEntries(own.map(([key, { value }]) => [key, value])),
-    ...{ name, message, stack, code: Reflect.get(error, 'code'), toJSON: undefined, [ERROR]: undefined },
+    ...{ name, message, stack, code: Reflect.get(error, 'code'), toJSON: undefined },
   };
   const fields = mapInside(all, (value, key) => dataIn(value, `${at}.${key}`, [...around, error]));
-  const copy = errorWith(Object.getPrototypeOf(error), fields);
-  return Object.defineProperty(copy, 'toJSON', { value: () => ({ ...fields, [ERROR]: true }) });
+  const present = Object.entries({ ...fields, [ERROR]: true }).filter(([, value]) => value !== undefined);
+  const copy = Object.setPrototypeOf(Object.fromEntries(present), Object.getPrototypeOf(error));
+  return Object.defineProperty(copy, 'toJSON', { value: undefined });
 }
 
 const ERROR_CLASSES = [
@@ -177,14 +183,15 @@ const ERROR_CLASSES = [
   URIError,
 ];
 
-function errorWith(prototype: object, fields: Container): Error {
-  const error = Object.setPrototypeOf(new Error(), prototype);
+function reviveError(stored: Container, fields: Container): Error {
+  const error = new Error();
   for (const [key, value] of Object.entries(fields)) {
     const enumerable = !['name', 'message', 'stack', 'cause'].includes(key);
-    if (value !== undefined)
+    if (key !== ERROR)
       Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   }
-  return error;
+  const { prototype } = ERROR_CLASSES.find(({ name }) => name === stored.name) ?? Error;
+  return Object.setPrototypeOf(error, isPlainObject(stored) ? prototype : Object.getPrototypeOf(stored));
 }
 
 export interface Decoding {
@@ -198,6 +205,7 @@ export function decode(value: unknown, how: Decoding): unknown {
   const part = (inner: unknown): unknown => decode(inner, how);
   if (types.isSet(value)) return new Set([...value].map(part));
   if (types.isMap(value)) return new Map([...value].map(([key, inner]) => [part(key), part(inner)]));
+  if (isRecord(value) && Object.hasOwn(value, ERROR)) return reviveError(value, mapInside(value, part));
   if (!isContainer(value)) return value;
 
   const path = value[INPUT];
@@ -210,7 +218,5 @@ export function decode(value: unknown, how: Decoding): unknown {
   // This is how JSON writes a Buffer.
   if (value.type === 'Buffer' && Array.isArray(value.data) && Object.keys(value).length === 2)
     return Buffer.from(value.data);
-  if (!(ERROR in value)) return mapInside(value, part);
-  const { prototype } = ERROR_CLASSES.find(({ name }) => name === value.name) ?? Error;
-  return errorWith(prototype, { ...mapInside(value, part), [ERROR]: undefined });
+  return mapInside(value, part);
 }

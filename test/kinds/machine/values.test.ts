@@ -54,34 +54,65 @@ class HttpError extends Error {
 /** As axios and its like make one: with a real request, which leads to its socket and back. */
 async function httpError() {
   const port = await listen(createServer((_, reply) => reply.writeHead(402).end()));
-  const config = { url: '/pay', headers: { authorization: 'Bearer hunter2' }, transform: () => {} };
+  const config = {
+    method: 'post',
+    url: '/pay?key=hunter2',
+    data: 'hunter2',
+    headers: { authorization: 'Bearer hunter2' },
+  };
   const request = get({ host: '127.0.0.1', port, headers: config.headers, agent: false });
   const [message] = await once(request, 'response');
   const error = new HttpError('status 402', { cause: new TypeError('declined') });
-  const response = { status: message.resume().statusCode, data: { balance: 5n }, config, request, error };
+  const response = {
+    status: message.resume().statusCode,
+    data: { balance: 5n },
+    headers: { 'set-cookie': ['hunter2'], age: '1' },
+    retry() {},
+    config,
+    request,
+    error,
+  };
   return Object.assign(error, { code: 'E_PAY', config, request, response });
 }
 
-it('keeps the data of an HTTP error through JSON, without its sockets and credentials', async () => {
-  const error = await httpError();
-  const { actor, stored } = await afterRestart(keeper, (job) => job.send({ type: 'keep', value: error }));
-  const back = actor.getSnapshot().context.kept;
-  expect([back instanceof Error, back.name, back.message, back.stack]).toEqual([
-    true,
-    'HttpError',
-    'status 402',
-    error.stack,
-  ]);
-  expect({ ...back }).toEqual({
-    code: 'E_PAY',
-    config: { url: '/pay' },
-    response: { status: 402, data: { balance: '5' }, config: { url: '/pay' } },
-  });
-  expect([back.cause instanceof TypeError, back.cause.message]).toEqual([true, 'declined']);
-  expect(JSON.stringify(stored)).not.toContain('hunter2');
+it.each(['json', 'v8', 'memory'])(
+  'keeps the data of an HTTP error through %s, without its sockets and credentials',
+  async (store) => {
+    const error = await httpError();
+    const { actor, stored } = await afterRestart(
+      keeper,
+      (job) => job.send({ type: 'keep', value: error }),
+      store,
+    );
+    const back = actor.getSnapshot().context.kept;
+    expect([back instanceof Error, back.name, back.message, back.stack]).toEqual([
+      true,
+      'HttpError',
+      'status 402',
+      error.stack,
+    ]);
+    expect({ ...back }).toEqual({
+      code: 'E_PAY',
+      config: { method: 'post', url: '/pay?…' },
+      response: {
+        status: 402,
+        data: { balance: '5' },
+        headers: { age: '1' },
+        config: { method: 'post', url: '/pay?…' },
+      },
+    });
+    expect([back.cause instanceof TypeError, back.cause.message]).toEqual([true, 'declined']);
+    expect(JSON.stringify(stored)).not.toContain('hunter2');
+  },
+);
+
+it.each(['json', 'v8', 'memory'])('keeps the error of an aborted fetch through %s', async (store) => {
+  const error = await fetch('http://127.0.0.1:1', { signal: AbortSignal.abort() }).catch((reason) => reason);
+  const { name, message, code } = await kept(error, store);
+  expect({ name, message, code }).toEqual({ name: 'AbortError', message: error.message, code: 20 });
 });
 
-it('gives other stores a real error of the same class', async () => {
+it('shows a store the class of an error, and keeps that class where the store does', async () => {
   expect(await kept(await httpError(), 'memory')).toBeInstanceOf(HttpError);
   expect(await kept(new RangeError('far'), 'v8')).toEqual(new RangeError('far'));
 });
