@@ -72,12 +72,17 @@ function completeChild(
   // A child that an `invoke` started is told apart by its id alone, which by default is its place in the chart.
   const [, stateId] = /^\d+\.(\D.*)/.exec(id) ?? [];
   const isStillInvoked = active.some(({ invoke }) => invoke.some((one) => one.src === src));
-  if (stateId && !invocation && !isStillInvoked && stateWithId(machine, stateId)) {
+  const wasInvoked = stateId
+    ? !isStillInvoked && stateWithId(machine, stateId)
+    : invokes(machine.root, id, src);
+  if (wasInvoked && !invocation) {
     warn(`dropped the stored actor "${src}", which the machine no longer invokes in its restored state`);
     return undefined;
   }
   if (invocation ? invocation.src !== src : stateId)
-    throw new Error(`its child "${id}" ran "${src}", which the machine no longer invokes under that id`);
+    throw new Error(
+      `its child "${id}" ran "${src}", which the machine no longer invokes under that id. To start it afresh, delete it from "children"`,
+    );
   const logic = logicOf(machine, src);
   if (!logic) throw new Error(`the machine no longer has the actor "${src}" of its child "${id}"`);
 
@@ -103,3 +108,8 @@ function completeChild(
     throw new Error(`in its child "${id}", ${(cause as Error).message}`, { cause });
   }
 }
+
+/** Whether the state, or any inside it, invokes this actor. */
+const invokes = ({ invoke, states }: AnyStateNode, id: string, src: string): boolean =>
+  invoke.some((one) => one.id === id && one.src === src) ||
+  Object.values(states).some((inner) => invokes(inner, id, src));

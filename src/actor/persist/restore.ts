@@ -53,7 +53,7 @@ export function restore(stored: unknown, { logic, input, handles, create, warn }
     const isByHand = !(stored as Container).status || !whole.context;
     if (isByHand) addInitialContext(root, input);
 
-    const timers = readTimers(whole[TIMERS], root, decodingFor);
+    const timers = readTimers(whole[TIMERS], root, decodingFor, warn);
     const restored = new Set([...storedOf.keys()].map((actor) => actor.getSnapshot()));
     const timerIds = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
     for (const [actor, own] of storedOf) {
@@ -144,6 +144,7 @@ function readTimers(
   stored: unknown = [],
   root: AnyActorRef,
   decodingFor: (owner: AnyActorRef) => Decoding,
+  warn: RestoreSettings['warn'],
 ): Timer[] {
   if (!Array.isArray(stored)) throw new Error(`its "${TIMERS}" is ${show(stored)}, not an array`);
   return stored.flatMap((timer: Partial<StoredTimer> | null, index): Timer[] => {
@@ -155,8 +156,10 @@ function readTimers(
     const source = actorAt(root, path);
     if (source?.getSnapshot().status !== 'active') return [];
     const delays = activeStatesOf(source.getSnapshot()).flatMap(({ after }) => after);
-    if (event.type.startsWith('xstate.after.') && !delays.some(({ eventType }) => eventType === event.type))
+    if (event.type.startsWith('xstate.after.') && !delays.some(({ eventType }) => eventType === event.type)) {
+      warn(`dropped the stored timer "${event.type}", which the machine no longer has in its restored state`);
       return [];
+    }
     const decoded = decode({ target, event }, decodingFor(source)) as {
       target?: AnyActorRef;
       event: AnyEventObject;

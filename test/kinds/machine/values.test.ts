@@ -274,7 +274,14 @@ describe('a snapshot that was made by hand', () => {
     const old = (await from({ value: 'paying' })).saved.at(-1);
     const { now, saved, warnings } = await from({ ...old, value: 'unpaid' });
     expect([Object.keys(now().children), saved.at(-1)?.['statehost.timers']]).toEqual([['items'], undefined]);
-    expect(warnings()).toEqual([expect.stringContaining('dropped the stored actor "charge"')]);
+    expect(warnings()).toEqual([
+      expect.stringContaining('dropped the stored actor "charge"'),
+      expect.stringContaining('dropped the stored timer "xstate.after.100.order.paying"'),
+    ]);
+    const items = { src: 'counter', snapshot: { status: 'active', value: 'open', context: { count: 1 } } };
+    // The same for an invocation that has an id of its own.
+    const back = await from({ ...old, children: { items } });
+    expect(back.now().children.items).toBeUndefined();
   });
 
   it.each([
