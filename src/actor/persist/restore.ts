@@ -4,7 +4,6 @@ import {
   type AnyActorLogic,
   type AnyActorRef,
   type AnyEventObject,
-  type AnyStateNode,
   createActor,
   fromCallback,
   type Snapshot,
@@ -13,8 +12,9 @@ import { describe, show } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
 import { activeStatesOf, isServiceSnapshot, logicOf, wrapDelivery } from '../internals.ts';
 import { type Timer, Timers } from '../timers.ts';
+import { addInitialContext, addOutput, invokeAfresh, newTimers, settle } from './afresh.ts';
 import { type Complete, complete, isMachine } from './complete.ts';
-import { type AnySnapshot, childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS } from './snapshots.ts';
+import { childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS } from './snapshots.ts';
 import {
   type ActorPath,
   type Container,
@@ -35,9 +35,6 @@ export interface RestoreSettings {
   warn(message: string): void;
 }
 
-/** The event that entered a state is not stored, so a delay or an input that is worked out afresh gets this one. */
-const NO_EVENT = { type: 'xstate.init' };
-
 /** Returns an actor that has yet to start, and leaves `stored` as it is. Throws if the actor could not go on from there. */
 export function restore(stored: unknown, { logic, input, handles, create, warn }: RestoreSettings): AnyActor {
   try {
@@ -52,6 +49,7 @@ export function restore(stored: unknown, { logic, input, handles, create, warn }
     for (const [actor, own] of storedOf) fillIn(actor, own, decodingFor(actor));
     const isByHand = !(stored as Container).status || !whole.context;
     if (isByHand) addInitialContext(root, input);
+    if (whole.status === 'done' && (stored as Container).status !== 'done') addOutput(root);
 
     const timers = readTimers(whole[TIMERS], root, decodingFor, warn);
     const restored = new Set([...storedOf.keys()].map((actor) => actor.getSnapshot()));
@@ -69,6 +67,7 @@ export function restore(stored: unknown, { logic, input, handles, create, warn }
     root.start = () => {
       root.start = start;
       resume(root, timers, restored);
+      if (isByHand) settle(root);
       return root;
     };
     return root;
@@ -123,22 +122,6 @@ const stoppedActor = (): AnyActorRef =>
     .start()
     .stop();
 
-/** Gives a machine's context the fields that it lacks, as a fresh start would have them. */
-function addInitialContext(root: AnyActor, input: unknown): void {
-  if (!isMachine(root.logic)) return;
-  const { context, children }: AnySnapshot = root.getSnapshot();
-  const given = root.logic.config.context;
-  function spawn(src: unknown, { id = '' } = {}): AnyActorRef {
-    const child = children?.[id];
-    if (child) return child;
-    throw new Error(
-      `its "children" lack ${id ? `"${id}"` : 'an actor'}, which the machine's context spawns from ${show(src)}`,
-    );
-  }
-  const initial = typeof given === 'function' ? given({ input, self: root, spawn }) : given;
-  for (const [key, value] of Object.entries(initial ?? {})) if (!(key in context)) context[key] = value;
-}
-
 /** Leaves out the timers of actors that have gone, and those of an `after` that the active states no longer have. */
 function readTimers(
   stored: unknown = [],
@@ -175,63 +158,6 @@ function readTimers(
       },
     ];
   });
-}
-
-type Lacks = (id: string) => boolean;
-
-/** Timers for the delays of a state that the snapshot knows nothing of. They start now. */
-function newTimers(actor: AnyActorRef, { id: stateId, after, machine }: AnyStateNode, lacks: Lacks): Timer[] {
-  const { now } = Timers.of(actor);
-  const delays = new Map(after.map(({ eventType, delay }) => [eventType, delay]));
-  return [...delays].flatMap(([id, name]): Timer[] => {
-    if (!lacks(id)) return [];
-    const given = typeof name === 'string' ? machine.implementations.delays[name] : name;
-    const delay = afresh(`the delay "${name}" of "${stateId}"`, () => {
-      const ms = typeof given === 'function' ? given(argumentsOf(actor), undefined) : given;
-      if (Number.isNaN(ms)) throw new Error('it is NaN');
-      return ms ?? 0;
-    });
-    return delay === Infinity
-      ? []
-      : [{ source: actor, target: actor, event: { type: id }, id, startedAt: now, dueAt: now + delay }];
-  });
-}
-
-/** Adds the actors that a state invokes and the snapshot knows nothing of. They start with their parent. */
-function invokeAfresh(
-  parent: AnyActorRef,
-  { id: stateId, invoke, machine }: AnyStateNode,
-  lacks: Lacks,
-): void {
-  for (const { id, src, input, systemId, onSnapshot } of invoke.filter(({ id }) => lacks(id))) {
-    const logic = logicOf(machine, src as string);
-    if (!logic) throw new Error(`the machine has no actor "${src}", which "${stateId}" invokes`);
-    parent.getSnapshot().children[id] = afresh(`the actor "${src}" of "${stateId}"`, () => {
-      const given = typeof input === 'function' ? input(argumentsOf(parent)) : input;
-      const options = { id, src, input: given, systemId, parent, syncSnapshot: Boolean(onSnapshot) };
-      const child = createActor(logic, options);
-      if (child.getSnapshot().status === 'error') throw child.getSnapshot().error;
-      return child;
-    });
-  }
-}
-
-const argumentsOf = (self: AnyActorRef) => ({
-  context: self.getSnapshot().context,
-  event: NO_EVENT,
-  self,
-  system: self.system,
-});
-
-function afresh<T>(what: string, task: () => T): T {
-  try {
-    return task();
-  } catch (cause) {
-    throw new Error(
-      `${what} has to start afresh, without the event that entered that state, and cannot: ${describe(cause)}`,
-      { cause },
-    );
-  }
 }
 
 /** Starts the actors, and fires the timers that are overdue, in order, before any other event can reach them. */

@@ -270,6 +270,37 @@ describe('a snapshot that was made by hand', () => {
     expect(running.describe('app/job').detail).toBe('done');
   });
 
+  it("takes its state's always and onDone, and gives onDone the machine's output", async () => {
+    const end = { type: 'final' };
+    const flow = createMachine({
+      context: { total: 3 },
+      initial: 'routing',
+      states: {
+        routing: { always: 'new' },
+        new: {},
+        both: {
+          type: 'parallel',
+          onDone: 'new',
+          states: {
+            a: { initial: 'end', states: { end } },
+            b: { initial: 'busy', states: { busy: {}, end } },
+          },
+        },
+        end,
+      },
+      output: ({ context }) => context.total,
+    });
+    const outputs = [];
+    const valueFrom = async (value) =>
+      (await from({ value }, { machine: flow, onDone: (output) => outputs.push(output) })).now().value;
+    expect([await valueFrom('routing'), await valueFrom('both.b.end')]).toEqual(['new', 'new']);
+    expect([await valueFrom('both'), await valueFrom('end'), outputs]).toEqual([
+      { both: { a: 'end', b: 'busy' } },
+      'end',
+      [3],
+    ]);
+  });
+
   it('can move a stored snapshot to another state, which leaves the timers and actors of the old one behind', async () => {
     const old = (await from({ value: 'paying' })).saved.at(-1);
     const { now, saved, warnings } = await from({ ...old, value: 'unpaid' });
