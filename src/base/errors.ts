@@ -60,6 +60,17 @@ export function isError(value: unknown): value is Error {
   );
 }
 
+/** JavaScript's own subclasses of `Error`. Another process, or a later run, is sure to have them too. */
+export const BUILT_IN_ERRORS = {
+  AggregateError,
+  EvalError,
+  RangeError,
+  ReferenceError,
+  SyntaxError,
+  TypeError,
+  URIError,
+};
+
 export const isServiceError = (value: unknown): value is ServiceError =>
   isError(value) && value.name === 'ServiceError';
 

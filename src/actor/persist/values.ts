@@ -7,7 +7,7 @@
  */
 import { types } from 'node:util';
 import type { AnyActorRef } from 'xstate';
-import { isError } from '../../base/errors.ts';
+import { BUILT_IN_ERRORS, isError } from '../../base/errors.ts';
 import { withoutCredentials } from '../../base/secrets.ts';
 import { isPlainObject, isRecord } from '../../base/spec/fields.ts';
 
@@ -173,16 +173,6 @@ function copyError(error: Error, at: string, around: readonly object[]): object 
   return Object.defineProperty(copy, 'toJSON', { value: undefined });
 }
 
-const ERROR_CLASSES = [
-  AggregateError,
-  EvalError,
-  RangeError,
-  ReferenceError,
-  SyntaxError,
-  TypeError,
-  URIError,
-];
-
 function reviveError(stored: Container, fields: Container): Error {
   const error = new Error();
   for (const [key, value] of Object.entries(fields)) {
@@ -190,7 +180,7 @@ function reviveError(stored: Container, fields: Container): Error {
     if (key !== ERROR)
       Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   }
-  const { prototype } = ERROR_CLASSES.find(({ name }) => name === stored.name) ?? Error;
+  const { prototype } = Object.values(BUILT_IN_ERRORS).find(({ name }) => name === stored.name) ?? Error;
   return Object.setPrototypeOf(error, isPlainObject(stored) ? prototype : Object.getPrototypeOf(stored));
 }
 

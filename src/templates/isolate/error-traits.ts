@@ -1,21 +1,10 @@
 /** What makes an error the one that it is, as plain data. */
-import { isServiceError, ServiceError } from '../../base/errors.ts';
+import { BUILT_IN_ERRORS, isServiceError, ServiceError } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
 import { isRpcError, RpcError } from '../../net/rpc-error.ts';
 
 /** The classes that both processes are sure to have. An error of another keeps its `name`. */
-const CLASSES = {
-  AggregateError,
-  EvalError,
-  RangeError,
-  ReferenceError,
-  SyntaxError,
-  TypeError,
-  URIError,
-  ServiceError,
-  RpcError,
-  Error,
-};
+const CLASSES = { ...BUILT_IN_ERRORS, ServiceError, RpcError, Error };
 type ClassName = keyof typeof CLASSES;
 
 /** Often getters of the class, as on a `DOMException`. */
