@@ -9,7 +9,7 @@ import { types } from 'node:util';
 import type { AnyActorRef } from 'xstate';
 import { BUILT_IN_ERRORS, isError } from '../../base/errors.ts';
 import { withoutCredentials } from '../../base/secrets.ts';
-import { isPlainObject, isRecord } from '../../base/spec/fields.ts';
+import { hasToJson, isPlainObject, isRecord, tagOf } from '../../base/spec/fields.ts';
 
 const INPUT = 'statehost.input';
 const ACTOR = 'statehost.actor';
@@ -28,14 +28,9 @@ export const isObject = (value: unknown): value is object => Object(value) === v
 export const isContainer = (value: unknown): value is Container =>
   Array.isArray(value) || isPlainObject(value);
 
-const tagOf = (value: object): string => Object.prototype.toString.call(value).slice(8, -1);
-
 /** A value without parts, which a serialiser can be expected to know. */
 const isAtom = (value: object): boolean =>
   ArrayBuffer.isView(value) || /^(Date|RegExp|URL)$/.test(tagOf(value));
-
-const hasToJson = (value: object): value is { toJSON(): unknown } =>
-  typeof Reflect.get(value, 'toJSON') === 'function';
 
 const isActor = (value: object): value is AnyActorRef =>
   'sessionId' in value && 'send' in value && 'ref' in value;

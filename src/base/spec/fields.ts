@@ -22,6 +22,12 @@ export type Fields = Readonly<Record<string, Field>>;
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+/** The built-in kind of a value, such as `Date` or `URL`, from any realm. */
+export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
+
+export const hasToJson = (value: object): value is { toJSON(): unknown } =>
+  typeof Reflect.get(value, 'toJSON') === 'function';
+
 /** An object with no class, from any realm. */
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   const prototype = isRecord(value) && Object.getPrototypeOf(value);

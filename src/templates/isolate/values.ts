@@ -4,7 +4,7 @@
  */
 import { types } from 'node:util';
 import { describe, isError } from '../../base/errors.ts';
-import { isPlainObject } from '../../base/spec/fields.ts';
+import { hasToJson, isPlainObject, tagOf } from '../../base/spec/fields.ts';
 import { type ErrorTraits, readTraits, restoreError } from './error-traits.ts';
 
 export interface Packed {
@@ -51,8 +51,6 @@ function fieldsOf(array: unknown[]): string[] {
   return keys.slice(first);
 }
 
-const hasToJson = (value: object): boolean => typeof Reflect.get(value, 'toJSON') === 'function';
-
 /** What JSON would carry for a value that has a `toJSON`, if that works. */
 function jsonOf(value: object): unknown {
   try {
@@ -70,8 +68,6 @@ function hidesData(value: object): boolean {
   const publicPart = Object.setPrototypeOf({ ...value }, Object.getPrototypeOf(value));
   return jsonOf(publicPart) === undefined && jsonOf(value) !== undefined;
 }
-
-const tagOf = (value: object): string => Object.prototype.toString.call(value).slice(8, -1);
 
 /**
  * In an error, a note takes the place of what cannot cross. An instance on the error, such as a response, keeps its
