@@ -14,7 +14,7 @@ import { activeStatesOf, isServiceSnapshot, logicOf, wrapDelivery } from '../int
 import { type Timer, Timers } from '../timers.ts';
 import { addInitialContext, addOutput, invokeAfresh, newTimers, settle } from './afresh.ts';
 import { type Complete, complete, isMachine } from './complete.ts';
-import { childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS } from './snapshots.ts';
+import { childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS, timerLookup } from './snapshots.ts';
 import {
   type ActorPath,
   type Container,
@@ -53,11 +53,11 @@ export function restore(stored: unknown, { logic, input, handles, create, warn }
 
     const timers = readTimers(whole[TIMERS], root, decodingFor, warn);
     const restored = new Set([...storedOf.keys()].map((actor) => actor.getSnapshot()));
-    const timerIds = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
+    const hasTimer = timerLookup(timers);
     for (const [actor, own] of storedOf) {
       const ended = Array.isArray(own[ENDED]) ? own[ENDED] : [];
       const lacks = (id: string): boolean =>
-        !ended.includes(id) && !timerIds.has(`${actor.sessionId} ${id}`) && !actor.getSnapshot().children[id];
+        !ended.includes(id) && !hasTimer(actor, id) && !actor.getSnapshot().children[id];
       for (const state of activeStatesOf(actor.getSnapshot())) {
         timers.push(...newTimers(actor, state, lacks));
         invokeAfresh(actor, state, lacks);

@@ -57,6 +57,12 @@ export function pathsIn(
   return paths;
 }
 
+/** Tells whether an actor has set one of `timers` under an id. */
+export function timerLookup(timers: readonly Timer[]): (source: AnyActorRef, id: string) => boolean {
+  const keys = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
+  return (source, id) => keys.has(`${source.sessionId} ${id}`);
+}
+
 const refuse: Fallback = (problem) => {
   throw new Error(problem);
 };
@@ -71,7 +77,7 @@ export function takeSnapshot(
   const paths = pathsIn(root, snapshotOf);
   const handlePaths = new Map<unknown, string>([...handles].map(([path, handle]) => [handle, path]));
   const timers = [...state.timers].filter(({ source }) => paths.has(source));
-  const timerIds = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
+  const hasTimer = timerLookup(timers);
 
   const leaveOut: Fallback = (problem, value) => {
     warn(`${problem}. Until then, a restore does not bring it back whole`);
@@ -126,7 +132,7 @@ export function takeSnapshot(
         ? { ...logic.getPersistedSnapshot({ ...encoded, context: {} }), context: encoded.context }
         : logic.getPersistedSnapshot(encoded);
     const ended = activeStatesOf(live).flatMap(({ after, invoke }) => [
-      ...after.map(({ eventType }) => eventType).filter((id) => !timerIds.has(`${actor.sessionId} ${id}`)),
+      ...after.map(({ eventType }) => eventType).filter((id) => !hasTimer(actor, id)),
       ...invoke.map(({ id }) => id).filter((id) => !children[id]),
     ]);
     return ended.length > 0 ? { ...persisted, [ENDED]: [...new Set(ended)] } : persisted;
