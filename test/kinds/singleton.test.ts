@@ -66,8 +66,11 @@ it('stops a nested orchestrator in order when the lock is lost, forces it if slo
   lose();
   await clock.advance(999);
   expect(journal).toEqual(['ask', 'start a', 'start b']);
+  await clock.advance(1);
+  expect(journal.slice(3)).toEqual(['force b', 'force a', 'release']);
+  // The longest that the pause before the next attempt can be, with its jitter.
   await clock.advance(200);
-  expect(journal.slice(3)).toEqual(['force b', 'force a', 'release', 'ask']);
+  expect(journal.slice(6)).toEqual(['ask']);
   expect((await running.health()).ready).toBe(true);
   expect(await running.stop()).toEqual({ errors: [], exitCode: 0 });
 });
