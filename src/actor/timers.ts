@@ -39,6 +39,11 @@ export class Timers {
     return wallTime(this.clock);
   }
 
+  /** In the order in which they were set. */
+  get pending(): Timer[] {
+    return [...this.cancels.keys()];
+  }
+
   schedule(
     source: AnyActorRef,
     target: AnyActorRef,

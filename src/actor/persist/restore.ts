@@ -14,16 +14,8 @@ import { activeStatesOf, isServiceSnapshot, logicOf, wrapDelivery } from '../int
 import { type Timer, Timers } from '../timers.ts';
 import { addInitialContext, addOutput, invokeAfresh, newTimers, settle } from './afresh.ts';
 import { type Complete, complete, isMachine } from './complete.ts';
-import { childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS, timerLookup } from './snapshots.ts';
-import {
-  type ActorPath,
-  type Container,
-  type Decoding,
-  decode,
-  type Handles,
-  isObject,
-  mapInside,
-} from './values.ts';
+import { actorAt, childrenIn, ENDED, pathsIn, type StoredTimer, TIMERS, timerLookup } from './snapshots.ts';
+import { type Container, type Decoding, decode, type Handles, isObject, mapInside } from './values.ts';
 
 export interface RestoreSettings {
   readonly logic: AnyActorLogic;
@@ -110,10 +102,6 @@ function fillIn(actor: AnyActorRef, stored: Complete, decoding: Decoding): void 
     live.context = stored.context ?? (isRecord(logic.config.context) ? logic.config.context : {});
   for (const key of ['context', 'input', 'output', 'error'])
     if (isObject(live[key])) live[key] = decode(live[key], decoding);
-}
-
-function actorAt(from: AnyActorRef | undefined, path: ActorPath): AnyActorRef | undefined {
-  return path.reduce((actor, id) => actor && childrenIn(actor.getSnapshot())[id], from);
 }
 
 /** With `undefined` in its place, XState would deliver what is sent to it to the sender. */

@@ -57,6 +57,10 @@ export function pathsIn(
   return paths;
 }
 
+export function actorAt(from: AnyActorRef | undefined, path: ActorPath): AnyActorRef | undefined {
+  return path.reduce((actor, id) => actor && childrenIn(actor.getSnapshot())[id], from);
+}
+
 /** Tells whether an actor has set one of `timers` under an id. */
 export function timerLookup(timers: readonly Timer[]): (source: AnyActorRef, id: string) => boolean {
   const keys = new Set(timers.map(({ source, id }) => `${source.sessionId} ${id}`));
@@ -67,12 +71,16 @@ const refuse: Fallback = (problem) => {
   throw new Error(problem);
 };
 
-/** Throws, with the path, for a value in a context or an input that cannot be stored. `warn` hears of lesser losses. */
-export function takeSnapshot(
-  state: TreeState,
-  handles: Handles,
-  warn: (message: string) => void,
-): Snapshot<unknown> {
+export interface Storing {
+  readonly handles: Handles;
+  /** What to do about a function or an instance, for the message. */
+  readonly advice: string;
+  /** Hears of lesser losses, such as a function in a delayed event. Without it, they are refused too. */
+  warn?(message: string): void;
+}
+
+/** Throws, with the path, for a value in a context or an input that cannot be stored. */
+export function takeSnapshot(state: TreeState, { handles, advice, warn }: Storing): Snapshot<unknown> {
   const { root, snapshotOf } = state;
   const paths = pathsIn(root, snapshotOf);
   const handlePaths = new Map<unknown, string>([...handles].map(([path, handle]) => [handle, path]));
@@ -80,6 +88,7 @@ export function takeSnapshot(
   const hasTimer = timerLookup(timers);
 
   const leaveOut: Fallback = (problem, value) => {
+    if (!warn) throw new Error(problem);
     warn(`${problem}. Until then, a restore does not bring it back whole`);
     return salvage(value);
   };
@@ -87,13 +96,14 @@ export function takeSnapshot(
   function encodeFor(owner: AnyActorRef, value: unknown, at: string, fallback: Fallback): unknown {
     function markActor(actor: AnyActorRef, at: string): object {
       if (childrenIn(snapshotOf(owner))[actor.id] === actor) return childMark(actor.id);
-      if (!paths.has(actor) && actor.system !== root.system && actor.getSnapshot().status === 'active')
-        warn(
-          `${at} is an actor outside this machine, so it is stopped after a restore. Pass it in through input`,
-        );
+      if (!paths.has(actor) && actor.system !== root.system && actor.getSnapshot().status === 'active') {
+        const problem = `${at} is an actor outside this machine`;
+        if (!warn) throw new Error(`${problem}, which cannot be stored`);
+        warn(`${problem}, so it is stopped after a restore. Pass it in through input`);
+      }
       return actorMark(paths.get(actor));
     }
-    return encode(value, `${owner.id}: ${at}`, { handlePaths, markActor, fallback });
+    return encode(value, `${owner.id}: ${at}`, { handlePaths, markActor, fallback, advice });
   }
 
   function standIn(child: AnyActorRef): AnyActorRef {

@@ -4,6 +4,7 @@
  *     { "statehost.input": "db" }                     a live object, by its path in the input
  *     { "statehost.actor": ["order", "payment"] }     an actor, by the ids from the root down. null if it has stopped
  *     { "statehost.error": true, "message": "…" }     an error, with its data
+ *     { "statehost.entries": [["key", "value"]] }     an object of the user's that would be taken for a mark
  */
 import { types } from 'node:util';
 import type { AnyActorRef } from 'xstate';
@@ -14,6 +15,8 @@ import { hasToJson, isPlainObject, isRecord, tagOf } from '../../base/spec/field
 const INPUT = 'statehost.input';
 const ACTOR = 'statehost.actor';
 const ERROR = 'statehost.error';
+const ENTRIES = 'statehost.entries';
+const MARKS = [INPUT, ACTOR, ERROR, ENTRIES, 'xstate$$type'];
 
 /** The live objects in an input, by their path in it. */
 export type Handles = ReadonlyMap<string, object>;
@@ -71,6 +74,16 @@ export function mapInside(
   return Object.fromEntries(Object.entries(container).map(([key, value]) => [key, convert(value, key)]));
 }
 
+/** This is how JSON writes a Buffer. */
+const isJsonBuffer = (value: Container): boolean =>
+  value.type === 'Buffer' && Array.isArray(value.data) && Object.keys(value).length === 2;
+
+/** Data that came from a request must stay data, whatever its keys are. */
+const escaped = (container: Container): object =>
+  MARKS.some((mark) => mark in container) || isJsonBuffer(container)
+    ? { [ENTRIES]: Object.entries(container) }
+    : container;
+
 /** Decides about a value that cannot be stored: it throws, or returns what to store in its place. */
 export type Fallback = (problem: string, value: object) => unknown;
 
@@ -79,6 +92,8 @@ export interface Encoding {
   readonly handlePaths: ReadonlyMap<unknown, string>;
   markActor(actor: AnyActorRef, at: string): object;
   readonly fallback: Fallback;
+  /** What to do about a function or an instance, for the message. */
+  readonly advice: string;
 }
 
 export const actorMark = (path: ActorPath | undefined): object => ({ [ACTOR]: path ?? null });
@@ -100,7 +115,7 @@ export function encode(value: unknown, at: string, how: Encoding, around = new S
   const part = (inner: unknown, innerAt: string): unknown => encode(inner, innerAt, how, around);
   around.add(value);
   try {
-    if (isContainer(value)) return mapInside(value, (inner, key) => part(inner, `${at}.${key}`));
+    if (isContainer(value)) return escaped(mapInside(value, (inner, key) => part(inner, `${at}.${key}`)));
     if (types.isSet(value))
       return new Set([...value].map((inner) => part(inner, `${at} is a Set whose entry`)));
     if (types.isMap(value)) {
@@ -114,8 +129,7 @@ export function encode(value: unknown, at: string, how: Encoding, around = new S
     around.delete(value);
   }
   const what = typeof value === 'function' ? 'function' : (value.constructor?.name ?? 'object');
-  const advice = 'Pass it in as it is through input, or give it a toJSON';
-  return how.fallback(`${at} is a ${what}, which cannot be stored. ${advice}`, value);
+  return how.fallback(`${at} is a ${what}, which cannot be stored. ${how.advice}`, value);
 }
 
 const MAX_DEPTH = 20;
@@ -133,7 +147,7 @@ export function dataIn(value: unknown, at = '', around: readonly object[] = []):
   const inside = [...around, value];
   if (hasToJson(value)) return dataIn(jsonOf(value), at, inside);
   return isContainer(value)
-    ? mapInside(value, (inner, key) => dataIn(inner, `${at}.${key}`, inside))
+    ? escaped(mapInside(value, (inner, key) => dataIn(inner, `${at}.${key}`, inside)))
     : undefined;
 }
 
@@ -168,6 +182,9 @@ function copyError(error: Error, at: string, around: readonly object[]): object 
   return Object.defineProperty(copy, 'toJSON', { value: undefined });
 }
 
+export const isErrorCopy = (value: unknown): value is Container =>
+  isRecord(value) && Object.hasOwn(value, ERROR);
+
 function reviveError(stored: Container, fields: Container): Error {
   const error = new Error();
   for (const [key, value] of Object.entries(fields)) {
@@ -190,7 +207,7 @@ export function decode(value: unknown, how: Decoding): unknown {
   const part = (inner: unknown): unknown => decode(inner, how);
   if (types.isSet(value)) return new Set([...value].map(part));
   if (types.isMap(value)) return new Map([...value].map(([key, inner]) => [part(key), part(inner)]));
-  if (isRecord(value) && Object.hasOwn(value, ERROR)) return reviveError(value, mapInside(value, part));
+  if (isErrorCopy(value)) return reviveError(value, mapInside(value, part));
   if (!isContainer(value)) return value;
 
   const path = value[INPUT];
@@ -200,8 +217,7 @@ export function decode(value: unknown, how: Decoding): unknown {
   }
   if (ACTOR in value) return how.actorAt(value[ACTOR] as ActorPath | null);
   if (value.xstate$$type === 1) return how.childNamed(String(value.id));
-  // This is how JSON writes a Buffer.
-  if (value.type === 'Buffer' && Array.isArray(value.data) && Object.keys(value).length === 2)
-    return Buffer.from(value.data);
+  if (ENTRIES in value) return Object.fromEntries(part(value[ENTRIES]) as [string, unknown][]);
+  if (isJsonBuffer(value)) return Buffer.from(value.data as number[]);
   return mapInside(value, part);
 }

@@ -22,6 +22,8 @@ export interface Persist {
 /** Taken at import, since a test runner's fake timers replace the module's own. */
 const nextTurn = timers.setImmediate;
 
+const ADVICE = 'Pass it in as it is through input, or give it a toJSON';
+
 /** A forced stop can leave a save behind, which must not overtake those of the next run. */
 const saving = new WeakMap<Member, Promise<void>>();
 
@@ -116,7 +118,7 @@ export class Saver {
         );
     });
     try {
-      const snapshot = takeSnapshot(checkpoint, this.handles, this.warn);
+      const snapshot = takeSnapshot(checkpoint, { handles: this.handles, advice: ADVICE, warn: this.warn });
       await instance.runHook('save', () => this.persist.save(snapshot, this.ctx));
       this.last?.resolve();
     } catch (error) {

@@ -122,6 +122,18 @@ it.each(['json', 'v8'])('brings a Buffer back through %s', async (store) => {
   expect(await kept({ bytes }, store)).toEqual({ bytes });
 });
 
+it.each([
+  { 'statehost.input': 'db' },
+  { 'statehost.actor': [] },
+  { 'statehost.error': true, message: 'no' },
+  { 'statehost.entries': 1 },
+  { xstate$$type: 1, id: 'child' },
+  { type: 'Buffer', data: [1] },
+])('keeps data that looks like a mark as data: %j', async (data) => {
+  expect(await kept({ data })).toStrictEqual({ data });
+  expect((await kept(Object.assign(new Error('bad body'), { data }))).data).toStrictEqual(data);
+});
+
 it('looks into neither a Buffer nor an object with toJSON, on a save or a restore', async () => {
   const trap = { enumerable: true, get: () => expect.unreachable('it was searched') };
   class Money {
