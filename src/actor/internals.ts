@@ -9,7 +9,9 @@ import {
   type AnyStateMachine,
   type AnyStateNode,
   createActor,
+  type InspectedMicrostepEvent,
   type InspectionEvent,
+  type Snapshot,
 } from 'xstate';
 import { EFFECTS } from '../../machines/lifecycle.ts';
 import { serviceMachine } from '../../machines/service.ts';
@@ -21,6 +23,9 @@ interface Hidden {
   _relay(source: AnyActorRef | undefined, target: AnyActorRef, event: AnyEventObject): void;
   _sendInspectionEvent(event: object): void;
   _stop(): void;
+  _processingStatus: number;
+  _syncSnapshot?: boolean;
+  _actorScope: AnyActorScope;
 }
 
 const hidden = (holder: System | AnyActorRef): Hidden => holder as unknown as Hidden;
@@ -38,15 +43,81 @@ export function relayFrom(source: AnyActorRef, target: AnyActorRef, event: AnyEv
 /** Has every event within a system delivered inside `around`. Returns the undo. */
 export function wrapDelivery(
   system: System,
-  around: (deliver: () => void, event: AnyEventObject) => void,
+  around: (deliver: () => void, event: AnyEventObject, target: AnyActorRef) => void,
 ): () => void {
   const { _relay } = hidden(system);
-  hidden(system)._relay = (source, target, event) => around(() => _relay(source, target, event), event);
+  hidden(system)._relay = (source, target, event) =>
+    around(() => _relay(source, target, event), event, target);
   return () => void Object.assign(system, { _relay });
 }
 
 export function tellInspectors(system: System, event: Partial<InspectionEvent>): void {
   hidden(system)._sendInspectionEvent(event);
+}
+
+export type Begin = { readonly input: unknown } | { readonly snapshot: Snapshot<unknown> };
+
+/**
+ * A root actor that `prepare` gets before it has a snapshot, and so before any child or action. The option `inspect`
+ * would tell as early, but on Node 20 the options of `createActor` cost more than a transition.
+ */
+export function createPreparedActor(
+  machine: AnyStateMachine,
+  begin: Begin,
+  prepare: (root: AnyActor) => void,
+): AnyActor {
+  function getInitialSnapshot(scope: AnyActorScope): unknown {
+    const root = scope.self as AnyActor;
+    root.src = root.logic = machine;
+    prepare(root);
+    return 'input' in begin
+      ? machine.getInitialSnapshot(scope, begin.input)
+      : machine.restoreSnapshot(begin.snapshot, scope);
+  }
+  return createActor({ getInitialSnapshot } as unknown as AnyActorLogic);
+}
+
+/** Makes `inspect` the system's only inspector. XState would copy each event before it hands it over. */
+export function takeOverInspection(system: System, inspect: (event: InspectionEvent) => void): void {
+  hidden(system)._sendInspectionEvent = inspect;
+}
+
+/** Gives `hold` each action of an actor that is not one of XState's own, in place of running it. `log` and `emit` count too. */
+export function holdActions(
+  actor: AnyActorRef,
+  logger: (...values: unknown[]) => void,
+  hold: (type: string, run: () => unknown) => void,
+): void {
+  const scope = hidden(actor)._actorScope;
+  scope.logger = logger;
+  const { actionExecutor } = scope;
+  scope.actionExecutor = (action) => {
+    const { type, info, params, exec } = action;
+    if (!exec || /^xstate\.(raise|sendTo|cancel|spawnChild|stopChild)$/.test(type)) actionExecutor(action);
+    else actionExecutor({ type, info, params, exec: () => hold(type, () => exec(info, params)) });
+  };
+}
+
+/** Whether a microstep took a transition that does anything. This is what `snapshot.can` foretells. */
+export const tookTransition = ({ _transitions }: InspectedMicrostepEvent): boolean =>
+  _transitions.some(({ target, actions }) => target !== undefined || actions.length > 0);
+
+/** Its parent has an `onSnapshot` for it. */
+export const syncsSnapshot = (actor: AnyActorRef): boolean | undefined => hidden(actor)._syncSnapshot;
+
+/** It has been started and not stopped. The snapshot of a reducer does not tell. */
+export const isRunning = (actor: AnyActorRef): boolean => hidden(actor)._processingStatus === 1;
+
+/** The logic of `fromPromise` is the only one that ends at this event. */
+export function isPromiseLogic(logic: AnyActorLogic): boolean {
+  try {
+    const scope = {} as AnyActorScope;
+    return (
+      logic.transition({ status: 'active' }, { type: 'xstate.promise.resolve' }, scope).status === 'done'
+    );
+  } catch {
+    return false;
+  }
 }
 
 /** `stop` refuses an actor that has a parent. */
@@ -67,6 +138,12 @@ export function withParent(actor: AnyActorRef, parent: AnyActorRef, task: () => 
 
 export const isServiceSnapshot = ({ context }: Partial<AnyMachineSnapshot>): boolean =>
   context?.[EFFECTS] !== undefined;
+
+/** What `restoreSnapshot` takes. On Node 20, it is several times as quick if it has no field to add. */
+export function restorable(stored: Record<string, unknown>, children: object): object {
+  const { status, output, error, value, historyValue } = stored;
+  return { status, output, error, value, historyValue, context: {}, children, _nodes: undefined };
+}
 
 /** The active states of a user's machine that is running, in the order of its chart. A service has its own timers, and starts afresh. */
 export function activeStatesOf(snapshot: Partial<AnyMachineSnapshot>): AnyStateNode[] {
@@ -113,7 +190,7 @@ export function checkXState(): void {
   let scope: object = {};
   const actor = createIdleActor({}, (given) => (scope = given));
   const used: [string, object, string[]][] = [
-    ['actor', actor, ['_parent', '_send', '_stop']],
+    ['actor', actor, ['_parent', '_send', '_stop', '_processingStatus', '_actorScope', '_syncSnapshot']],
     ['system', actor.system, ['_relay', '_sendInspectionEvent', '_clock', 'scheduler']],
     ['scope', scope, ['actionExecutor', 'defer']],
     ['machine', serviceMachine, ['getTransitionData', 'implementations', 'idMap']],

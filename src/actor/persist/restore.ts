@@ -10,7 +10,7 @@ import {
 } from 'xstate';
 import { describe, show } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
-import { activeStatesOf, isServiceSnapshot, logicOf, wrapDelivery } from '../internals.ts';
+import { activeStatesOf, isServiceSnapshot, logicOf, restorable, wrapDelivery } from '../internals.ts';
 import { type Timer, Timers } from '../timers.ts';
 import { addInitialContext, addOutput, invokeAfresh, newTimers, settle } from './afresh.ts';
 import { type Complete, complete, isMachine } from './complete.ts';
@@ -78,7 +78,7 @@ function withoutContexts(stored: Complete, logic: AnyActorLogic): unknown {
       snapshot: withoutContexts(snapshot, logicOf(logic, src) as AnyActorLogic),
     };
   });
-  return { ...stored, context: {}, children };
+  return restorable(stored, children);
 }
 
 /** Each restored actor, parents first, with what was stored for it. XState keeps the error of a restore in the actor. */

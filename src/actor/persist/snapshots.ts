@@ -1,10 +1,18 @@
 /** From a tree of actors to a snapshot for a store. It is XState's own, with our additions under `statehost.` keys. */
-import type { AnyActor, AnyActorRef, AnyEventObject, AnyMachineSnapshot, Snapshot } from 'xstate';
-import { activeStatesOf } from '../internals.ts';
+import type {
+  AnyActor,
+  AnyActorRef,
+  AnyEventObject,
+  AnyMachineSnapshot,
+  AnyStateNode,
+  Snapshot,
+} from 'xstate';
+import { activeStatesOf, syncsSnapshot } from '../internals.ts';
 import type { Timer } from '../timers.ts';
 import {
   type ActorPath,
   actorMark,
+  type Container,
   childMark,
   encode,
   type Fallback,
@@ -106,7 +114,7 @@ export function takeSnapshot(state: TreeState, { handles, advice, warn }: Storin
     return encode(value, `${owner.id}: ${at}`, { handlePaths, markActor, fallback, advice });
   }
 
-  function standIn(child: AnyActorRef): AnyActorRef {
+  function takeChild(child: AnyActorRef): object {
     if (typeof child.src !== 'string')
       throw new Error(
         `its child "${child.id}" was spawned from inline logic. Name that in setup({ actors })`,
@@ -114,38 +122,48 @@ export function takeSnapshot(state: TreeState, { handles, advice, warn }: Storin
     // XState numbers such children afresh in each process, so a new one would replace a restored one.
     if (child.id === child.sessionId)
       throw new Error(`a child was spawned from "${child.src}" without an id. Give each its own`);
-    return { ...child, getPersistedSnapshot: () => take(child) };
+    const { src, systemId } = child as AnyActor;
+    return { snapshot: take(child), src, systemId, syncSnapshot: syncsSnapshot(child) };
   }
 
   function take(actor: AnyActorRef): Snapshot<unknown> {
     const live = snapshotOf(actor);
     const children = childrenIn(live);
-    const fallbacks: Record<string, Fallback> = {
-      // That of a reducer or an observable may be any value.
-      context: isContainer(live.context) ? refuse : (_, value) => value,
-      input: refuse,
-      // A parent has had its child's result already.
-      output: actor === root ? leaveOut : (_, value) => salvage(value),
-      error: (_, value) => salvage(value),
-    };
-    const encoded: AnySnapshot = { ...live };
-    for (const [key, fallback] of Object.entries(fallbacks)) {
-      const value = Reflect.get(live, key);
-      if (isObject(value)) Reflect.set(encoded, key, encodeFor(actor, value, key, fallback));
-    }
-    if (live.children) encoded.children = mapInside(children, (child) => standIn(child as AnyActorRef));
+    const encoded = (key: keyof AnySnapshot, fallback: Fallback): unknown =>
+      isObject(live[key]) ? encodeFor(actor, live[key], key, fallback) : live[key];
+    // That of a reducer or an observable may be any value.
+    const context = encoded('context', isContainer(live.context) ? refuse : (_, value) => value);
+    // A parent has had its child's result already.
+    const output = encoded('output', actor === root ? leaveOut : (_, value) => salvage(value));
+    const error = encoded('error', (_, value) => salvage(value));
 
-    // XState would walk a machine's context with no check for circles, and each byte of a Buffer in it.
     const { logic } = actor as AnyActor;
-    const persisted =
-      live.machine === logic
-        ? { ...logic.getPersistedSnapshot({ ...encoded, context: {} }), context: encoded.context }
-        : logic.getPersistedSnapshot(encoded);
-    const ended = activeStatesOf(live).flatMap(({ after, invoke }) => [
-      ...after.map(({ eventType }) => eventType).filter((id) => !hasTimer(actor, id)),
-      ...invoke.map(({ id }) => id).filter((id) => !children[id]),
-    ]);
-    return ended.length > 0 ? { ...persisted, [ENDED]: [...new Set(ended)] } : persisted;
+    if (logic.getPersistedSnapshot !== live.machine?.getPersistedSnapshot) {
+      const parts = Object.entries({ context, output, error, input: encoded('input', refuse) });
+      return logic.getPersistedSnapshot({
+        ...live,
+        ...Object.fromEntries(parts.filter(([key]) => key in live)),
+      });
+    }
+    // As XState would write it. Its own function walks a context with no check for circles, and each byte of a Buffer.
+    const persisted: Container = {
+      status: live.status,
+      output,
+      error,
+      value: live.value,
+      historyValue: mapInside(live.historyValue ?? {}, (states) =>
+        (states as AnyStateNode[]).map(({ id }) => ({ id })),
+      ),
+      context,
+      children: mapInside(children, (child) => takeChild(child as AnyActorRef)),
+    };
+    const ended = new Set<string>();
+    for (const { after, invoke } of activeStatesOf(live)) {
+      for (const { eventType } of after) if (!hasTimer(actor, eventType)) ended.add(eventType);
+      for (const { id } of invoke) if (!children[id]) ended.add(id);
+    }
+    if (ended.size > 0) persisted[ENDED] = [...ended];
+    return persisted as Snapshot<unknown>;
   }
 
   function store({ source, target, event, id, startedAt, dueAt }: Timer): StoredTimer {

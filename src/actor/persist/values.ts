@@ -71,7 +71,10 @@ export function mapInside(
 ): Container {
   if (Array.isArray(container))
     return container.map((value, index) => convert(value, String(index))) as unknown as Container;
-  return Object.fromEntries(Object.entries(container).map(([key, value]) => [key, convert(value, key)]));
+  // Unlike assignment to an empty object, this keeps a key that is named `__proto__` as data.
+  const copy = { ...container };
+  for (const key of Object.keys(copy)) copy[key] = convert(copy[key], key);
+  return copy;
 }
 
 /** This is how JSON writes a Buffer. */

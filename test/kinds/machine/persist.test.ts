@@ -233,14 +233,16 @@ it('runs an invoked promise again on a restore, but no entry action', async () =
 });
 
 it('builds a snapshot once for each save, and saves once for the changes that come together', async () => {
+  const built = vi.fn();
   const order = createMachine({
+    // Only the building of a snapshot looks into a context.
+    context: { probe: Object.defineProperty({}, 'read', { enumerable: true, get: built }) },
     initial: 'unpaid',
     states: { unpaid: { after: { 50: 'expired' } }, expired: {} },
   });
   const machine = setup({ actors: { order } }).createMachine({
     entry: Array.from({ length: 200 }, (_, index) => spawnChild('order', { id: `o${index}` })),
   });
-  const built = vi.spyOn(order, 'getPersistedSnapshot');
   const slow = gate();
   const { clock, saved, settle } = await persisted({
     machine,
