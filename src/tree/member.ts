@@ -194,6 +194,11 @@ export class Member {
     return singleton.instance.state === 'ready' && singleton.inner.instance?.state !== 'ready';
   }
 
+  /** What its data is stored under: its path without the root's name, which may change. A root goes by its name. */
+  get storedName(): string {
+    return this.path.slice(this.path.indexOf('/') + 1);
+  }
+
   /** A root is never optional: nothing would be left to run. */
   get isOptional(): boolean {
     const { blueprint, parent } = this.outer;

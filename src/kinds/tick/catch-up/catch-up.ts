@@ -6,7 +6,6 @@ import type { Records } from '../../../base/lock.ts';
 import { type Backoff, backoffDelay } from '../../../base/time/backoff.ts';
 import { wallTime } from '../../../base/time/clock.ts';
 import { formatDuration } from '../../../base/time/duration.ts';
-import type { Member } from '../../../tree/member.ts';
 import type { ServiceInstance } from '../../service-instance.ts';
 import { stepTowards } from '../cron-timer.ts';
 import { Ledger } from './ledger.ts';
@@ -18,9 +17,6 @@ const SLOT_RETRY: Backoff = { delay, maxDelay: 300_000 };
 const RECORD_RETRY: Backoff = { delay, maxDelay: 30_000 };
 
 const WORK = 'the record of its slots';
-
-/** The path without the root's name, so that a record outlasts a change of that. A root goes by its name. */
-const recordKeyOf = ({ path }: Member): string => path.slice(path.indexOf('/') + 1);
 
 /** Decides when the slots of a service with `catchUp` run, and when a failed slot or record is tried again. */
 export class CatchUp {
@@ -41,7 +37,7 @@ export class CatchUp {
   ) {
     const { tree, member, log } = service;
     this.ledger = new Ledger(settings, {
-      key: recordKeyOf(member),
+      key: member.storedName,
       // The tree has refused a service that would have none.
       records: (tree.seams.records ?? member.singleton?.lock?.records) as Records,
       clock: tree.clock,
