@@ -13,7 +13,7 @@ const common = {
   outdir: 'dist',
 };
 
-const OUTER_ROOMS = /^src.(cli|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
+const OUTER_ROOMS = /^src.(cli|entities|inspector|locks|otel|telemetry|templates|testing|run.stalls)\b/;
 const WITHOUT_CORE = /(inspector.options|cli.main|cli.dev.(launcher|link|stamp|watcher))\.ts$/;
 /** `run` shares these with other commands, and would otherwise load them as chunks of their own. */
 const TOGETHER = {

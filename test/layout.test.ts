@@ -14,6 +14,7 @@ const ROWS = [
       (name) => new RegExp(`^src/templates/${name}/`),
     ),
     /^src\/locks\//,
+    /^src\/entities\//,
   ],
   [/^src\/public\.ts/],
   [/^src\/host\//, /^src\/loader\//],

@@ -89,6 +89,14 @@ export interface ActorView {
   active: string[];
 }
 
+/** The entities of an `entityService`, on all replicas. */
+export interface Census {
+  total: number;
+  failing: number;
+  /** By the id of a state. An entity counts in each state that it is in, the outer ones too. */
+  states: [id: string, count: number][];
+}
+
 export interface Details {
   /** The chart of its run, or while it has none, the chart that says why. */
   chart: ChartState[];
@@ -97,6 +105,7 @@ export interface Details {
   /** Parents first. While a `machineService` is not running, its chart with nothing active. */
   actors: ActorView[];
   actorsLeftOut: number;
+  entities?: Census;
 }
 
 export const COMMANDS = ['restart', 'pause', 'resume', 'tick', 'reload'] as const;

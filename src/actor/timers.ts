@@ -20,6 +20,7 @@ export interface Timer {
 export class Timers {
   /** Told of each timer that is set, and of each that fires or is cancelled. */
   onChange?: (timer: Timer, isPending: boolean) => void;
+  onFire?: (timer: Timer) => void;
   private readonly cancels = new Map<Timer, Cancel>();
   /** Each actor's timers, by their id or, without one, by themselves. */
   private readonly bySource = new WeakMap<AnyActorRef, Map<string | Timer, Timer>>();
@@ -72,7 +73,9 @@ export class Timers {
 
   /** Delivers the timer's event now, unless it has been cancelled. */
   fire(timer: Timer): void {
-    if (this.remove(timer)) relayFrom(timer.source, timer.target, timer.event);
+    if (!this.remove(timer)) return;
+    this.onFire?.(timer);
+    relayFrom(timer.source, timer.target, timer.event);
   }
 
   cancel(source: AnyActorRef, id: string): void {

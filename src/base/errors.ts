@@ -94,9 +94,12 @@ export function isInvalid(error: unknown): error is TypeError {
   return isError(error) && 'code' in error && error.code === 'ERR_INVALID_DEFINITION';
 }
 
-export function stoppedError(message: string): Error {
-  return Object.assign(new Error(message), { code: 'ERR_STOPPED' });
+/** An error that callers tell apart by its `code`. */
+export function codedError(code: string, message: string, options?: ErrorOptions): Error {
+  return Object.assign(new Error(message, options), { code });
 }
+
+export const stoppedError = (message: string): Error => codedError('ERR_STOPPED', message);
 
 export function aggregate(errors: readonly Error[]): AggregateError {
   return new AggregateError(errors, errors.map((error) => error.message).join('; '));

@@ -92,6 +92,7 @@ export function createTestHost<const Resources extends readonly unknown[] = []>(
     {
       ...standIns(pairs),
       records: memoryRecords(),
+      keepsEntitiesInMemory: true,
       beforeWokenTick(member, proceed) {
         heldTicks.set(member, proceed);
         if (advancing > 0) void nextTurn().then(() => advancing > 0 && release(member));

@@ -60,7 +60,11 @@ export class Trial {
     this.tree = createTree(
       root,
       { logger: false, plugins: [plugin] },
-      { blueprintOf: (service) => hurried(blueprintOf(service), timeout), records: memoryRecords() },
+      {
+        blueprintOf: (service) => hurried(blueprintOf(service), timeout),
+        records: memoryRecords(),
+        keepsEntitiesInMemory: true,
+      },
     );
     this.host = hostFor(this.tree, {});
     this.coverage = new Coverage(this.tree.root);

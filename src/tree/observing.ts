@@ -13,6 +13,17 @@ export type EventBody<Failure = ServiceError> =
   | { readonly type: 'tick'; readonly durationMs: number; readonly error?: Failure }
   /** With `catchUp`: so many slots, from the one at `from` to the one at `to`, are given up. */
   | { readonly type: 'missed'; readonly slots: number; readonly from: number; readonly to: number }
+  /**
+   * Of an `entityService`: the events that this replica has committed since the last report, the writes that it lost to
+   * another replica, and how late each timer fired. `failing` counts the entities that are failing now, on any replica.
+   */
+  | {
+      readonly type: 'entities';
+      readonly events: number;
+      readonly conflicts: number;
+      readonly timerDelaysMs: readonly number[];
+      readonly failing: number;
+    }
   /** With `stallTimeout`: it has blocked the event loop. That was an `error` event too. */
   | { readonly type: 'stall'; readonly durationMs: number }
   /** It has failed, and restart number `attempt` is due in `delayMs`. */
@@ -92,6 +103,8 @@ export interface HookDetails {
     /** Resolves once the call has its answer, which a deadline can give before the hook ends: with the error's code, if any. */
     readonly answered: Promise<number | undefined>;
   };
+  /** The entity that a `step`, `action` or `invoke` belongs to. `name` is that of the event, the action or the actor. */
+  readonly entity?: { readonly key: string; readonly name: string };
   readonly [name: string]: unknown;
 }
 

@@ -1,6 +1,7 @@
 /** All that the tree asks of a service while it runs. */
 import type { AnyActorRef, AnyEventObject } from 'xstate';
 import type { State } from '../../machines/lifecycle.ts';
+import type { Census } from '../../viz/model.ts';
 import type { Deferred } from '../base/async/promises.ts';
 import type { ServiceError } from '../base/errors.ts';
 
@@ -24,6 +25,8 @@ export interface Running {
   readonly spawned?: { readonly running: ReadonlySet<AnyActorRef> };
   /** Of a tick service that waits for a time: that time, on the wall clock. */
   readonly nextTickAt?: number;
+  /** Of an `entityService`: how many entities each state had at the last count. Asking has them counted again. */
+  census?(): Census | undefined;
   matches(state: Partial<Record<State, string>>): boolean;
   /** What holds up its start or stop, in words. */
   waitingFor(): string[];

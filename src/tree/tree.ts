@@ -47,6 +47,8 @@ export interface Seams {
   supplied?: ReadonlyMap<AnyService, unknown>;
   /** In place of the records of every lock. */
   records?: Records;
+  /** Each `entityService` keeps its entities in memory, and never calls its `store`. */
+  keepsEntitiesInMemory?: boolean;
   /** In place of the turn of the event loop that comes before a woken tick. */
   beforeWokenTick?(member: Member, proceed: () => void): void;
 }

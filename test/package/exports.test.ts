@@ -31,10 +31,12 @@ it('lets a library that emits declarations export its services', async () => {
   const source = `
     import { createHost, orchestrator, service, tickService } from 'statehost';
     import { configService } from 'statehost/config';
+    import { entityService, sqliteStore } from 'statehost/entities';
     import { httpService } from 'statehost/http';
     import { serveInspector } from 'statehost/inspector';
     import { processService } from 'statehost/process';
     import { webSocketService } from 'statehost/websocket';
+    import { createMachine } from 'xstate';
     import { z } from 'zod';
     export const config = configService({ schema: z.object({ port: z.number() }) });
     export const http = httpService({ name: 'http', needs: { config }, port: ({ deps }) => deps.config.current.port });
@@ -42,6 +44,8 @@ it('lets a library that emits declarations export its services', async () => {
     export const job = tickService({ name: 'job', needs: { db, http }, tick() {} });
     export const child = processService({ name: 'child', command: 'true' });
     export const feed = webSocketService({ name: 'feed', url: 'ws://127.0.0.1', onMessage() {} });
+    export const store = sqliteStore('a.db');
+    export const orders = entityService({ name: 'orders', machine: createMachine({}), store: () => store });
     export const app = orchestrator({ name: 'app', services: [db, job] });
     export const host = createHost(app);
     export const inspector = await serveInspector(host);`;

@@ -65,6 +65,10 @@ export const EXPORTS = {
     values: ['createLock', 'fileLock'],
     types: ['FileLockOptions', 'LockAttempt', 'LockDriver'],
   },
+  'statehost/entities': {
+    values: ['entityService', 'postgresStore', 'sqliteStore'],
+    types: ['Entities', 'EntityServiceSpec', 'EntityStore'],
+  },
   'statehost/otel': { values: ['tracing'], types: ['TracingOptions'] },
   'statehost/postgres': { values: ['postgresLock'], types: ['PostgresLockOptions'] },
   'statehost/process': { values: ['processService'], types: ['ProcessResource', 'ProcessServiceSpec'] },

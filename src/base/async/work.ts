@@ -45,6 +45,12 @@ export class Work {
     if (this.onIdle) this.whenIdle(this.onIdle);
   }
 
+  /** Resolves once nothing is pending. Any number of callers may wait, but not beside `whenIdle`. */
+  idle(): Promise<void> {
+    const earlier = this.onIdle;
+    return new Promise((resolve) => this.whenIdle(() => resolve(earlier?.())));
+  }
+
   /** Replaces any earlier callback. */
   whenIdle(callback: (() => void) | undefined): void {
     const idle = this.pending.length === 0;
