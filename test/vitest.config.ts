@@ -21,6 +21,7 @@ const IN_OWN_PROCESS = [
 const NOT_QUICK = [
   'test/{cli,package,run}/**',
   'test/docs/guide.test.ts',
+  'test/entities/stores.test.ts',
   'test/locks/{cron-replicas,file/processes}.test.ts',
   'test/locks/postgres/{fence,postgres-lock,records}.test.ts',
   'test/otel/{export,peer}.test.ts',

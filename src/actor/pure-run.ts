@@ -146,8 +146,8 @@ export class PureRun {
     this.close((to, event) => notices.includes(event.type) || post(to, event), actor);
     let last = actor.getSnapshot();
     function next(snapshot: AnySnapshot): void {
-      const { status, context, output, input } = snapshot;
-      if (snapshot !== last) onChange({ status, output, input, ...('context' in snapshot && { context }) });
+      const { status, context, output } = snapshot;
+      if (snapshot !== last) onChange({ status, output, ...('context' in snapshot && { context }) });
       last = snapshot;
     }
     return new Promise((complete, error) => {
@@ -193,7 +193,12 @@ export class PureRun {
 
   private standIn({ id }: AnyActorRef, logic: AnyActorLogic): AnyActorLogic {
     const transition = (snapshot: AnySnapshot, event: AnyEventObject): unknown => {
-      if (event.type === CHANGE) return { ...snapshot, ...event.change };
+      if (event.type === CHANGE)
+        return {
+          ...snapshot,
+          ...event.change,
+          input: event.change.status === 'active' ? snapshot.input : undefined,
+        };
       if (event.type === 'xstate.stop') return { ...snapshot, status: 'stopped' };
       this.note(
         `the event "${event.type}" was sent to "${id}", but a callback, promise or observable of an entity ` +

@@ -72,7 +72,9 @@ export class Agenda {
       const countsFailing = Math.abs(this.now - countedAt) >= POLL_INTERVAL / 2;
       if (countsFailing) countedAt = this.now;
       this.isWoken = false;
-      const wait = await this.poll(countsFailing).catch((error) => reports.storeError(error));
+      const wait = await this.poll(countsFailing).catch((error) => {
+        if (!this.isClosed) reports.storeError(error);
+      });
       if (wait !== undefined && (wait <= 0 || this.isWoken)) continue;
       this.pause = deferred();
       if (!this.isClosed) await withDeadline(clock, wait ?? POLL_INTERVAL, this.pause.promise, () => {});

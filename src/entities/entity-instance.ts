@@ -2,7 +2,7 @@ import type { AnyStateMachine } from 'xstate';
 import type { Census } from '../../viz/model.ts';
 import { attempt, deferred } from '../base/async/promises.ts';
 import { hasBrand, STORE } from '../base/brands.ts';
-import { codedError, describe, invalid } from '../base/errors.ts';
+import { codedError, describe, invalid, stoppedError } from '../base/errors.ts';
 import { checkFields, field, isRecord } from '../base/spec/fields.ts';
 import { withDeadline } from '../base/time/clock.ts';
 import { formatDuration, toMs } from '../base/time/duration.ts';
@@ -128,6 +128,8 @@ export class EntityInstance extends ServiceInstance {
   }
 
   private async ask<T>(task: () => T | PromiseLike<T>): Promise<T> {
+    // After a forced stop, the store is closed while turns may still be queued.
+    if (this.state === 'stopped') throw stoppedError(`${this.member.path} has stopped.`);
     const answer = attempt(() => this.runHook('query', task) as T);
     try {
       const result = await withDeadline<T | typeof LATE>(this.tree.clock, QUERY_TIMEOUT, answer, () => LATE);

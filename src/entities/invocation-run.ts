@@ -30,8 +30,8 @@ const RETRY_INTERVAL = 1000;
 /** One try of an invocation on this replica. What its actor sends or returns becomes a step, one after the other. */
 export class InvocationRun {
   readonly startedAt: number;
-  /** Of the actor's logic. */
-  name = 'an actor';
+  /** The name of its logic, or else its id. */
+  name = '';
   isPromise = false;
   /** Its actor has ended or been stopped, though its result may have yet to be committed. */
   readonly settled = deferred();
@@ -56,6 +56,7 @@ export class InvocationRun {
 
   /** From the stored snapshot, so that a first try and a later one get the same input. */
   start(entity: Entity, { actor: path }: Invocation): void {
+    this.name = String(path.at(-1));
     try {
       const run = this.runner.steps.restore(entity);
       const actor = actorAt(run.root, path);
@@ -66,7 +67,7 @@ export class InvocationRun {
         return;
       }
       this.actor = actor;
-      this.name = /^xstate\.invoke\./.test(String(actor.src)) ? actor.id : String(actor.src);
+      if (!String(actor.src).startsWith('xstate.invoke.')) this.name = String(actor.src);
       this.isPromise = isPromiseLogic(logic);
       this.runActor(run, actor);
     } catch (error) {
@@ -90,10 +91,10 @@ export class InvocationRun {
     attempt(() => instance.around('invoke', task, details))
       .catch((error) => {
         // Only a cleanup can throw once the actor has been stopped.
-        if (this.state !== 'running') reports.error(this.key, `the cleanup of "${this.name}"`, error);
+        if (this.state !== 'running') reports.error(this.key, `the cleanup of ${show(this.name)}`, error);
         // A call that our own stop refused says nothing about the work, so no `onError` should hear of it.
         else if (!instance.isActive && Object(error).code === 'ERR_STOPPED') this.handOver();
-        else change({ status: 'error', error, input: undefined });
+        else change({ status: 'error', error });
       })
       .finally(this.settled.resolve);
   }

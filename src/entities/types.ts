@@ -76,6 +76,15 @@ export interface OldSnapshot {
   [field: string]: unknown;
 }
 
+type Each<T> = { [Name in keyof T]?: T[Name] };
+
+/** The argument of `machine.provide`. Only when it is spelled out does TypeScript infer the input of an actor in it. */
+type Provided<Machine extends AnyStateMachine> = {
+  [Kind in 'actions' | 'actors' | 'guards' | 'delays']?: Each<
+    NonNullable<Parameters<Machine['provide']>[0][Kind]>
+  >;
+};
+
 export interface EntityServiceSpec<Machine extends AnyStateMachine, N extends Needs = NoNeeds>
   extends CommonSpec<N>,
     Omit<Hooks<Entities<NoInfer<Machine>>, N>, 'onStart' | 'onStop'> {
@@ -84,7 +93,7 @@ export interface EntityServiceSpec<Machine extends AnyStateMachine, N extends Ne
   /** Such as `({ deps }) => postgresStore(deps.db)`, or `() => sqliteStore('.data/orders.db')`. */
   store(ctx: StartContext<N>): EntityStore | PromiseLike<EntityStore>;
   /** What `machine.provide` takes: the actions, actors, guards and delays that need `ctx.deps`. */
-  provide?(ctx: ServiceContext<Entities<NoInfer<Machine>>, N>): Parameters<NoInfer<Machine>['provide']>[0];
+  provide?(ctx: ServiceContext<Entities<NoInfer<Machine>>, N>): Provided<NoInfer<Machine>>;
   /** For each other version that this replica handles, a function from its snapshot to one of the machine's own version. */
   migrate?: Readonly<Record<string, (snapshot: OldSnapshot) => OldSnapshot>>;
   /** An entity that has reached a final state is deleted after this long. Default: never. */

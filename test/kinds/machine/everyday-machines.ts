@@ -1,4 +1,5 @@
 /** Machines of the kinds that people run. `world` stands for all that is outside them. */
+import fc from 'fast-check';
 import {
   assign,
   cancel,
@@ -12,6 +13,29 @@ import {
   setup,
   stopChild,
 } from 'xstate';
+
+const step = fc.oneof(
+  fc.constantFrom('go', 'go', 'touch', 'undo').map((send) => ({ send })),
+  fc.boolean().map((answer) => ({ answer })),
+  fc.integer({ min: 1, max: 20 }).map((units) => ({ wait: 50 * units })),
+);
+
+export const steps = fc.array(step, { minLength: 10, maxLength: 25 });
+
+/** What a user can see of a snapshot and its children. */
+export function view({ status, value, context, output, children = {} }) {
+  const plain = (_, inner) => {
+    if (inner instanceof Error) return [inner.constructor.name, inner.message];
+    if (inner?.getSnapshot) return inner.getSnapshot().status === 'active' ? inner.id : 'ended';
+    if (Array.isArray(inner)) return inner.map((part) => plain(_, part));
+    return inner && typeof inner === 'object'
+      ? Object.fromEntries(Object.entries(inner).map(([key, part]) => [key, plain(key, part)]))
+      : inner;
+  };
+  const running =
+    status === 'active' ? Object.entries(children).map(([id, child]) => [id, view(child.getSnapshot())]) : [];
+  return { status, value, output, context: plain('', context), children: Object.fromEntries(running) };
+}
 
 export function createWorld() {
   const pending = new Map();
