@@ -40,6 +40,26 @@ it("runs the README's machine", async () => {
   expect([await program.exited, program.stdout]).toEqual([0, expect.stringMatching(/^open$/m)]);
 });
 
+it("keeps the README's entity between two runs", async () => {
+  const cwd = project({ 'app.mjs': codeIn('README.md').slice(1).join('') }, ['xstate']);
+  for (const state of ['open', 'shut']) {
+    const program = launch(['app.mjs'], { cwd });
+    expect([await program.exited, program.stdout.match(/^\w+$/gm)]).toEqual([0, ['open', state]]);
+  }
+});
+
+it('charges once when the first program of docs/entities.md runs twice, and passes its test', async () => {
+  const [app, , , test] = codeIn('docs/entities.md');
+  const cwd = project({ 'app.ts': app, 'test.mts': app + test }, ['xstate', 'tsx']);
+  for (const lines of [['charged 250 for a1', 'a1 is paid'], ['a1 was paid already']]) {
+    const program = launch([cli, 'run', 'app.ts'], { cwd });
+    await program.ready();
+    program.child.kill('SIGINT');
+    expect([await program.exited, program.stdout.match(/(charged|a1 )[^"]+/g)]).toEqual([0, lines]);
+  }
+  expect(await launch(['--import', 'tsx', 'test.mts'], { cwd }).exited).toBe(0);
+});
+
 it('prints what docs/lifecycle.md says that its program does', async () => {
   const page = 'docs/lifecycle.md';
   const program = launch(['app.mjs'], { cwd: project({ 'app.mjs': codeIn(page)[0] }) });
