@@ -23,8 +23,8 @@ const NOT_QUICK = [
   'test/docs/guide.test.ts',
   'test/entities/stores.test.ts',
   'test/locks/{cron-replicas,file/processes}.test.ts',
-  'test/locks/postgres/{fence,postgres-lock,records}.test.ts',
-  'test/otel/{export,peer}.test.ts',
+  'test/locks/postgres/{fence,postgres-lock,privileges,records}.test.ts',
+  'test/otel/{export,peer,polling}.test.ts',
   'test/templates/{isolate,process}/**',
   // Most of these launch processes. The rest load viem, which would add a quarter to the time.
   'test/{examples,released}/**',

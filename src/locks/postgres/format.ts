@@ -1,5 +1,6 @@
 /** What is stored in the database. Replicas of different releases must agree on it: see docs/deployment.md. */
 import { createHash } from 'node:crypto';
+import { closeToPublic, TURN } from '../../base/postgres.ts';
 
 const digestOf = (name: string): Buffer => createHash('sha256').update(`statehost:${name}`).digest();
 
@@ -14,19 +15,28 @@ export const fenceSequenceOf = (name: string): string =>
 export const recordTableOf = (name: string): string =>
   `statehost_records_${digestOf(name).toString('hex', 0, 8)}`;
 
+/** A string constant for SQL. Its tag is one that `text` lacks, since the name of a schema can hold any. */
+function quoted(text: string): string {
+  let tag = '$$';
+  while ((text + tag).indexOf(tag) < text.length) tag = `$_${tag.slice(1)}`;
+  return tag + text + tag;
+}
+
+/** One statement, so that the table is never open to the public. A table that exists keeps its grants. */
+function createClosed(table: string, columns: string): string {
+  const close = closeToPublic(quoted(`table ${table}`));
+  return `do ${quoted(`begin create table ${table} (${columns}); ${close}; exception when duplicate_table then null; end`)}`;
+}
+
 /** `name` is the service, and `fence` that of the holder who wrote the record. */
 export const createRecords = (table: string): string =>
-  `create table if not exists ${table} (name text primary key, fence bigint not null, record text not null)`;
+  createClosed(table, 'name text primary key, fence bigint not null, record text not null');
 
-/**
- * `if not exists` and `or replace` fail when two run at once, so changes take turns until they commit.
- * A pair of numbers is never the key of a lock, which is one number.
- */
-export const TAKE_TURN = 'select pg_advisory_xact_lock(1937006964, 1)';
+export const TAKE_TURN = `select ${TURN}`;
 
 /** `schema` is quoted already, here and below. */
 export const createTable = (schema: string): string =>
-  `create table if not exists ${schema}.statehost_locks (name text primary key, fence bigint not null)`;
+  createClosed(`${schema}.statehost_locks`, 'name text primary key, fence bigint not null');
 
 /**
  * Links a table to those of other schemas. Triggers do it, so that it holds for replicas that know
@@ -43,6 +53,7 @@ begin
   if tg_when = 'AFTER' then
     if to_regclass(own) is null then
       execute format('create sequence %s', own);
+      ${closeToPublic(`'sequence ' || own`)};
       execute format('grant select on sequence %s to public', own);
     end if;
     perform setval(own, greatest(new.fence, last_value, 1)) from pg_sequences
@@ -52,7 +63,7 @@ begin
   end if;
   return new;
 end $$;
-revoke all on function ${schema}.statehost_link() from public;
+do ${quoted(`begin ${closeToPublic(quoted(`function ${schema}.statehost_link()`))}; end`)};
 create or replace trigger statehost_raise before insert or update of fence on ${schema}.statehost_locks
   for each row execute function ${schema}.statehost_link();
 create or replace trigger statehost_publish after insert or update of fence on ${schema}.statehost_locks

@@ -94,12 +94,7 @@ describe('a refusal names the steps after which the replica leads', () => {
       `grant usage on schema a to b; ${write('a')}`,
       42,
     ],
-    [
-      'no right to create',
-      '',
-      `create table if not exists public.statehost_locks ${COLUMNS}; ${write('public')}`,
-      1,
-    ],
+    ['no right to create', '', expect.stringContaining(`create table public.statehost_locks ${COLUMNS};`), 1],
     ['no schema', 'drop schema public', expect.stringContaining('create schema if not exists public;'), 1],
     [
       'rows that may be hidden',
