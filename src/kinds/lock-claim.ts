@@ -11,7 +11,7 @@ import { Cleanups } from './cleanups.ts';
 export interface Claimant {
   readonly path: string;
   readonly clock: Clock;
-  /** Runs the driver's code in the host's async context. */
+  /** Runs the driver's code in the host's async context, as the hook `lock`. */
   readonly run: RunInContext;
   onAcquired(fence: number, records?: Records): void;
   onLost(error: unknown): void;

@@ -57,7 +57,7 @@ export class SingletonInstance extends OrchestratorInstance implements Singleton
     this.claim = new LockClaim(this.driver, {
       path: this.member.path,
       clock: this.tree.clock,
-      run: (task) => this.asOwnWork('its lock', task),
+      run: (task) => this.callDriver(task),
       onError: (error, code) => this.report(this.error('stop', error, code)),
       onAcquired: (fence, records) => {
         const earlier = this.member.lock?.fence ?? -1;
@@ -78,6 +78,12 @@ export class SingletonInstance extends OrchestratorInstance implements Singleton
         this.failedAttempts++;
       },
     });
+  }
+
+  private callDriver<T>(task: () => T): T {
+    const { aroundHook } = this.tree;
+    const about = { service: this.member.path, hook: 'lock' };
+    return this.asOwnWork('its lock', () => (aroundHook ? (aroundHook(about, task) as T) : task()));
   }
 
   dropLock(): void {

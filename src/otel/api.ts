@@ -11,6 +11,10 @@ export const loadApi = (): Api => loadPackage('tracing()', '@opentelemetry/api')
 /** The active context, with its baggage and the like, in no trace. */
 export const untraced = ({ trace, context }: Api): Context => trace.deleteSpan(context.active());
 
+/** The active context, in which the SDK records no span. The key is that of `suppressTracing` in `@opentelemetry/core`. */
+export const suppressed = (api: Api): Context =>
+  untraced(api).setValue(api.createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING'), true);
+
 /**
  * A context that is in the trace of `span` only until `isOver()`. A timer or a server keeps the context in which it
  * was made for good, so the only way to take it out of a trace is for that context to change.

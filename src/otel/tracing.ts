@@ -2,7 +2,7 @@ import type { Span } from '@opentelemetry/api';
 import { describe } from '../base/errors.ts';
 import { callback, checkFields } from '../base/spec/fields.ts';
 import type { Plugin, ServiceError } from '../public.ts';
-import { type Api, loadApi, untraced } from './api.ts';
+import { type Api, loadApi, suppressed, untraced } from './api.ts';
 import { HookSpans, type Verb } from './hook-spans.ts';
 import { LifecycleSpans } from './lifecycle-spans.ts';
 
@@ -23,6 +23,8 @@ const VERBS = new Map<string, Verb>([
 
 /** Hooks that would otherwise join the trace of whoever called `host.start()`. */
 const IN_NO_TRACE = new Set(['serve', 'isAlive', 'isReady']);
+/** Hooks that poll. An instrumented client would make a trace of each statement, several times a second. */
+const POLLS = new Set(['lock', 'query']);
 const PART_OF_A_STOP = new Set(['onStop', 'cleanup', 'save']);
 
 /**
@@ -62,6 +64,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
       else if (hook === 'onStart') api.context.with(lifecycle.contextOf(service, 'start'), call);
       else if (PART_OF_A_STOP.has(hook)) api.context.with(lifecycle.contextOf(service, 'stop'), call);
       else if (IN_NO_TRACE.has(hook)) api.context.with(untraced(api), call);
+      else if (POLLS.has(hook)) api.context.with(suppressed(api), call);
       else call();
     },
 

@@ -44,7 +44,8 @@ export class Coverage {
   }
 
   noteCall(service: string, hook: string): void {
-    if (this.wasCalled(service, hook)) return;
+    // A lock is no hook of its service, and `checkLock` tests it.
+    if (hook === 'lock' || this.wasCalled(service, hook)) return;
     this.hooks.set(`${service} ${hook}`, { service, hook, wasCalled: true });
     if (isSwept(hook)) this.sites.push({ service, hook });
   }

@@ -170,3 +170,9 @@ describe('uncovered lists', () => {
     expect(listed(report)).toEqual(['db onStart skipped', 'db onStop unreached']);
   });
 });
+
+it("does not list a singleton's lock among the hooks that it has left out", async () => {
+  const singleton = createLock({ acquire: async () => ({ fence: 1 }) });
+  const { uncovered } = await sweepFaults(() => app([service({ name: 'job', singleton, onStart() {} })]));
+  expect(uncovered).toEqual([]);
+});
