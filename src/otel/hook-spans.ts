@@ -5,11 +5,12 @@ import { type Api, tracedUntil, untraced } from './api.ts';
 import { addException, isAbort, markFailed } from './errors.ts';
 
 export type Verb = 'tick' | 'reload' | 'open' | 'message';
+export type EntityVerb = 'step' | 'action' | 'invoke';
 
 /** A hook whose span has not ended. */
 interface Running {
   readonly service: string;
-  readonly verb: Verb | 'call' | 'subscribe';
+  readonly verb: Verb | EntityVerb | 'call' | 'subscribe';
   readonly span: Span;
   isOver?: boolean;
 }
@@ -17,12 +18,15 @@ interface Running {
 /** Hooks that set things up. What they leave running drops out of their trace when they end. */
 const SETS_UP = new Set<Running['verb']>(['reload', 'open', 'subscribe']);
 
-/** Makes the spans of ticks, reloads, messages and JSON-RPC calls. */
+/** Makes the spans of ticks, reloads, messages, JSON-RPC calls and entities. */
 export class HookSpans {
   /** One entry for each hook in flight. A service's entries go when it has stopped, whatever its hooks do. */
   private readonly running = new Map<string, Set<Running>>();
   /** The host logs an error after the span that it came from has ended. */
   private readonly origins = new WeakMap<object, Span>();
+
+  /** The span of whoever called `host.start()`, which is active in all work that has no caller. */
+  private startedIn?: Span;
 
   constructor(
     private readonly api: Api,
@@ -35,7 +39,25 @@ export class HookSpans {
     const { CONSUMER, INTERNAL } = this.api.SpanKind;
     const parent = untraced(this.api);
     const kind = verb === 'message' ? CONSUMER : INTERNAL;
-    const hook = this.begin(service, verb, `${verb} ${service}`, { kind }, parent);
+    this.runUnder(parent, service, verb, { kind }, call);
+  }
+
+  /** A step and its actions belong to whoever sent the event. An invocation outlasts that call, and may run on another replica. */
+  runForEntity(service: string, verb: EntityVerb, { key, name }: Entity, call: () => unknown): void {
+    const { api } = this;
+    const hasCaller = verb !== 'invoke' && api.trace.getActiveSpan() !== this.startedIn;
+    const attributes = { 'statehost.entity.key': key, 'statehost.entity.name': name };
+    this.runUnder(hasCaller ? api.context.active() : untraced(api), service, verb, { attributes }, call);
+  }
+
+  private runUnder(
+    parent: Context,
+    service: string,
+    verb: Verb | EntityVerb,
+    options: SpanOptions,
+    call: () => unknown,
+  ): void {
+    const hook = this.begin(service, verb, `${verb} ${service}`, options, parent);
     const fail = (error: unknown): void => {
       if (hook.isOver) return;
       if (this.isStopping(service) && isAbort(error)) hook.span.setAttribute('statehost.interrupted', true);
@@ -68,6 +90,7 @@ export class HookSpans {
 
   follow(event: HostEvent): void {
     if (event.type === 'error') this.note(event.error);
+    else if (event.type === 'host.starting') this.startedIn = this.api.trace.getActiveSpan();
     else if (event.type === 'stopped') this.abandon(event.service);
     else if (event.type === 'host.stopped') for (const path of [...this.running.keys()]) this.abandon(path);
   }
@@ -151,6 +174,7 @@ export class HookSpans {
 
 type HookCall = Parameters<NonNullable<Plugin['aroundHook']>>[0];
 type Rpc = NonNullable<NonNullable<HookCall['details']>['rpc']>;
+type Entity = NonNullable<NonNullable<HookCall['details']>['entity']>;
 
 /** The caller chooses the id, and could make it as long as a request. */
 const MAX_ID_LENGTH = 128;

@@ -3,7 +3,7 @@ import { describe } from '../base/errors.ts';
 import { callback, checkFields } from '../base/spec/fields.ts';
 import type { Plugin, ServiceError } from '../public.ts';
 import { type Api, loadApi, suppressed, untraced } from './api.ts';
-import { HookSpans, type Verb } from './hook-spans.ts';
+import { type EntityVerb, HookSpans, type Verb } from './hook-spans.ts';
 import { LifecycleSpans } from './lifecycle-spans.ts';
 
 export interface TracingOptions {
@@ -21,6 +21,8 @@ const VERBS = new Map<string, Verb>([
   ['onMessage', 'message'],
 ]);
 
+const isEntityVerb = (hook: string): hook is EntityVerb => ['step', 'action', 'invoke'].includes(hook);
+
 /** Hooks that would otherwise join the trace of whoever called `host.start()`. */
 const IN_NO_TRACE = new Set(['serve', 'isAlive', 'isReady']);
 /** Hooks that poll. An instrumented client would make a trace of each statement, several times a second. */
@@ -29,7 +31,7 @@ const PART_OF_A_STOP = new Set(['onStop', 'cleanup', 'save']);
 
 /**
  * A plugin that traces one host with the OpenTelemetry SDK that the program has registered: its start and stop,
- * and each tick, reload, message and JSON-RPC call. Log lines in a span get its ids.
+ * and each tick, reload, message, JSON-RPC call and step of an entity. Log lines in a span get its ids.
  *
  * @example
  * provider.register();
@@ -60,6 +62,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
     aroundHook({ service, hook, details }, call) {
       const verb = VERBS.get(hook);
       if (details?.rpc) hooks.answer(service, hook === 'subscription', details.rpc, call);
+      else if (details?.entity && isEntityVerb(hook)) hooks.runForEntity(service, hook, details.entity, call);
       else if (verb) hooks.run(service, verb, call);
       else if (hook === 'onStart') api.context.with(lifecycle.contextOf(service, 'start'), call);
       else if (PART_OF_A_STOP.has(hook)) api.context.with(lifecycle.contextOf(service, 'stop'), call);
