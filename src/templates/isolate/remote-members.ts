@@ -131,7 +131,7 @@ export class RemoteMembers {
 
   private emit(member: Member, event: EventBody<SentError>): void {
     // The isolated service tells of its own start and stop.
-    if (member === this.top && event.type !== 'error' && event.type !== 'tick') return;
+    if (member === this.top && !['error', 'tick', 'entities'].includes(event.type)) return;
     this.link.tree.emit({ ...convertError(event, (error) => this.errorOf(error)), member });
   }
 }

@@ -46,7 +46,8 @@ export class Reporter {
       default:
         // After a tick, once the service has worked out when it runs next.
         if (event.type === 'tick') setImmediate(() => this.catchUp([member]));
-        else this.catchUpAround(member);
+        // A report on entities comes with each commit, and changes no status.
+        else if (event.type !== 'entities') this.catchUpAround(member);
         tell({ type: 'event', key: keyOf(member), event: convertError(event, this.toSent) });
     }
     this.sendOutcome();
