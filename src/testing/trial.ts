@@ -145,7 +145,7 @@ export class Trial {
     if (goal instanceof Promise) void goal.then(() => (reached = () => true));
     let quietSince = performance.now();
     const unsubscribe = this.host.subscribe(({ type }) => {
-      if (type !== 'tick' && type !== 'error') quietSince = performance.now();
+      if (type !== 'tick' && type !== 'error' && type !== 'entities') quietSince = performance.now();
     });
     // Longer than any deadline that is left, so that a service which has one gets to miss it.
     while (
