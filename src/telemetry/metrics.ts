@@ -1,5 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import type { HostView, ServiceInfo } from '../public.ts';
+import type { HostEvent, HostView, ServiceInfo } from '../public.ts';
 import { programRegistries, scrape } from './registries.ts';
 
 const STATES = ['starting', 'ready', 'stopping', 'stopped'];
@@ -66,6 +66,26 @@ export function createMetrics(host: HostView): Pick<Registry, 'contentType' | 'm
     buckets: [0.1, 0.5, 1, 5, 15, 60],
   });
 
+  const entityEvents = new Counter(metric('entity_events_total', 'Events that this replica has committed'));
+  const conflicts = new Counter(metric('entity_conflicts_total', 'Writes that were lost to another replica'));
+  const failing = new Gauge(metric('entities_failing', 'Entities that are failing now, on any replica'));
+  const timerDelays = new Histogram({
+    ...metric('entity_timer_delay_seconds', 'How late the timers of entities fire'),
+    buckets: [0.01, 0.1, 0.5, 1, 5, 15, 60, 600, 3600],
+  });
+  /** One entry for each entity service in the tree that has reported. */
+  const haveEntities = new Set<string>();
+
+  function countEntities(event: HostEvent & { type: 'entities' }, { state }: ServiceInfo): void {
+    const { service } = event;
+    if (!haveEntities.has(service)) timerDelays.zero({ service });
+    haveEntities.add(service);
+    entityEvents.inc({ service }, event.events);
+    conflicts.inc({ service }, event.conflicts);
+    for (const delay of event.timerDelaysMs) timerDelays.observe({ service }, delay / 1000);
+    if (state !== 'stopped') failing.set({ service }, event.failing);
+  }
+
   /** In seconds since the epoch. One entry for each tick service in the tree. */
   const successes = new Map<string, number>();
   new Gauge({
@@ -91,13 +111,18 @@ export function createMetrics(host: HostView): Pick<Registry, 'contentType' | 'm
     if (event.type === 'removed') {
       for (const series of [missed, starts, stops, ticks, stalls]) series.remove({ service });
       for (const phase of PHASES) errors.remove({ service, phase });
+      for (const series of [entityEvents, conflicts, failing, timerDelays]) series.remove({ service });
       successes.delete(service);
+      haveEntities.delete(service);
     }
+    // Other replicas go on, so the last count would keep an alert firing.
+    if (event.type === 'stopped') failing.remove({ service });
     if (event.type === 'ready') starts.set({ service }, event.durationMs / 1000);
     if (event.type === 'stopped') stops.set({ service }, event.durationMs / 1000);
     // An abandoned hook can still report after its service has been removed.
     const info = host.describe(service);
     if (!info) return;
+    if (event.type === 'entities') countEntities(event, info);
     if (event.type === 'missed') missed.inc({ service }, event.slots);
     if (event.type === 'error') errors.inc({ service, phase: event.error.phase });
     if (event.type === 'stall') stalls.observe({ service }, event.durationMs / 1000);
