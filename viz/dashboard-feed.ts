@@ -4,6 +4,9 @@ import { type RunCommand, takeCommands } from './command-desk.ts';
 import type { Details, ServiceView, ToDashboard } from './model.ts';
 import { everyBeat, isStalled } from './viewer.ts';
 
+/** With `only`, the service's view is as it was, and its details may be too. */
+export type ChangeListener = (path: string, only?: 'details') => void;
+
 /** A host, as far as a dashboard may know it. */
 export interface Watched {
   now(): number;
@@ -13,13 +16,15 @@ export interface Watched {
   view(path: string): ServiceView | undefined;
   details(path: string): Details | undefined;
   /** Returns a function that ends the subscription. */
-  onChange(listener: (path: string) => void): () => void;
+  onChange(listener: ChangeListener): () => void;
 }
 
 export class DashboardFeed {
   private readonly changed: Set<string>;
   private readonly known = new Set<string>();
   private selected?: string;
+  private mayHaveNewDetails = false;
+  private sentDetails?: string;
   private loadError?: string;
 
   constructor(
@@ -31,7 +36,10 @@ export class DashboardFeed {
     this.changed = new Set(host.paths());
     socket.once(
       'close',
-      host.onChange((path) => this.changed.add(path)),
+      host.onChange((path, only) => {
+        if (!only) this.changed.add(path);
+        else if (path === this.selected) this.mayHaveNewDetails = true;
+      }),
     );
     takeCommands(socket, run, (path) => this.select(path));
     everyBeat(socket, () => this.catchUp());
@@ -46,6 +54,8 @@ export class DashboardFeed {
     const loadError = host.loadError();
     if (loadError !== this.loadError) this.send({ type: 'loadError', text: loadError });
     this.loadError = loadError;
+    if (this.mayHaveNewDetails && selected !== undefined && !changed.has(selected))
+      this.sendDetails(selected, this.sentDetails);
     if (changed.size === 0) return;
     const views: ServiceView[] = [];
     const removed: string[] = [];
@@ -55,8 +65,7 @@ export class DashboardFeed {
       else if (known.delete(path)) removed.push(path);
     }
     this.send({ type: 'services', now: host.now(), changed: views, removed });
-    const details = selected !== undefined && changed.has(selected) && host.details(selected);
-    if (details) this.send({ type: 'selected', path: selected, ...details });
+    if (selected !== undefined && changed.has(selected)) this.sendDetails(selected);
 
     changed.clear();
     for (const { path, state } of views) {
@@ -72,6 +81,14 @@ export class DashboardFeed {
   }
 
   private send(message: ToDashboard): void {
-    if (message.type === 'selected' || !isStalled(this.socket)) this.socket.send(JSON.stringify(message));
+    if (!isStalled(this.socket)) this.socket.send(JSON.stringify(message));
+  }
+
+  private sendDetails(path: string, unlessSameAs?: string): void {
+    this.mayHaveNewDetails = false;
+    const details = this.host.details(path);
+    if (!details) return;
+    this.sentDetails = JSON.stringify({ type: 'selected', path, ...details } satisfies ToDashboard);
+    if (this.sentDetails !== unlessSameAs) this.socket.send(this.sentDetails);
   }
 }

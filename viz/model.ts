@@ -102,10 +102,11 @@ export interface Details {
   chart: ChartState[];
   active: string[];
   history: History;
-  /** Parents first. While a `machineService` is not running, its chart with nothing active. */
+  /** Parents first. For an `entityService`, or a `machineService` that is not running, its chart with nothing active. */
   actors: ActorView[];
   actorsLeftOut: number;
-  entities?: Census;
+  /** Only while an `entityService` runs. It is `null` until there is a count. */
+  entities?: Census | null;
 }
 
 export const COMMANDS = ['restart', 'pause', 'resume', 'tick', 'reload'] as const;

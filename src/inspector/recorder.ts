@@ -1,6 +1,6 @@
 import type { AnyActorRef, AnyMachineSnapshot, AnyStateMachine, InspectionEvent } from 'xstate';
 import { activeStates } from '../../viz/chart-names.ts';
-import type { Watched } from '../../viz/dashboard-feed.ts';
+import type { ChangeListener, Watched } from '../../viz/dashboard-feed.ts';
 import type { Details, ErrorView, History, ServiceView, Span } from '../../viz/model.ts';
 import { spawnerOf } from '../actor/spawned.ts';
 import { causesOf, type ServiceError, withHint } from '../base/errors.ts';
@@ -9,7 +9,7 @@ import { monotonicTime, wallTime } from '../base/time/clock.ts';
 import { detailOf, stateOf } from '../tree/describe.ts';
 import type { Member } from '../tree/member.ts';
 import type { Tree, TreeEvent } from '../tree/tree.ts';
-import { actorName, chartOf, pausedBy, toNode, viewActors } from './views.ts';
+import { actorName, chartOf, pausedBy, toNode, viewActors, viewEntities } from './views.ts';
 
 const TRANSITIONS_KEPT = 30;
 const ERRORS_KEPT = 10;
@@ -28,7 +28,7 @@ interface Track extends History {
 /** Remembers what a dashboard that opens later will want to show. */
 export class Recorder implements Watched {
   private readonly tracks = new Map<string, Track>();
-  private readonly listeners = new Set<(path: string) => void>();
+  private readonly listeners = new Set<ChangeListener>();
   private readonly lastStates = new WeakMap<AnyActorRef, string>();
   /** Ends the recording. */
   readonly close: () => void;
@@ -58,7 +58,7 @@ export class Recorder implements Watched {
     return this.tracks.keys();
   }
 
-  onChange(listener: (path: string) => void): () => void {
+  onChange(listener: ChangeListener): () => void {
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
   }
@@ -91,7 +91,12 @@ export class Recorder implements Watched {
     const track = this.tracks.get(path);
     if (!track) return undefined;
     const { member, transitions, errors } = track;
-    return { ...chartOf(member), history: { transitions, errors }, ...viewActors(member) };
+    return {
+      ...chartOf(member),
+      history: { transitions, errors },
+      ...viewActors(member),
+      ...viewEntities(member),
+    };
   }
 
   private track(top: Member): void {
@@ -106,6 +111,10 @@ export class Recorder implements Watched {
 
   private recordEvent(event: TreeEvent): void {
     const { type, member } = event;
+    if (type === 'entities') {
+      for (const listener of this.listeners) listener(member.path, 'details');
+      return;
+    }
     if (event.type === 'replaced') this.recordEvent({ type: 'removed', member: event.was });
     if (type === 'added' || type === 'replaced') {
       this.track(member);

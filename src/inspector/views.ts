@@ -62,6 +62,11 @@ export function viewActors({ instance, blueprint }: Member): Pick<Details, 'acto
   return { actors, actorsLeftOut };
 }
 
+/** Asking makes the store count its rows, so this is only for a service that a viewer has selected. */
+export function viewEntities({ instance }: Member): Pick<Details, 'entities'> {
+  return instance?.census ? { entities: instance.census() ?? null } : {};
+}
+
 export function toNode(member: Member): ServiceNode {
   const { path, service, blueprint, outer } = member;
   let { parent } = member;

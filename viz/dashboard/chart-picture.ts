@@ -1,5 +1,5 @@
 /** A statechart as SVG. Each state is a group with its id in `data-id`. */
-import type { ChartState } from '../model.ts';
+import type { Census, ChartState } from '../model.ts';
 import { arrow } from './arrow.ts';
 import { flatten, labelLines, remarksOf, summaryOf, titleOf } from './chart-words.ts';
 import type { Point, Size } from './dagre.js';
@@ -9,6 +9,9 @@ import { layOut } from './layout.ts';
 
 const LINE = 13;
 const TITLE = 26;
+/** The line for a state's count of entities. It is as wide as the largest count that is written out. */
+const COUNT_LINE = 16;
+const MAX_FULL_COUNT = 9_999_999;
 const DOT = 8;
 const MARGIN = 2;
 /** In characters. */
@@ -26,18 +29,24 @@ function widthOf(lines: string[], font: string): number {
 /** The id of the dot that points at an initial state. No state's id has a backslash before a letter. */
 const dotOf = ({ id }: ChartState): string => `\\initial ${id}`;
 
+const isHistory = ({ kind }: ChartState): boolean => kind === 'history' || kind === 'deepHistory';
+
+const countText = (count: number): string =>
+  count.toLocaleString('en', count > MAX_FULL_COUNT ? { notation: 'compact', maximumFractionDigits: 1 } : {});
+
 /** The initial dot comes first, as the layout ranks what it reaches from the first box downwards. */
-function boxesOf(states: ChartState[]): Box[] {
+function boxesOf(states: ChartState[], hasCounts: boolean): Box[] {
   const dots = states
     .filter(({ isInitial }) => isInitial)
     .map((state) => ({ id: dotOf(state), width: DOT, height: DOT }));
   const boxes = states.map((state) => {
     const remarks = remarksOf(state);
+    const counts = hasCounts && !isHistory(state) ? [countText(MAX_FULL_COUNT)] : [];
     return {
       id: state.id,
-      width: Math.max(widthOf([titleOf(state)], NAME_FONT), widthOf(remarks, SMALL_FONT)) + 20,
-      height: TITLE + remarks.length * LINE,
-      children: boxesOf(state.states),
+      width: Math.max(widthOf([titleOf(state), ...counts], NAME_FONT), widthOf(remarks, SMALL_FONT)) + 20,
+      height: TITLE + counts.length * COUNT_LINE + remarks.length * LINE,
+      children: boxesOf(state.states, hasCounts),
     };
   });
   return [...dots, ...boxes];
@@ -71,13 +80,14 @@ function linksOf({ id: from, transitions }: ChartState, siblings: ChartState[]):
   ]);
 }
 
-export function chartPicture(chart: ChartState[]): SVGElement {
+/** With `hasCounts`, each state has room for `showCounts`, so that no count moves anything. */
+export function chartPicture(chart: ChartState[], hasCounts = false): SVGElement {
   const states = chart.flatMap(flatten);
   const initials = states.filter(({ isInitial }) => isInitial);
   const levels = [chart, ...states.map((state) => state.states)];
   const labels = new Map(levels.flatMap((level) => level.flatMap((state) => linksOf(state, level))));
   const links = [...initials.map((state) => ({ from: dotOf(state), to: state.id })), ...labels.keys()];
-  const { width, height, places, routes } = layOut(boxesOf(chart), links, {
+  const { width, height, places, routes } = layOut(boxesOf(chart, hasCounts), links, {
     direction: 'TB',
     padding: 10,
     nodeGap: 14,
@@ -100,11 +110,22 @@ export function chartPicture(chart: ChartState[]): SVGElement {
   return svg(
     'svg',
     { viewBox, width: width + 2 * MARGIN, role: 'img', 'aria-label': 'Statechart' },
-    ...states.map((state) => stateNode(state, placeOf(state.id), regions.has(state))),
+    ...states.map((state) => stateNode(state, placeOf(state.id), regions.has(state), hasCounts)),
     ...[...routes].map(([{ from, to }, { points }]) => arrow(points, 'TB', from, to)),
     ...dots,
     ...events,
   );
+}
+
+/** Without a census, the counts are blank. */
+export function showCounts(picture: Element, census: Census | null): void {
+  const counts = new Map(census ? [['', census.total], ...census.states] : []);
+  for (const state of picture.querySelectorAll<SVGElement>('[data-id]')) {
+    const count = counts.get(state.dataset.id ?? '') ?? 0;
+    const [line, text] = [state.querySelector('.count text'), census ? countText(count) : ''];
+    state.classList.toggle('occupied', count > 0);
+    if (line && line.textContent !== text) line.textContent = text;
+  }
 }
 
 function labelNode(lines: string[], centre: Point, { width, height }: Size): SVGElement {
@@ -117,10 +138,15 @@ function labelNode(lines: string[], centre: Point, { width, height }: Size): SVG
   );
 }
 
-function stateNode(state: ChartState, { x, y, width, height }: Rect, isInParallel: boolean): SVGElement {
+function stateNode(
+  state: ChartState,
+  { x, y, width, height }: Rect,
+  isInParallel: boolean,
+  hasCounts: boolean,
+): SVGElement {
   const { id, kind, states, transitions } = state;
   const isLeaf = states.length === 0;
-  const isHistory = kind === 'history' || kind === 'deepHistory';
+  const countLine = hasCounts && !isHistory(state) ? COUNT_LINE : 0;
   const text = (line: string, down: number): SVGElement =>
     svg(
       'text',
@@ -131,17 +157,18 @@ function stateNode(state: ChartState, { x, y, width, height }: Rect, isInParalle
     'g',
     {
       'data-id': id,
-      class: `state-node ${kind}${isLeaf ? ' leaf' : ''}${isInParallel && !isHistory ? ' region' : ''}`,
+      class: `state-node ${kind}${isLeaf ? ' leaf' : ''}${isInParallel && !isHistory(state) ? ' region' : ''}`,
     },
     svg('title', {}, transitions.map(summaryOf).join('\n') || kind),
-    svg('rect', { x, y, width, height, rx: isHistory ? TITLE / 2 : 7 }),
+    svg('rect', { x, y, width, height, rx: isHistory(state) ? TITLE / 2 : 7 }),
     kind === 'final' &&
       svg('rect', { class: 'ring', x: x + 3, y: y + 3, width: width - 6, height: height - 6, rx: 4 }),
     text(titleOf(state), 17),
+    countLine > 0 && svg('g', { class: 'count' }, text('', 17 + countLine)),
     svg(
       'g',
       { class: 'remarks' },
-      ...remarksOf(state).map((line, index) => text(line, 18 + (index + 1) * LINE)),
+      ...remarksOf(state).map((line, index) => text(line, 18 + countLine + (index + 1) * LINE)),
     ),
   );
 }

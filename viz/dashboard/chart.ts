@@ -1,5 +1,5 @@
-import type { ChartState } from '../model.ts';
-import { chartPicture } from './chart-picture.ts';
+import type { ChartState, Details } from '../model.ts';
+import { chartPicture, showCounts } from './chart-picture.ts';
 import { element, fill, isStale } from './dom.ts';
 
 /** A panel's chart, and the dialog that shows it at full size over the page. */
@@ -9,6 +9,7 @@ class ChartView {
   private readonly dialog = element('dialog', 'chart-dialog');
   private chart: ChartState[] = [];
   private activeIds: readonly string[] = [];
+  private entities: Details['entities'];
 
   constructor(panel: HTMLElement) {
     const { dialog, large, small } = this;
@@ -22,22 +23,29 @@ class ChartView {
     fill(panel, enlarge, small, dialog);
   }
 
-  draw(chart: ChartState[], activeIds: readonly string[]): void {
+  draw(chart: ChartState[], activeIds: readonly string[], entities: Details['entities']): void {
     this.chart = chart;
     this.activeIds = activeIds;
-    if (isStale(this.small, chart)) {
-      fill(this.small, chartPicture(chart));
-      if (this.dialog.open) fill(this.large, chartPicture(chart));
+    this.entities = entities;
+    if (isStale(this.small, [chart, entities !== undefined])) {
+      fill(this.small, this.picture());
+      if (this.dialog.open) fill(this.large, this.picture());
     }
     this.light(this.small);
     this.light(this.large);
   }
 
+  private picture(): SVGElement {
+    return chartPicture(this.chart, this.entities !== undefined);
+  }
+
   private enlarge(): void {
-    fill(this.large, chartPicture(this.chart));
+    fill(this.large, this.picture());
     this.light(this.large);
     this.dialog.showModal();
-    this.large.querySelector('.leaf.active')?.scrollIntoView({ block: 'center', inline: 'center' });
+    this.large
+      .querySelector('.leaf.active, .leaf.occupied')
+      ?.scrollIntoView({ block: 'center', inline: 'center' });
   }
 
   private light(picture: HTMLElement): void {
@@ -46,16 +54,22 @@ class ChartView {
       const isActive = this.activeIds.some((active) => id === '' || `${active}.`.startsWith(`${id}.`));
       state.classList.toggle('active', isActive);
     }
+    if (this.entities !== undefined) showCounts(picture, this.entities);
   }
 }
 
 const views = new WeakMap<HTMLElement, ChartView>();
 
-/** Draws a statechart, with each of `activeIds` (such as `ready.idle`) and the states around it lit. */
-export function drawChart(panel: HTMLElement, chart: ChartState[], activeIds: readonly string[]): void {
+/** Draws a statechart, with each of `activeIds` (such as `ready.idle`) and the states around it lit, or with the counts of `entities`. */
+export function drawChart(
+  panel: HTMLElement,
+  chart: ChartState[],
+  activeIds: readonly string[],
+  entities?: Details['entities'],
+): void {
   const known = views.get(panel);
   // The panel is the caller's, who may have emptied it.
   const view = known && panel.contains(known.small) ? known : new ChartView(panel);
   views.set(panel, view);
-  view.draw(chart, activeIds);
+  view.draw(chart, activeIds, entities);
 }

@@ -41,7 +41,7 @@ function receive(message: ToDashboard): void {
     const service = message.path === chosen && services.byPath.get(chosen);
     if (!service) return;
     drawHistory(service, message);
-    drawActors(message.actors, message.actorsLeftOut);
+    drawActors(message);
   }
 }
 
