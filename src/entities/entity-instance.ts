@@ -130,7 +130,9 @@ export class EntityInstance extends ServiceInstance {
   private async ask<T>(task: () => T | PromiseLike<T>): Promise<T> {
     // After a forced stop, the store is closed while turns may still be queued.
     if (this.state === 'stopped') throw stoppedError(`${this.member.path} has stopped.`);
-    const answer = attempt(() => this.runHook('query', task) as T);
+    const answer = attempt(() =>
+      this.tree.inHostContext(() => this.around('query', task, () => ({ untraced: true })) as T),
+    );
     try {
       const result = await withDeadline<T | typeof LATE>(this.tree.clock, QUERY_TIMEOUT, answer, () => LATE);
       if (result === LATE) throw new Error(`no answer in ${formatDuration(QUERY_TIMEOUT)}`);

@@ -25,8 +25,6 @@ const isEntityVerb = (hook: string): hook is EntityVerb => ['step', 'action', 'i
 
 /** Hooks that would otherwise join the trace of whoever called `host.start()`. */
 const IN_NO_TRACE = new Set(['serve', 'isAlive', 'isReady']);
-/** Hooks that poll. An instrumented client would make a trace of each statement, several times a second. */
-const POLLS = new Set(['lock', 'query']);
 const PART_OF_A_STOP = new Set(['onStop', 'cleanup', 'save']);
 
 /**
@@ -67,7 +65,8 @@ export function tracing(options: TracingOptions = {}): Plugin {
       else if (hook === 'onStart') api.context.with(lifecycle.contextOf(service, 'start'), call);
       else if (PART_OF_A_STOP.has(hook)) api.context.with(lifecycle.contextOf(service, 'stop'), call);
       else if (IN_NO_TRACE.has(hook)) api.context.with(untraced(api), call);
-      else if (POLLS.has(hook)) api.context.with(suppressed(api), call);
+      // An instrumented client would make a trace of each statement, several times a second.
+      else if (details?.untraced) api.context.with(suppressed(api), call);
       else call();
     },
 

@@ -105,6 +105,8 @@ export interface HookDetails {
   };
   /** The entity that a `step`, `action` or `invoke` belongs to. `name` is that of the event, the action or the actor. */
   readonly entity?: { readonly key: string; readonly name: string };
+  /** Routine work, such as a poll, in which `tracing()` records no span. */
+  readonly untraced?: boolean;
   readonly [name: string]: unknown;
 }
 
