@@ -5,7 +5,7 @@
  *     { "context": { "paidAt": "2026-01-01T00:00:00.000Z" }, "statehost.types": [["Date", "context", "paidAt"]] }
  */
 import { types } from 'node:util';
-import { type Container, isErrorCopy, isObject, mapInside } from '../actor/persist/values.ts';
+import { type Container, isErrorCopy, isObject } from '../actor/persist/values.ts';
 import { hasToJson, isPlainObject, tagOf } from '../base/spec/fields.ts';
 
 const TYPES = 'statehost.types';
@@ -87,15 +87,20 @@ export function toJson(snapshot: object): string {
     if (isObject(value) && hasToJson(value)) return convert(value.toJSON());
     if (!isPlainObject(value) && !isErrorCopy(value))
       throw new Error(`${path.join('.')} is a ${value.constructor?.name}, which cannot be stored`);
-    return mapInside(value, (inner, key) =>
+    let copy = value;
+    for (const key of Object.keys(value)) {
       // XState's own fields are often undefined, and need not come back.
-      inner === undefined && !path.includes('context') ? inner : at(key, inner),
-    );
+      if (value[key] === undefined && !path.includes('context')) continue;
+      const plain = at(key, value[key]);
+      if (plain === value[key]) continue;
+      if (copy === value) copy = { ...value };
+      copy[key] = plain;
+    }
+    return copy;
   }
 
   const plain = convert(snapshot) as Container;
-  if (listed.length > 0) plain[TYPES] = listed;
-  return JSON.stringify(plain);
+  return JSON.stringify(listed.length > 0 ? Object.assign(plain, { [TYPES]: listed }) : plain);
 }
 
 export function fromJson(text: string): Container {

@@ -2,6 +2,7 @@
 import type { AnyStateMachine, AnyStateNode, StateValue } from 'xstate';
 import { activeStates, stateId } from '../../viz/chart-names.ts';
 import { invalid, listSome, show } from '../base/errors.ts';
+import { memoized } from '../base/memo.ts';
 import { SEPARATOR } from './stores/store.ts';
 
 /** A backslash escapes the next character of an id, so no name can hold the separator. */
@@ -9,7 +10,7 @@ const ESCAPED = ',\\ ';
 
 const forColumn = (id: string): string => id.replaceAll(SEPARATOR, ESCAPED);
 
-export const columnOf = (value: StateValue): string => activeStates(value).map(forColumn).join(SEPARATOR);
+export const columnOf = memoized((value: StateValue) => activeStates(value).map(forColumn).join(SEPARATOR));
 
 /** The ids of all states that an entity is in, the outer ones too. */
 export function statesIn(column: string): Set<string> {

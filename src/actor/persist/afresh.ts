@@ -17,6 +17,7 @@ export function newTimers(
   { id: stateId, after, machine }: AnyStateNode,
   lacks: Lacks,
 ): Timer[] {
+  if (after.length === 0) return [];
   const { now } = Timers.of(actor);
   const delays = new Map(after.map(({ eventType, delay }) => [eventType, delay]));
   return [...delays].flatMap(([id, name]): Timer[] => {

@@ -7,6 +7,7 @@ import {
   type StateValue,
 } from 'xstate';
 import { show } from '../../base/errors.ts';
+import { memoized } from '../../base/memo.ts';
 import { isRecord } from '../../base/spec/fields.ts';
 import { activeStatesOf, logicOf, stateWithId } from '../internals.ts';
 import type { Container } from './values.ts';
@@ -36,16 +37,36 @@ export function complete(stored: unknown, logic: AnyActorLogic, warn: (message: 
     throw new Error(
       `its "context" is ${typeof context === 'string' ? 'a string. Parse it first' : `${show(context)}, not an object`}`,
     );
-  const resolved = logic.resolveState({ value: valueIn(stored, logic), context: {} });
-  const status = resolved.status === 'done' ? 'done' : (stored.status ?? 'active');
-  const active = activeStatesOf(resolved);
+  const { value, isFinal, active } = resolve(logic, valueIn(stored, logic));
+  const status = isFinal ? 'done' : (stored.status ?? 'active');
   const kept = Object.entries(status === 'active' && isRecord(children) ? children : {}).flatMap(
     ([id, child]) => {
       const completed = completeChild(id, isRecord(child) ? child : {}, logic, active, warn);
       return completed ? [[id, completed]] : [];
     },
   );
-  return { ...stored, status, value: resolved.value, children: Object.fromEntries(kept) };
+  return { ...stored, status, value, children: Object.fromEntries(kept) };
+}
+
+interface Resolved {
+  /** With the initial states of those that the given value ends at. */
+  readonly value: StateValue;
+  readonly isFinal: boolean;
+  readonly active: readonly AnyStateNode[];
+}
+
+/** An entity is restored for each event, and most are in the same few states. */
+const resolvers = new WeakMap<AnyStateMachine, (value: StateValue) => Resolved>();
+
+function resolve(machine: AnyStateMachine, given: StateValue): Resolved {
+  const resolver =
+    resolvers.get(machine) ??
+    memoized((value: StateValue) => {
+      const snapshot = machine.resolveState({ value, context: {} });
+      return { value: snapshot.value, isFinal: snapshot.status === 'done', active: activeStatesOf(snapshot) };
+    });
+  resolvers.set(machine, resolver);
+  return resolver(given);
 }
 
 function valueIn({ value }: Container, { root, id }: AnyStateMachine): StateValue {
