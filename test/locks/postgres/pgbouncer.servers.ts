@@ -1,11 +1,8 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmodSync } from 'node:fs';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { freePort } from '../../support/network.ts';
-import { queryAt, startPostgres, unprivileged } from '../../support/postgres.ts';
-import { folderWith } from '../../support/programs.ts';
+import { startPgBouncer } from '../../support/pgbouncer.ts';
+import { queryAt, startPostgres } from '../../support/postgres.ts';
 import { database, LOCKS, replica, turn } from './replicas.ts';
 
 const REFUSAL = /transaction or statement mode.*Point "url" at PostgreSQL itself.*pool_mode = session/;
@@ -21,29 +18,7 @@ afterAll(() => server.remove());
 /** PgBouncer in front of a new database. */
 async function pool(...settings) {
   const { name } = await database(server);
-  const port = await freePort();
-  const cwd = folderWith({
-    'users.txt': '"test" ""\n',
-    'pgbouncer.ini': `[databases]\n${name} = host=127.0.0.1 port=${server.port}\n[pgbouncer]
-listen_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = trust\nauth_file = users.txt
-admin_users = test\n${settings.join('\n')}\n`,
-  });
-  chmodSync(cwd, 0o755);
-  // Debian puts it where only root's PATH looks.
-  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
-  const child = spawn('pgbouncer', ['pgbouncer.ini'], { ...unprivileged, cwd, env });
-  const closed = once(child, 'close');
-  onTestFinished(async () => void (await [closed, child.kill('SIGKILL')][0]));
-  let log = '';
-  await new Promise((resolve, reject) => {
-    closed.then(() => reject(new Error(log)), reject);
-    child.stderr.on('data', (data) => {
-      log += data;
-      if (log.includes('process up')) resolve();
-    });
-  });
-  const at = (path) => `postgres://test@127.0.0.1:${port}/${path}`;
-  return { url: at(name), admin: (command) => queryAt(at('pgbouncer'), command) };
+  return startPgBouncer(server.port, name, settings);
 }
 
 async function connected(url) {
