@@ -22,6 +22,7 @@ const NOT_QUICK = [
   'test/{cli,package,run}/**',
   'test/docs/guide.test.ts',
   'test/entities/stores.test.ts',
+  'test/entities/replicas.test.ts',
   'test/locks/{cron-replicas,file/processes}.test.ts',
   'test/locks/postgres/{fence,postgres-lock,privileges,records}.test.ts',
   'test/otel/{export,peer,polling}.test.ts',
@@ -31,7 +32,7 @@ const NOT_QUICK = [
 ];
 
 /** Vitest takes a file's size for its duration. These take long for their size, and must not be left to the end. */
-const SLOW = /test.(cli|docs|examples|locks|released|run|host.model)\b/;
+const SLOW = /test.(cli|docs|entities.replicas|examples|locks|released|run|host.model)\b/;
 
 class SlowFirst extends BaseSequencer {
   async sort(files) {
