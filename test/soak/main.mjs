@@ -1,8 +1,10 @@
 // Runs a program under load and seeded faults, and checks that it stays well: npm run soak
-// SOAK_MINUTES (20) sets how long, and SOAK_SEED (1) the order of the faults and the pauses before them.
-// SOAK_WARM_UP (60) is the number of rounds that are not measured, in which code is compiled and histories fill.
+// It has two parts, `services` and `entities`. To run only one: npm run soak -- entities
+// SOAK_MINUTES (20) sets how long each part runs, and SOAK_SEED (1) the order of the faults and the pauses before them.
+// SOAK_WARM_UP (60) is the number of the services' rounds that are not measured, in which code is compiled and histories fill.
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { soakEntities } from './entities.mjs';
 import { targetsOf } from './faults.mjs';
 import { call, startLoad } from './load.mjs';
 import { until } from './patience.mjs';
@@ -85,10 +87,10 @@ async function playRounds(scene, phases) {
   return samples;
 }
 
-function checkFlat(samples) {
+function checkFlat(samples, bounds) {
   const third = Math.floor(samples.length / 3);
   const median = (window, key) => window.map((one) => one[key]).sort((a, b) => a - b)[window.length >> 1];
-  const rows = Object.entries(BOUNDS).map(([key, bound]) => {
+  const rows = Object.entries(bounds).map(([key, bound]) => {
     const [early, late] = [samples.slice(0, third), samples.slice(-third)].map((window) =>
       median(window, key),
     );
@@ -129,16 +131,30 @@ async function soak(scene) {
     'failed otherwise': load.totals.failed,
     'processes left after the stop': left.length,
   });
-  checkFlat(samples.slice(warmUp));
+  checkFlat(samples.slice(warmUp), BOUNDS);
 }
 
 let isInterrupted = false;
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => (isInterrupted = true));
 
-console.log(`Node ${process.version}, ${minutes} minutes, seed ${seed}`);
-const scene = await setScene(miss);
-await soak(scene).catch((error) => miss(error.message));
-await scene.clear();
+const PARTS = {
+  async services() {
+    const scene = await setScene(miss);
+    await soak(scene).finally(scene.clear);
+  },
+  entities: () => soakEntities({ minutes, seed, checkFlat, isInterrupted: () => isInterrupted }),
+};
+const parts = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (!parts.every((part) => Object.hasOwn(PARTS, part)))
+  throw new Error(`The parts of the soak are ${Object.keys(PARTS).join(' and ')}.`);
+
+for (const part of parts) {
+  if (isInterrupted) miss(`interrupted before ${part}`);
+  else {
+    console.log(`${part}: Node ${process.version}, ${minutes} minutes, seed ${seed}`);
+    await PARTS[part]().catch((error) => miss(error.message));
+  }
+}
 for (const [text, count] of misses) console.log(`missed, ${count} x: ${text}`);
 if (misses.size === 0) console.log('All checks hold.');
 process.exit(misses.size > 0 ? 1 : 0);
