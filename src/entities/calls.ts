@@ -109,10 +109,10 @@ export class Calls {
     checkFields('send()', options, { idempotencyKey: text });
     const { idempotencyKey } = options;
     return this.inLane('send', key, (entity) => {
-      const earlier = idempotencyKey === undefined ? undefined : entity.recall(idempotencyKey);
-      if (earlier !== undefined) return { accepted: earlier, snapshot: this.parts.steps.look(entity) };
+      if (idempotencyKey && entity.remembers(idempotencyKey))
+        return { accepted: true, snapshot: this.parts.steps.look(entity) };
       const result = this.deliver(entity, [], event);
-      if (idempotencyKey !== undefined) entity.remember(idempotencyKey, result.accepted);
+      if (idempotencyKey && result.accepted) entity.remember(idempotencyKey);
       return result;
     });
   }

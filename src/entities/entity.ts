@@ -23,7 +23,7 @@ export interface Invocation {
 /** What an entity remembers beside its snapshot. */
 interface Ledger {
   invocations?: Invocation[];
-  /** The hashes of its last idempotency keys. A `!` marks an event that was not accepted. */
+  /** The hashes of the idempotency keys of its last accepted events. */
   sent?: string[];
   /** Of its timers. */
   failure?: Failure;
@@ -139,16 +139,13 @@ export class Entity {
     return wait;
   }
 
-  /** Whether the event with this key was accepted, if it has been sent before. */
-  recall(idempotencyKey: string): boolean | undefined {
-    const hash = hashOf(idempotencyKey);
-    const entry = this.ledger.sent?.find((one) => one.endsWith(hash));
-    return entry === undefined ? undefined : entry === hash;
+  /** Whether an event with this key has been accepted. */
+  remembers(idempotencyKey: string): boolean {
+    return this.ledger.sent?.includes(hashOf(idempotencyKey)) ?? false;
   }
 
-  remember(idempotencyKey: string, wasAccepted: boolean): void {
-    const entry = (wasAccepted ? '' : '!') + hashOf(idempotencyKey);
-    this.ledger.sent = [...(this.ledger.sent ?? []), entry].slice(-IDEMPOTENCY_KEYS_KEPT);
+  remember(idempotencyKey: string): void {
+    this.ledger.sent = [...(this.ledger.sent ?? []), hashOf(idempotencyKey)].slice(-IDEMPOTENCY_KEYS_KEPT);
   }
 
   /** Returns `stored` itself if there is nothing to write. */

@@ -45,8 +45,8 @@ export interface Entities<Machine extends AnyStateMachine> {
       : [input: InputFrom<Machine>]
   ): Promise<{ created: boolean; snapshot: SnapshotFrom<Machine> }>;
   /**
-   * `accepted` says whether the machine had a transition for the event. A second call with the same
-   * `idempotencyKey` changes nothing, and gives the same `accepted`.
+   * `accepted` says whether the machine had a transition for the event. Once it has, another call with the same
+   * `idempotencyKey` changes nothing.
    */
   send(
     key: string,

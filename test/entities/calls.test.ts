@@ -65,7 +65,7 @@ it('applies the calls for one key in their order, and a throw among them changes
   ]);
 });
 
-it('remembers the last 100 idempotency keys, each with its answer', async () => {
+it('remembers the idempotency keys of the last 100 events that it accepted', async () => {
   const { orders } = await inMemory({ machine: counter });
   await orders.create('a');
   const send = (idempotencyKey, type = 'add') =>
@@ -76,13 +76,13 @@ it('remembers the last 100 idempotency keys, each with its answer', async () => 
     [true, 1],
     [true, 1],
     [false, 1],
-    [false, 1],
+    [true, 2],
   ]);
   for (let n = 1; n <= 98; n++) await send(`k${n}`);
   expect([await send('k0'), await send('k99'), await send('k0')]).toEqual([
-    [true, 99],
     [true, 100],
     [true, 101],
+    [true, 102],
   ]);
 });
 
