@@ -8,6 +8,7 @@ import type {
   InspectionEvent,
   Snapshot,
 } from 'xstate';
+import { show } from '../base/errors.ts';
 import type { Clock } from '../base/time/clock.ts';
 import { isService } from '../tree/blueprint.ts';
 import {
@@ -168,12 +169,23 @@ export class PureRun {
 
   private observe(event: InspectionEvent): void {
     if (event.type === '@xstate.actor') this.tame(event.actorRef as AnyActor);
+    if (event.type === '@xstate.action' && event.action.type.startsWith('xstate.'))
+      this.checkDelay(Object(event.action.params));
     if (event.type !== '@xstate.microstep') return;
     this.wasTaken ??= tookTransition(event);
     if (++this.transitions <= MAX_TRANSITIONS) return;
     const where = JSON.stringify((event.snapshot as AnyMachineSnapshot).value);
     throw this.note(
       `the machine loops without end: it took ${MAX_TRANSITIONS} transitions for one event, the last to ${where}`,
+    );
+  }
+
+  /** XState takes a delay that is no number, such as `'15m'`, for no delay. A deadline would pass at once. */
+  private checkDelay({ event, delay }: { event?: AnyEventObject; delay?: unknown }): void {
+    if (!event || (delay === undefined && !event.type.startsWith('xstate.after.'))) return;
+    if (typeof delay === 'number' && !Number.isNaN(delay)) return;
+    this.note(
+      `the delay of "${event.type}" is ${show(delay)}. Write a number of milliseconds, or the name of one of "delays" that gives one`,
     );
   }
 

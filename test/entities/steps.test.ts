@@ -119,6 +119,20 @@ describe('timers', () => {
     expect((await orders.get('a')).value).toBe('expired');
   });
 
+  it.each([
+    [
+      { after: { '15m': {} } },
+      'the delay of "xstate.after.15m.job" is undefined. Write a number of milliseconds',
+    ],
+    [{ after: { date: {} } }, 'is 1970-01-01T00:00:00.005Z'],
+    [{ after: { broken: {} } }, 'is NaN'],
+    [{ entry: raise({ type: 'later' }, { delay: () => '1s' }) }, `the delay of "later" is '1s'`],
+  ])('are refused if their delay is no number: %#', async (config, message) => {
+    const delays = { date: () => new Date(5), broken: () => Number.NaN };
+    const { orders } = await inMemory({ machine: setup({ delays }).createMachine({ id: 'job', ...config }) });
+    await expect(orders.create('a')).rejects.toThrow(message);
+  });
+
   it('do not reach a key that was deleted and created again', async () => {
     const { orders, host } = await inMemory();
     await orders.create('a');
