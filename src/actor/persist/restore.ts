@@ -10,7 +10,14 @@ import {
 } from 'xstate';
 import { describe, show } from '../../base/errors.ts';
 import { isRecord } from '../../base/spec/fields.ts';
-import { activeStatesOf, isServiceSnapshot, logicOf, restorable, wrapDelivery } from '../internals.ts';
+import {
+  activeStatesOf,
+  isServiceSnapshot,
+  logicOf,
+  restorable,
+  stateWithId,
+  wrapDelivery,
+} from '../internals.ts';
 import { type Timer, Timers } from '../timers.ts';
 import { addInitialContext, addOutput, invokeAfresh, newTimers, settle } from './afresh.ts';
 import { type Complete, complete, isMachine } from './complete.ts';
@@ -126,12 +133,14 @@ function readTimers(
       );
     const source = actorAt(root, path);
     if (source?.getSnapshot().status !== 'active') return [];
-    const delays = activeStatesOf(source.getSnapshot()).flatMap(({ after }) => after);
-    if (event.type.startsWith('xstate.after.') && !delays.some(({ eventType }) => eventType === event.type)) {
+    const type = event.type.startsWith('xstate.after.')
+      ? currentName(event.type, source, stored)
+      : event.type;
+    if (type === undefined) {
       warn(`dropped the stored timer "${event.type}", which the machine no longer has in its restored state`);
       return [];
     }
-    const decoded = decode({ target, event }, decodingFor(source)) as {
+    const decoded = decode({ target, event: { ...event, type } }, decodingFor(source)) as {
       target?: AnyActorRef;
       event: AnyEventObject;
     };
@@ -140,12 +149,30 @@ function readTimers(
         source,
         target: decoded.target ?? source,
         event: decoded.event,
-        id,
+        id: id === event.type ? type : id,
         dueAt,
         startedAt: startedAt ?? dueAt,
       },
     ];
   });
+}
+
+/** The timer of an `after` is named `xstate.after.<delay>.<state>`. It follows a state that has been renamed. */
+function currentName(
+  type: string,
+  source: AnyActorRef,
+  stored: readonly Partial<StoredTimer>[],
+): string | undefined {
+  const snapshot = source.getSnapshot();
+  const delays = activeStatesOf(snapshot).flatMap(({ after }) => after);
+  if (delays.some(({ eventType }) => eventType === type)) return type;
+  const heirs = delays.filter(({ delay, eventType }) => {
+    if (stored.some((other) => other?.id === eventType)) return false;
+    const start = `xstate.after.${delay}.`;
+    return type.startsWith(start) && !stateWithId(snapshot.machine, type.slice(start.length));
+  });
+  const names = new Set(heirs.map(({ eventType }) => eventType));
+  return names.size === 1 ? heirs[0]?.eventType : undefined;
 }
 
 /** Starts the actors, and fires the timers that are overdue, in order, before any other event can reach them. */
