@@ -21,6 +21,9 @@ export const HEAD_START = 250;
 
 const POLL_INTERVAL = 1000;
 
+/** A row of another version that is this far overdue has no replica of its own. */
+const STRANDED_AFTER = 30_000;
+
 /** The most rows of each kind in one poll. */
 const PAGE = 500;
 
@@ -31,6 +34,9 @@ const PAGE = 500;
 export class Agenda {
   private readonly alarms = new Map<string, { at: number; cancel: Cancel }>();
   private readonly interval: number;
+  // A backlog is polled far more often than once a second, and these two would read all of it.
+  private readonly mayCount = this.atMostEvery(POLL_INTERVAL / 2);
+  private readonly mayLookForStranded = this.atMostEvery(STRANDED_AFTER);
   private pause?: Deferred<void>;
   private isWoken = false;
   private isClosed = false;
@@ -67,12 +73,9 @@ export class Agenda {
   /** Polls until `close`. It never rejects. */
   async run(): Promise<void> {
     const { clock, reports } = this.settings;
-    for (let countedAt = -Infinity; !this.isClosed; ) {
-      // A backlog is polled far more often than once a second.
-      const countsFailing = Math.abs(this.now - countedAt) >= POLL_INTERVAL / 2;
-      if (countsFailing) countedAt = this.now;
+    while (!this.isClosed) {
       this.isWoken = false;
-      const wait = await this.poll(countsFailing).catch((error) => {
+      const wait = await this.poll().catch((error) => {
         if (!this.isClosed) reports.storeError(error);
       });
       if (wait !== undefined && (wait <= 0 || this.isWoken)) continue;
@@ -82,11 +85,17 @@ export class Agenda {
   }
 
   /** Resolves with the wait until the next poll, or with nothing if the store has failed. */
-  private async poll(countsFailing: boolean): Promise<number | undefined> {
+  private async poll(): Promise<number | undefined> {
     const { table, reports, versions, keepDone, attend } = this.settings;
     const ranges = this.ranges();
-    const { found, failing } = await table.poll({ versions, ranges, countsFailing });
+    const { found, failing, stranded } = await table.poll({
+      versions,
+      ranges,
+      countsFailing: this.mayCount(),
+      strandedSince: this.mayLookForStranded() ? Math.ceil(this.now - STRANDED_AFTER) : undefined,
+    });
     if (this.isClosed) return 0;
+    if (stranded) reports.warnOfStranded(stranded);
     if (failing !== undefined) reports.setFailing(failing);
 
     const timeOf = ({ field, at, writer }: Found): number =>
@@ -96,12 +105,23 @@ export class Agenda {
     for (const one of found) if (timeOf(one) > now) this.setAlarm(one.key, timeOf(one));
     if ((await Promise.all([...due].map(attend))).includes(false)) return undefined;
 
+    reports.storeWorks();
+
     // Behind a full page there may be more, which are needed once its last row has been dealt with.
     const ends = ranges.flatMap(({ field, limit }) => {
       const page = found.filter((one) => one.field === field);
       return page.length === limit ? Math.max(...page.map(timeOf)) - this.now : [];
     });
     return Math.min(this.interval, ...ends);
+  }
+
+  private atMostEvery(ms: number): () => boolean {
+    let last = -Infinity;
+    return () => {
+      if (Math.abs(this.now - last) < ms) return false;
+      last = this.now;
+      return true;
+    };
   }
 
   private ranges(): PollQuery['ranges'] {

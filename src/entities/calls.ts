@@ -20,7 +20,7 @@ import { Entity } from './entity.ts';
 import { UNSAFE_TEXT } from './json.ts';
 import type { Lanes, Operation } from './lanes.ts';
 import type { Reports } from './reports.ts';
-import { wantedStates } from './states.ts';
+import { columnOf, isIn, wantedStates } from './states.ts';
 import { contextForPlugins, type Steps } from './steps.ts';
 import type { Row, Table } from './stores/store.ts';
 import type { Entities, ListOptions } from './types.ts';
@@ -151,7 +151,11 @@ export class Calls {
     for (let after = options.after ?? ''; ; ) {
       this.checkOpen('list');
       const rows = await this.counted('calls', () => table.list({ ...query, after }));
-      page.push(...rows.flatMap((row) => this.entryOf(row)));
+      // Only a migration tells which state a row of an older version is in.
+      const entries = rows.flatMap((row) => this.entryOf(row));
+      page.push(
+        ...entries.filter(({ snapshot }) => query.states.every((one) => isIn(columnOf(snapshot.value), one))),
+      );
       if (rows.length < limit || page.length >= limit) return page.slice(0, limit);
       after = (rows.at(-1) as Row).key;
     }

@@ -6,7 +6,7 @@ import { monotonicTime } from '../base/time/clock.ts';
 import { formatDuration } from '../base/time/duration.ts';
 import type { ServiceInstance } from '../kinds/service-instance.ts';
 import { statesIn } from './states.ts';
-import type { Table } from './stores/store.ts';
+import type { Row, Table } from './stores/store.ts';
 
 /** A count reads every row, so it is repeated only after this long, and after ten times as long as it took. */
 const CENSUS_INTERVAL = 2000;
@@ -14,7 +14,8 @@ const CENSUS_INTERVAL = 2000;
 /** What one replica tells the log, the metrics and the dashboard about its entities. */
 export class Reports {
   /** The store is asked at least once a second, so an outage is reported at a lower rate. */
-  readonly storeError: (error: unknown) => void;
+  private readonly reportOutage: (error: unknown) => void;
+  private isStoreAway = false;
   private failing = 0;
   private events = 0;
   private conflicts = 0;
@@ -27,12 +28,29 @@ export class Reports {
     private readonly instance: ServiceInstance,
     private readonly table: Table,
   ) {
-    this.storeError = throttled(instance.tree.clock, (cause, suffix) =>
+    this.reportOutage = throttled(instance.tree.clock, (cause, suffix) =>
       this.report(
         cause,
         describe(Object(cause).cause ?? cause),
         `It goes on by itself when its store is back${suffix}.`,
       ),
+    );
+  }
+
+  storeError(error: unknown): void {
+    this.isStoreAway = true;
+    this.reportOutage(error);
+  }
+
+  storeWorks(): void {
+    if (this.isStoreAway) this.instance.log.info('its store is back');
+    this.isStoreAway = false;
+  }
+
+  warnOfStranded({ key, version }: Pick<Row, 'key' | 'version'>): void {
+    this.instance.log.warn(
+      `the entity ${show(key)} is overdue, and no replica seems to handle its version, "${version}". ` +
+        `If that is an older one, add "${version}" to "migrate"`,
     );
   }
 

@@ -36,3 +36,7 @@ export function wantedStates(machine: AnyStateMachine, state: StateValue): strin
     );
   return wanted.map(forColumn);
 }
+
+/** Whether a row is in a state, or in one inside it. */
+export const isIn = (column: string, state: string): boolean =>
+  column.split(SEPARATOR).some((active) => `${active}.`.startsWith(`${state}.`));

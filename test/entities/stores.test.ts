@@ -214,6 +214,30 @@ describe.each([
       await expect(before.orders.get('a')).rejects.toMatchObject({ code: 'ERR_VERSION' });
     });
 
+    it('keep the deadline of a state that was renamed, and list it by its new name', async () => {
+      const { store } = await withOldRow();
+      const machine = version('2', { due: { after: { 50: 'late' } }, late: {} });
+      let now = 49;
+      const clock = { setTimeout() {}, clearTimeout() {}, now: () => now };
+      const { orders } = await replica(store, { machine, migrate }, { clock });
+      expect([await keysOf(orders.list({ state: 'due' })), await orders.list({ state: 'late' })]).toEqual([
+        ['a'],
+        [],
+      ]);
+      now = 50;
+      expect((await orders.send('a', { type: 'other' })).snapshot.value).toBe('late');
+    });
+
+    it('warn of an overdue row that no replica handles', async () => {
+      const { store } = await withOldRow();
+      const { logs } = await replica(store, { machine: next });
+      await expect
+        .poll(() => logs.filter(({ level }) => level === 40).map(({ msg }) => msg))
+        .toEqual([
+          `the entity 'a' is overdue, and no replica seems to handle its version, "1". If that is an older one, add "1" to "migrate"`,
+        ]);
+    });
+
     it('refuse a row of a later format', async () => {
       const { before, sql } = await withOldRow();
       await sql('update statehost_entities set format = 2');
@@ -275,7 +299,11 @@ describe('sqliteStore', () => {
       plan.flatMap(
         ({ detail }) => /statehost_entities (.*?)( \(|$)/.exec(detail)?.[1].split(' ').at(-1) ?? [],
       ),
-    ).toEqual(['due_at', 'run_at', 'done_at', 'failing'].map((name) => `statehost_entities_${name}`));
+    ).toEqual(
+      ['due_at', 'run_at', 'done_at', 'failing', 'due_at', 'run_at'].map(
+        (name) => `statehost_entities_${name}`,
+      ),
+    );
   });
 });
 
@@ -284,7 +312,7 @@ describe('postgresStore', () => {
     const proxy = await proxyTo(server.port);
     const { store } = await postgres(server, proxy.port);
     const { calls, provide } = bank();
-    const { orders, host, errors } = await replica(store, { provide, lease: '1h' });
+    const { orders, host, errors, logs } = await replica(store, { provide, lease: '1h' });
     await orders.create('a');
     await orders.send('a', { type: 'pay' });
     proxy.cut();
@@ -297,6 +325,7 @@ describe('postgresStore', () => {
     proxy.restore();
     await expect.poll(() => orders.get('a').then(({ value }) => value, String)).toBe('paid');
     expect([calls.length, host.state]).toEqual([1, 'ready']);
+    await expect.poll(() => logs.at(-1).msg).toBe('its store is back');
   });
 
   it('merges the reads and the writes of calls that come together', async () => {

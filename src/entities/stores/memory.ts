@@ -1,4 +1,5 @@
-import { type Row, SEPARATOR, type Table } from './store.ts';
+import { isIn } from '../states.ts';
+import type { Row, Table } from './store.ts';
 
 /** For a host under test. It answers in microtasks, so a simulated clock never has to wait for it. */
 export function memoryTable(): Table {
@@ -20,7 +21,11 @@ export function memoryTable(): Table {
 
     list: async ({ versions, states, failing, after, limit }) =>
       all(versions)
-        .filter((row) => compare(row.key, after) > 0 && states.every((state) => isIn(row, state)))
+        .filter(
+          (row) =>
+            compare(row.key, after) > 0 &&
+            states.every((state) => row.version !== versions[0] || isIn(row.state, state)),
+        )
         .filter((row) => failing === undefined || failing === (row.failure !== null))
         .sort((one, other) => compare(one.key, other.key))
         .slice(0, limit),
@@ -45,6 +50,3 @@ export function memoryTable(): Table {
 }
 
 const compare = (one: string, other: string): number => Buffer.compare(Buffer.from(one), Buffer.from(other));
-
-const isIn = (row: Row, state: string): boolean =>
-  row.state.split(SEPARATOR).some((active) => `${active}.`.startsWith(`${state}.`));

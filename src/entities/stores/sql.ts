@@ -3,6 +3,7 @@ import {
   FORMAT,
   type Found,
   type ListQuery,
+  type Polled,
   type PollQuery,
   type Row,
   SEPARATOR,
@@ -102,7 +103,7 @@ export function questions(service: string, dialect: Dialect): Pick<Table, 'list'
   function isIn(bind: Bind, state: string): string {
     const has = (text: string): string =>
       `${dialect.position}('${SEPARATOR}' || state || '${SEPARATOR}', ${bind(SEPARATOR + text)}) > 0`;
-    return `(${has(state + SEPARATOR)} or ${has(`${state}.`)})`;
+    return `${has(state + SEPARATOR)} or ${has(`${state}.`)}`;
   }
 
   async function list({ versions, states, failing, after, limit }: ListQuery): Promise<Row[]> {
@@ -110,7 +111,7 @@ export function questions(service: string, dialect: Dialect): Pick<Table, 'list'
       const conditions = [
         handled(bind, versions),
         `key > ${bind(after)}`,
-        ...states.map((state) => isIn(bind, state)),
+        ...states.map((state) => `(version <> ${bind(versions[0])} or ${isIn(bind, state)})`),
         ...(failing === undefined ? [] : [`failure is ${failing ? 'not null' : 'null'}`]),
       ];
       return `${SELECT} where ${conditions.join(' and ')} order by key limit ${limit}`;
@@ -118,7 +119,7 @@ export function questions(service: string, dialect: Dialect): Pick<Table, 'list'
     return rows.map(toRow);
   }
 
-  async function poll({ versions, ranges, countsFailing }: PollQuery): ReturnType<Table['poll']> {
+  async function poll({ versions, ranges, countsFailing, strandedSince }: PollQuery): Promise<Polled> {
     const rows = await ask((bind) => {
       const parts = ranges.map(({ field, until, limit }) => {
         const [column] = COLUMNS[field];
@@ -129,12 +130,20 @@ export function questions(service: string, dialect: Dialect): Pick<Table, 'list'
         parts.push(
           `select 'failing', '', count(*), '' from ${TABLE} where service = ${bind(service)} and failure is not null`,
         );
+      for (const column of strandedSince === undefined ? [] : ['due_at', 'run_at'])
+        parts.push(`select * from (select 'stranded', key, 0, version from ${TABLE} where service = ${bind(service)}
+          and ${column} <= ${bind(strandedSince)} and version not in (${versions.map((one) => bind(one))}) limit 1) as found`);
       return parts.join(' union all ');
     });
-    const found = rows.map(({ field, key, at, writer }) => ({ field, key, at: Number(at), writer }));
+    const found = rows.map(({ field, key, at, writer }) => ({ field, key, at: Number(at), writer }) as Found);
+    const [failing, stranded] = ['failing', 'stranded'].map((kind) =>
+      found.find(({ field }) => field === kind),
+    );
     return {
-      found: found.filter(({ field }) => field !== 'failing') as Found[],
-      failing: found.find(({ field }) => field === 'failing')?.at,
+      found: found.filter(({ field }) => field in COLUMNS),
+      failing: failing?.at,
+      // The parts of a union share their columns.
+      stranded: stranded && { key: stranded.key, version: stranded.writer },
     };
   }
 

@@ -42,7 +42,7 @@ export interface Change {
 
 export interface ListQuery {
   readonly versions: readonly string[];
-  /** Each row is in all of these, or in a state inside them. */
+  /** Each row of the first version is in all of these, or in a state inside them. Other versions may name them otherwise. */
   readonly states: readonly string[];
   readonly failing: boolean | undefined;
   readonly after: string;
@@ -57,6 +57,14 @@ export interface PollQuery {
   /** For each field, the earliest `limit` rows in which it is `until` or before. */
   readonly ranges: readonly { readonly field: TimeField; readonly until: number; readonly limit: number }[];
   readonly countsFailing: boolean;
+  /** Also looks for one row of another version that has needed attention since this time. */
+  readonly strandedSince?: number;
+}
+
+export interface Polled {
+  readonly found: Found[];
+  readonly failing?: number;
+  readonly stranded?: Pick<Row, 'key' | 'version'>;
 }
 
 export interface Found {
@@ -76,7 +84,7 @@ export interface Table {
   /** In the order of the keys' bytes. */
   list(query: ListQuery): Promise<Row[]>;
   /** One statement. */
-  poll(query: PollQuery): Promise<{ found: Found[]; failing?: number }>;
+  poll(query: PollQuery): Promise<Polled>;
   /** How many rows have each value of `state`. */
   census(): Promise<Map<string, number>>;
 }
