@@ -3,7 +3,7 @@ import type { Census } from '../../viz/model.ts';
 import { attempt, deferred } from '../base/async/promises.ts';
 import { hasBrand, STORE } from '../base/brands.ts';
 import { codedError, describe, invalid, stoppedError } from '../base/errors.ts';
-import { checkFields, field, isRecord } from '../base/spec/fields.ts';
+import { checkFields, didYouMean, field, isRecord } from '../base/spec/fields.ts';
 import { withDeadline } from '../base/time/clock.ts';
 import { formatDuration, toMs } from '../base/time/duration.ts';
 import { ServiceInstance, type UntypedHooks } from '../kinds/service-instance.ts';
@@ -19,6 +19,7 @@ import type { EntityServiceSpec } from './types.ts';
 export type EntitySettings = EntityServiceSpec<AnyStateMachine, Needs>;
 
 const QUERY_TIMEOUT = 10_000;
+const LATE = Symbol('late');
 
 /** A stop keeps this much of its time, or half if that is less, to hand over the promises that have not ended. */
 const TIME_TO_HAND_OVER = 1000;
@@ -67,6 +68,7 @@ export class EntityInstance extends ServiceInstance {
     );
     const provided = settings.provide ? settings.provide(ctx as never) : {};
     checkFields('What "provide" returned', provided, PROVIDED);
+    checkSpelling(provided, settings.machine);
 
     const replica = new Replica(this, table, {
       machine: settings.machine.provide(provided),
@@ -145,4 +147,15 @@ export class EntityInstance extends ServiceInstance {
   }
 }
 
-const LATE = Symbol('late');
+/** XState takes any name, and would run the placeholder that a misspelt one was to replace. */
+function checkSpelling(provided: object, { implementations }: AnyStateMachine): void {
+  for (const [kind, given = {}] of Object.entries(provided)) {
+    const known = Object.keys(Reflect.get(implementations, kind));
+    const notGiven = known.filter((name) => !(name in given));
+    for (const name of Object.keys(given)) {
+      const question = known.includes(name) ? '' : didYouMean(name, notGiven);
+      if (question)
+        throw invalid(`"provide" returned ${kind}.${name}, which the machine does not have.${question}`);
+    }
+  }
+}

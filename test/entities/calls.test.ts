@@ -222,6 +222,10 @@ describe('bad input', () => {
     [{ store: () => sqliteStore('') }, "sqliteStore() takes a path or an open database, not ''."],
     [{ store: () => sqliteStore('/dev/null/orders.db') }, 'cannot open /dev/null/orders.db'],
     [{ provide: () => ({ actor: {} }) }, 'What "provide" returned has no field "actor"'],
+    [
+      { provide: () => ({ actors: { chrage: counter } }) },
+      '"provide" returned actors.chrage, which the machine does not have. Did you mean "charge"?',
+    ],
     [{ provide: async () => ({}) }, 'takes an object, not a promise'],
   ])('fails the start for %#', async (spec, message) => {
     const host = createHost(entityService({ name: 'orders', machine: order, store, ...spec }), {

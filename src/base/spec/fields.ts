@@ -134,7 +134,7 @@ export function distance(a: string, b: string): number {
 }
 
 /** A question to end a message with, if one of `known` is a letter or two from `given`. */
-function didYouMean(given: string, known: readonly string[]): string {
+export function didYouMean(given: string, known: readonly string[]): string {
   const isClose = (word: string): boolean =>
     Math.abs(word.length - given.length) <= 2 && distance(word.toLowerCase(), given.toLowerCase()) <= 2;
   const meant = known.find(isClose);
