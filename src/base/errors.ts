@@ -161,4 +161,5 @@ export function listSome(items: readonly string[], most = 10): string {
 }
 
 /** The message and the hint, for a person to read. */
-export const withHint = ({ message, hint }: ServiceError): string => (hint ? `${message}. ${hint}` : message);
+export const withHint = ({ message, hint }: ServiceError): string =>
+  hint ? `${message.replace(/\.$/, '')}. ${hint}` : message;

@@ -152,17 +152,18 @@ export class InvocationRun {
         });
         entity.effects.push(() => this.runner.reports.countEvent());
       } catch (error) {
-        if (invocation.holder === this.runner.id) this.noteFailure(entity, invocation, error);
+        const event = name.startsWith('xstate.error.') ? undefined : name;
+        if (invocation.holder === this.runner.id) this.noteFailure(entity, invocation, error, event);
       }
     });
   }
 
-  private noteFailure(entity: Entity, invocation: Invocation, error: unknown): void {
+  /** `event` is what the actor had sent or returned, if it was the machine's step that threw. */
+  private noteFailure(entity: Entity, invocation: Invocation, error: unknown, event?: string): void {
+    const what = `${event ? `the step for ${show(event)} from ` : ''}the actor ${show(this.name)}`;
     const { failure, delay } = oneMore(invocation.failure, error);
     Object.assign(invocation, { failure, holder: undefined, runAt: Math.ceil(this.now) + delay });
-    entity.effects.push(() =>
-      this.runner.reports.error(this.key, `the actor ${show(this.name)}`, error, delay),
-    );
+    entity.effects.push(() => this.runner.reports.error(this.key, what, error, delay));
   }
 
   /** `operation` is dropped if the entity has left the invocation. */

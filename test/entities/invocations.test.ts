@@ -76,9 +76,10 @@ it('tries a promise that rejects with no onError again, with backoff, while the 
 });
 
 it('counts a result that cannot be stored as a failure', async () => {
-  const { orders, calls, host } = await charging();
+  const { orders, calls, host, errors } = await charging();
   calls[0].open({ refund() {} });
   await host.advance(0);
+  expect(errors[0].message).toContain("the step for 'xstate.done.actor.charge' from the actor 'charge' of");
   expect((await orders.list())[0].failure.message).toContain('context.receipt.refund is a function');
 });
 
