@@ -24,8 +24,8 @@ const POLL_INTERVAL = 1000;
 /** A row of another version that is this far overdue has no replica of its own. */
 const STRANDED_AFTER = 30_000;
 
-/** The most rows of each kind in one poll. */
-const PAGE = 500;
+/** The most rows of each kind in one poll. During a backlog, a call can queue behind this many steps. */
+const PAGE = 200;
 
 /**
  * Knows when entities need attention. Only those that are due within two polls have a timer in memory.

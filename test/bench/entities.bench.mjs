@@ -53,8 +53,13 @@ async function open(name, store) {
 
 async function filled(name, store) {
   const opened = await open(name, store);
-  for (let from = 0; from < KEYS; from += 1000)
-    await Promise.all(Array.from({ length: 1000 }, (_, index) => opened.carts.create(`k${from + index}`)));
+  // No more callers than are measured. After a burst of thousands, V8 allocates each call's objects as long-lived for a while.
+  let next = 0;
+  await Promise.all(
+    Array.from({ length: 64 }, async () => {
+      while (next < KEYS) await opened.carts.create(`k${next++}`);
+    }),
+  );
   return opened;
 }
 

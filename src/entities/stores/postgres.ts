@@ -23,7 +23,7 @@ export interface Queryable {
 type Query = (text: string, values?: unknown[]) => Promise<RawRow[]>;
 
 /** Several small statements at once let the database work on one while this process works on the next. */
-const MERGING = { size: 32, width: 2 };
+const MERGING = { size: 32, width: 4 };
 
 const RIGHTS = ['select', 'insert', 'update', 'delete'];
 
