@@ -21,8 +21,7 @@ const IN_OWN_PROCESS = [
 const NOT_QUICK = [
   'test/{cli,package,run}/**',
   'test/docs/guide.test.ts',
-  'test/entities/stores.test.ts',
-  'test/entities/replicas.test.ts',
+  'test/entities/{replicas,stores}.test.ts',
   'test/locks/{cron-replicas,file/processes}.test.ts',
   'test/locks/postgres/{fence,postgres-lock,privileges,records}.test.ts',
   'test/otel/{export,peer,polling}.test.ts',
