@@ -193,7 +193,8 @@ export class PureRun {
     const { logic } = actor;
     if (isService(logic)) throw this.note(`the service "${logic.name}" cannot run inside an entity`);
     if (parentOf(actor)) this.children.push(actor);
-    if (actor.id === actor.sessionId) this.unnamed.add(Object.assign(actor, { id: this.settings.newId() }));
+    if (parentOf(actor) && actor.id === actor.sessionId)
+      this.unnamed.add(Object.assign(actor, { id: this.settings.newId() }));
     if ('root' in logic)
       holdActions(actor, this.settings.log, (type, run) => this.actions.push({ type, run }));
     // A reducer has nothing to start, and is as pure as a machine.

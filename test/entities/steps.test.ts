@@ -3,6 +3,7 @@ import { service } from 'statehost';
 import { describe, expect, it } from 'vitest';
 import {
   assign,
+  createActor,
   createMachine,
   emit,
   fromCallback,
@@ -184,6 +185,12 @@ describe('timers', () => {
     await host.advance(1);
     expect((await orders.list()).map(({ key }) => key)).toEqual(['b']);
   });
+});
+
+it("gives the machine its key as self.id, also one that looks like XState's own ids", async () => {
+  const { orders } = await inMemory({ machine: createMachine({ context: ({ self }) => ({ id: self.id }) }) });
+  const key = `x:${Number(createActor(createMachine({})).sessionId.slice(2)) + 1}`;
+  expect((await orders.create(key)).snapshot.context).toEqual({ id: key });
 });
 
 describe('children', () => {
