@@ -2,7 +2,7 @@ import type { AnyStateMachine } from 'xstate';
 import { serviceMachine } from '../../machines/service.ts';
 import { invalid } from '../base/errors.ts';
 import { atLeast, callback, duration, field, isRecord, required } from '../base/spec/fields.ts';
-import { checkSpec, commonFields, livenessField } from '../base/spec/spec.ts';
+import { checkSpec, commonFields, healthFields } from '../base/spec/spec.ts';
 import { parseDuration } from '../base/time/duration.ts';
 import { defineService } from '../kinds/define.ts';
 import type { Needs, NoNeeds, Service } from '../tree/types.ts';
@@ -33,9 +33,7 @@ const fields = {
     (value) => parseDuration(value) >= 1000 && parseDuration(value) <= 3_600_000,
   ),
   onReload: callback,
-  isAlive: callback,
-  isReady: callback,
-  liveness: livenessField,
+  ...healthFields,
 };
 
 /**

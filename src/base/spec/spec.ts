@@ -60,13 +60,13 @@ export const livenessField = either(
   }),
 );
 
+export const healthFields: Fields = { isAlive: callback, isReady: callback, liveness: livenessField };
+
 export const hookFields: Fields = {
   onStart: callback,
   onReload: callback,
   onStop: callback,
-  isAlive: callback,
-  isReady: callback,
-  liveness: livenessField,
+  ...healthFields,
 };
 
 /** Checks a spec. Returns what its error messages open with, such as `service "db"`. */

@@ -1,7 +1,7 @@
 import type { AnyActorLogic, EventFromLogic, InputFrom, OutputFrom, Snapshot, SnapshotFrom } from 'xstate';
 import { serviceMachine } from '../../../machines/service.ts';
 import { callback, field, isRecord, required, section, text } from '../../base/spec/fields.ts';
-import { checkSpec, commonFields, livenessField, logicField } from '../../base/spec/spec.ts';
+import { checkSpec, commonFields, healthFields, logicField } from '../../base/spec/spec.ts';
 import type {
   CommonSpec,
   Hooks,
@@ -63,9 +63,7 @@ const fields = {
   ),
   persist: section({ load: required(callback), save: required(callback) }),
   onReload: callback,
-  isAlive: callback,
-  isReady: callback,
-  liveness: livenessField,
+  ...healthFields,
 };
 
 /**
