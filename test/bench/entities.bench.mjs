@@ -53,7 +53,6 @@ async function open(name, store) {
 
 async function filled(name, store) {
   const opened = await open(name, store);
-  // No more callers than are measured. After a burst of thousands, V8 allocates each call's objects as long-lived for a while.
   let next = 0;
   await Promise.all(
     Array.from({ length: 64 }, async () => {
