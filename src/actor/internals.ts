@@ -102,6 +102,10 @@ export function holdActions(
 export const tookTransition = ({ _transitions }: InspectedMicrostepEvent): boolean =>
   _transitions.some(({ target, actions }) => target !== undefined || actions.length > 0);
 
+/** It is a machine, and no one has replaced its `getPersistedSnapshot`, which XState binds to it. */
+export const persistsAsXStateDoes = (logic: AnyActorLogic): boolean =>
+  'root' in logic && logic.getPersistedSnapshot.name === 'bound getPersistedSnapshot';
+
 /** Its parent has an `onSnapshot` for it. */
 export const syncsSnapshot = (actor: AnyActorRef): boolean | undefined => hidden(actor)._syncSnapshot;
 

@@ -7,7 +7,7 @@ import type {
   AnyStateNode,
   Snapshot,
 } from 'xstate';
-import { activeStatesOf, syncsSnapshot } from '../internals.ts';
+import { activeStatesOf, persistsAsXStateDoes, syncsSnapshot } from '../internals.ts';
 import type { Timer } from '../timers.ts';
 import {
   type ActorPath,
@@ -138,25 +138,37 @@ export function takeSnapshot(state: TreeState, { handles, advice, warn }: Storin
     const error = encoded('error', (_, value) => salvage(value));
 
     const { logic } = actor as AnyActor;
-    if (logic.getPersistedSnapshot !== live.machine?.getPersistedSnapshot) {
-      const parts = Object.entries({ context, output, error, input: encoded('input', refuse) });
-      return logic.getPersistedSnapshot({
-        ...live,
-        ...Object.fromEntries(parts.filter(([key]) => key in live)),
-      });
-    }
-    // As XState would write it. Its own function walks a context with no check for circles, and each byte of a Buffer.
-    const persisted: Container = {
-      status: live.status,
-      output,
-      error,
-      value: live.value,
-      historyValue: mapInside(live.historyValue ?? {}, (states) =>
+    const stored = mapInside(children, (child) => takeChild(child as AnyActorRef));
+    let persisted: Container;
+    if (persistsAsXStateDoes(logic)) {
+      // XState's function walks a context with no check for circles, and each byte of a Buffer.
+      const historyValue = mapInside(live.historyValue ?? {}, (states) =>
         (states as AnyStateNode[]).map(({ id }) => ({ id })),
-      ),
-      context,
-      children: mapInside(children, (child) => takeChild(child as AnyActorRef)),
-    };
+      );
+      persisted = {
+        status: live.status,
+        output,
+        error,
+        value: live.value,
+        historyValue,
+        context,
+        children: stored,
+      };
+    } else {
+      const standIns = mapInside(children, (child, id) => ({
+        ...(child as AnyActorRef),
+        getPersistedSnapshot: () => (stored[id] as Container).snapshot,
+      }));
+      const parts = Object.entries({
+        context,
+        output,
+        error,
+        input: encoded('input', refuse),
+        children: standIns,
+      });
+      const given = { ...live, ...Object.fromEntries(parts.filter(([key]) => key in live)) };
+      persisted = logic.getPersistedSnapshot(given);
+    }
     const ended = new Set<string>();
     for (const { after, invoke } of activeStatesOf(live)) {
       for (const { eventType } of after) if (!hasTimer(actor, eventType)) ended.add(eventType);

@@ -134,6 +134,19 @@ it.each([
   expect((await kept(Object.assign(new Error('bad body'), { data }))).data).toStrictEqual(data);
 });
 
+it('saves what a machine gives whose getPersistedSnapshot has been replaced', async () => {
+  const child = createMachine({ context: { error: new Error('kept') } });
+  const machine = createMachine({ context: { name: 'a', secret: 's' }, invoke: { id: 'child', src: child } });
+  const { getPersistedSnapshot } = machine;
+  machine.getPersistedSnapshot = (snapshot) =>
+    getPersistedSnapshot({ ...snapshot, context: { name: snapshot.context.name } });
+  const { stored } = await afterRestart(machine, () => {});
+  expect([stored.context, stored.children.child.snapshot.context.error.message]).toEqual([
+    { name: 'a' },
+    'kept',
+  ]);
+});
+
 it('looks into neither a Buffer nor an object with toJSON, on a save or a restore', async () => {
   const trap = { enumerable: true, get: () => expect.unreachable('it was searched') };
   class Money {
