@@ -27,6 +27,7 @@ const order = createMachine({
 export const orders = entityService({
   name: 'orders',
   machine: order,
+  keepDone: 0,
   store({ defer, report }) {
     if (!DATABASE_URL) return sqliteStore(WORKFLOW_DB);
     const pool = new pg.Pool({ connectionString: DATABASE_URL }).on('error', report);
@@ -45,7 +46,9 @@ const api = service({
     const command = (type: string) => ({
       params: z.tuple([z.string().regex(/^\w{1,32}$/)]),
       async handler([id]: [string]) {
-        if (type === 'place') return (await orders.create(id)).snapshot.value;
+        const placed = type === 'place' && (await orders.create(id));
+        if (placed && !placed.created) throw new RpcError(2, `Order ${id} is open already`);
+        if (placed) return placed.snapshot.value;
         const result = (await orders.get(id)) && (await orders.send(id, { type }));
         if (!result?.accepted) throw new RpcError(1, `No open order ${id} can ${type} now`);
         return result.snapshot.value;
@@ -53,7 +56,10 @@ const api = service({
     });
     ctx.deps.http.registerApi(ctx, 'orders', {
       ...Object.fromEntries(['place', 'pay', 'ship', 'cancel'].map((type) => [type, command(type)])),
-      list: async () => Object.fromEntries((await orders.list()).map((one) => [one.key, one.snapshot.value])),
+      async list() {
+        const open = (await orders.list({ limit: 1000 })).filter((one) => one.snapshot.status === 'active');
+        return Object.fromEntries(open.map(({ key, snapshot }) => [key, snapshot.value]));
+      },
     });
   },
 });
