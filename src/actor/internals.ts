@@ -15,6 +15,7 @@ import {
 } from 'xstate';
 import { EFFECTS } from '../../machines/lifecycle.ts';
 import { serviceMachine } from '../../machines/service.ts';
+import { codedError } from '../base/errors.ts';
 
 type System = AnyActorRef['system'];
 
@@ -205,7 +206,7 @@ export function checkXState(): void {
   );
   if (missing.length > 0) {
     const message = `The installed xstate lacks ${missing.join(', ')}, which statehost needs. Run: npm install xstate@~5.33, or update statehost.`;
-    throw Object.assign(new Error(message), { code: 'ERR_XSTATE_VERSION' });
+    throw codedError('ERR_XSTATE_VERSION', message);
   }
   isChecked = true;
 }

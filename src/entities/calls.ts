@@ -2,7 +2,7 @@ import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine } from 'xstate
 import { actorAt } from '../actor/persist/snapshots.ts';
 import type { ActorPath } from '../actor/persist/values.ts';
 import { codedError, describe, invalid, show, stoppedError } from '../base/errors.ts';
-import { throttled } from '../base/log/throttle.ts';
+import { throttledWarning } from '../base/log/throttle.ts';
 import {
   callback,
   checkFields,
@@ -86,7 +86,7 @@ export class Calls {
 
   constructor(private readonly parts: Parts) {
     const { instance } = parts;
-    this.warn = throttled(instance.tree.clock, (message, suffix) => instance.log.warn(message + suffix));
+    this.warn = throttledWarning(instance.tree.clock, instance);
   }
 
   async create(key: string, input?: unknown): ReturnType<AnyEntities['create']> {

@@ -6,7 +6,7 @@ import type { ActorPath } from '../actor/persist/values.ts';
 import { type HeldAction, PureRun } from '../actor/pure-run.ts';
 import { isThenable } from '../base/async/promises.ts';
 import { codedError, describe, show } from '../base/errors.ts';
-import { throttled } from '../base/log/throttle.ts';
+import { throttledWarning } from '../base/log/throttle.ts';
 import { wallTime } from '../base/time/clock.ts';
 import type { ServiceInstance } from '../kinds/service-instance.ts';
 import { keepAsyncContext, type RunInContext } from '../tree/tracer.ts';
@@ -56,7 +56,7 @@ export class Steps {
   ) {
     this.version = String(machine.version ?? '');
     this.versions = [this.version, ...Object.keys(migrations)];
-    this.warn = throttled(instance.tree.clock, (message, suffix) => instance.log.warn(message + suffix));
+    this.warn = throttledWarning(instance.tree.clock, instance);
   }
 
   handles(row: Row): boolean {

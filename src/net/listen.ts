@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
 import { type AddressInfo, connect, type Server } from 'node:net';
 import { dirname } from 'node:path';
+import { codedError } from '../base/errors.ts';
 import { type Endpoint, formatAddress, LOOPBACK } from './address.ts';
 
 /** Listens, and returns an address that a client on this machine can connect to. */
@@ -26,20 +27,22 @@ export async function listen(server: Server, address: Endpoint): Promise<string>
 /** The system's limit. Node 20 cuts a longer path short, and listens on another file. */
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
-const refusal = (code: string, message: string): Error => Object.assign(new Error(message), { code });
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
 
 /** Listens at `path`, in place of a socket that a dead process has left. Node deletes the file at the close. */
 async function listenOnUnixSocket(server: Server, path: string): Promise<void> {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES)
-    throw refusal('ENAMETOOLONG', `a socket's path takes at most ${MAX_PATH_BYTES} bytes. Use a shorter one`);
+    throw codedError(
+      'ENAMETOOLONG',
+      `a socket's path takes at most ${MAX_PATH_BYTES} bytes. Use a shorter one`,
+    );
   try {
     await once(server.listen({ path }), 'listening');
   } catch (error) {
     if (codeOf(error) !== 'EADDRINUSE') {
       // Node reports a missing folder as a lack of permission.
       const isMissing = (await lstat(dirname(path)).catch(codeOf)) === 'ENOENT';
-      throw isMissing ? refusal('ENOENT', 'its folder does not exist. Create it first') : error;
+      throw isMissing ? codedError('ENOENT', 'its folder does not exist. Create it first') : error;
     }
     await removeStale(path);
     await once(server.listen({ path }), 'listening');
@@ -49,12 +52,12 @@ async function listenOnUnixSocket(server: Server, path: string): Promise<void> {
 async function removeStale(path: string): Promise<void> {
   const found = await lstat(path);
   if (!found.isSocket())
-    throw refusal('EEXIST', 'a file that is no socket is there. Move it, or use another path');
+    throw codedError('EEXIST', 'a file that is no socket is there. Move it, or use another path');
   const probe = connect({ path });
   const outcome = await once(probe, 'connect').catch(codeOf);
   probe.destroy();
   // Only a refusal proves that nobody listens: a busy server gives EAGAIN. And a rival may have replaced the file.
   if (outcome !== 'ECONNREFUSED' || (await lstat(path)).ctimeMs !== found.ctimeMs)
-    throw refusal('EADDRINUSE', 'the address is in use');
+    throw codedError('EADDRINUSE', 'the address is in use');
   await unlink(path);
 }

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { type Clock, monotonicTime } from '../time/clock.ts';
 
 const INTERVAL = 10_000;
@@ -21,3 +22,9 @@ export function throttled<T>(clock: Clock, say: (what: T, suffix: string) => voi
     say(what, suffix);
   };
 }
+
+/** A throttled `log.warn`. The owner's logger is read only when there is something to say, as it may be made on first use. */
+export const throttledWarning = (
+  clock: Clock,
+  owner: { readonly log: Logger },
+): ((message: string) => void) => throttled(clock, (message, suffix) => owner.log.warn(message + suffix));

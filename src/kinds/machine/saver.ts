@@ -6,7 +6,7 @@ import type { Handles } from '../../actor/persist/values.ts';
 import { LazyAbort } from '../../base/async/abort.ts';
 import { attempt, type Deferred, deferred, OneAtATime } from '../../base/async/promises.ts';
 import { describe, type ErrorCode, stoppedError } from '../../base/errors.ts';
-import { throttled } from '../../base/log/throttle.ts';
+import { throttledWarning } from '../../base/log/throttle.ts';
 import { awaiting } from '../../base/spec/template.ts';
 import { type Cancel, startTimer } from '../../base/time/clock.ts';
 import { formatDuration } from '../../base/time/duration.ts';
@@ -49,7 +49,7 @@ export class Saver {
     private readonly persist: Persist,
   ) {
     this.ctx = contextWith(instance, this.abort);
-    this.warn = throttled(instance.tree.clock, (message, suffix) => instance.log.warn(message + suffix));
+    this.warn = throttledWarning(instance.tree.clock, instance);
   }
 
   async load(): Promise<unknown> {

@@ -1,6 +1,6 @@
 import { type Deferred, deferred } from '../../base/async/promises.ts';
-import { stoppedError } from '../../base/errors.ts';
-import { throttled } from '../../base/log/throttle.ts';
+import { codedError, stoppedError } from '../../base/errors.ts';
+import { throttledWarning } from '../../base/log/throttle.ts';
 import type { ServiceInstance } from '../../kinds/service-instance.ts';
 import type { Answer, Request, ToChild } from './messages.ts';
 import { cannotCross, pack, unpack } from './values.ts';
@@ -16,7 +16,7 @@ export class Calls {
     private readonly requests: Requests,
     private readonly maxCallsInFlight: number,
   ) {
-    this.warn = throttled(instance.tree.clock, (message, suffix) => instance.log.warn(message + suffix));
+    this.warn = throttledWarning(instance.tree.clock, instance);
   }
 
   resourceWith(methods: readonly string[]): object {
@@ -49,7 +49,7 @@ export class Calls {
     if (this.count >= this.maxCallsInFlight) {
       const refusal = `refused a call of ${method}(): ${this.count} are in flight. Wait for some, or raise maxCallsInFlight`;
       this.warn(refusal);
-      throw Object.assign(new Error(`${member.path} ${refusal}.`), { code: 'ERR_TOO_MANY_CALLS' });
+      throw codedError('ERR_TOO_MANY_CALLS', `${member.path} ${refusal}.`);
     }
     try {
       return this.requests.ask({ type: 'call', method, args: pack(args, 'arguments') });

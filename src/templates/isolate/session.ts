@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { unlessAborted } from '../../base/async/abort.ts';
 import { deferred } from '../../base/async/promises.ts';
-import { invalid, type ServiceError } from '../../base/errors.ts';
+import { codedError, invalid, type ServiceError } from '../../base/errors.ts';
 import { said } from '../../base/log/logger.ts';
 import { isRecord } from '../../base/spec/fields.ts';
 import type { HookContext } from '../../kinds/context.ts';
@@ -196,7 +196,7 @@ export class Session {
     this.requests.close((request) => {
       const what = request.type === 'call' ? `a call of ${request.method}()` : `a ${request.type}`;
       const message = `${instance.member.path} gave no answer to ${what}: ${why}.`;
-      return Object.assign(new Error(message), { code: this.isOver ? 'ERR_STOPPED' : 'ERR_EXITED' });
+      return codedError(this.isOver ? 'ERR_STOPPED' : 'ERR_EXITED', message);
     });
   }
 }

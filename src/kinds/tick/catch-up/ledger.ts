@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Records } from '../../../base/lock.ts';
-import { throttled } from '../../../base/log/throttle.ts';
+import { throttledWarning } from '../../../base/log/throttle.ts';
 import { type Clock, wallTime } from '../../../base/time/clock.ts';
 import { formatDuration } from '../../../base/time/duration.ts';
 import { isFarBehind } from '../cron-timer.ts';
@@ -33,7 +33,7 @@ export class Ledger {
     private readonly owner: LedgerOwner,
   ) {
     this.startedAt = wallTime(owner.clock);
-    this.warn = throttled(owner.clock, (message, suffix) => owner.log.warn(message + suffix));
+    this.warn = throttledWarning(owner.clock, owner);
   }
 
   /** What the record should say, if it does not yet. */
